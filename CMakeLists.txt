@@ -1,0 +1,58 @@
+cmake_minimum_required(VERSION 3.20)
+project(fatrack LANGUAGES CXX)
+
+option(FATRACK_WERROR "Treat compiler warnings as errors" OFF)
+option(FATRACK_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(FATRACK_AVX2 "Also build the AVX2 module on x86-64" ON)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_SCAN_FOR_MODULES OFF)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_VISIBILITY_INLINES_HIDDEN ON)
+
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
+
+# Eigen's headers come from the pinned build requirement, never from the system.
+execute_process(
+  COMMAND "${Python_EXECUTABLE}" -c
+          "import importlib.metadata as m; print(m.distribution('cmeel-eigen').locate_file('cmeel.prefix/include/eigen3').as_posix())"
+  OUTPUT_VARIABLE eigen_include
+  OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
+
+file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
+
+# Each instruction set gets its own module, compiled from scratch, so no object is shared.
+function(add_core name)
+  pybind11_add_module(${name} MODULE NO_EXTRAS ${sources})
+  target_include_directories(${name} PRIVATE cpp)
+  target_include_directories(${name} SYSTEM PRIVATE "${eigen_include}")
+  target_compile_definitions(${name} PRIVATE FATRACK_MODULE=${name} EIGEN_MPL2_ONLY
+                                             EIGEN_DONT_PARALLELIZE)
+  target_link_libraries(${name} PRIVATE Threads::Threads)
+  target_compile_options(${name} PRIVATE ${ARGN})
+  if(MSVC)
+    target_compile_options(${name} PRIVATE /W3 /bigobj /utf-8)
+  else()
+    target_compile_options(${name} PRIVATE -Wall -Wextra -Wshadow -fno-math-errno
+                                           $<$<BOOL:${FATRACK_WERROR}>:-Werror>)
+  endif()
+  if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+    # Inputs are scaled to unit size, so complex products need no overflow rescue. NaN still spreads.
+    target_compile_options(${name} PRIVATE -fcx-limited-range)
+  endif()
+  if(FATRACK_SANITIZE)
+    target_compile_options(${name} PRIVATE -O1 -g1 -UNDEBUG -fno-omit-frame-pointer
+      -D_GLIBCXX_ASSERTIONS -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
+    target_link_options(${name} PRIVATE -fsanitize=address,undefined)
+  endif()
+  install(TARGETS ${name} LIBRARY DESTINATION fatrack)
+endfunction()
+
+add_core(_core_baseline)
+if(FATRACK_AVX2 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64"
+   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64" AND NOT MSVC)
+  add_core(_core_avx2 -mavx2 -mfma)
+endif()

@@ -1,0 +1,76 @@
+#pragma once
+
+#include <pybind11/complex.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+
+#include <initializer_list>
+#include <span>
+#include <string>
+
+#include "common/numbers.hpp"
+#include "common/require.hpp"
+
+// Arguments arrive as plain objects and are converted here, so that anything unfit raises InputError.
+namespace fatrack::bindings {
+
+namespace py = pybind11;
+
+template <class Value>
+using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
+
+inline constexpr Index kAny = -1;
+
+template <class Value>
+Array<Value> to_array(py::handle object, const char* name, std::initializer_list<Index> shape) {
+  auto array = Array<Value>::ensure(object);
+  if (array && reinterpret_cast<std::uintptr_t>(array.py::array::data()) % alignof(Value) != 0) {
+    array = Array<Value>::ensure(array.attr("copy")());
+  }
+  bool fits = array && array.ndim() == std::ssize(shape);
+  for (Index axis = 0; fits && axis < array.ndim(); ++axis) {
+    fits = shape.begin()[axis] == kAny || shape.begin()[axis] == array.shape(axis);
+  }
+  if (!fits) {
+    std::string wanted;
+    for (const Index size : shape) {
+      wanted += (wanted.empty() ? "" : ", ") + (size == kAny ? "any" : std::to_string(size));
+    }
+    throw InputError(std::string(name) + " must be an array of numbers of shape (" + wanted + ")");
+  }
+  return array;
+}
+
+template <class Value>
+Value to_number(py::handle object, const char* name) {
+  py::detail::make_caster<Value> caster;
+  if (!caster.load(object, true)) {
+    throw InputError(std::string(name) + " must be a number of the right kind and size");
+  }
+  return py::detail::cast_op<Value>(caster);
+}
+
+inline int to_count(py::handle object, const char* name, int least, int most) {
+  const int value = to_number<int>(object, name);
+  if (value < least || value > most) {
+    throw InputError(std::string(name) + " is " + std::to_string(value) + "; it must be between " +
+                     std::to_string(least) + " and " + std::to_string(most));
+  }
+  return value;
+}
+
+template <class Value>
+std::span<const Value> view(const Array<Value>& array) {
+  return {array.data(), static_cast<size_t>(array.size())};
+}
+
+template <class Value>
+std::span<Value> mutable_view(Array<Value>& array) {
+  return {array.mutable_data(), static_cast<size_t>(array.size())};
+}
+
+void bind_spectral(py::module_& module);
+void bind_kernels(py::module_& module);
+void bind_tracking(py::module_& module);
+
+}  // namespace fatrack::bindings

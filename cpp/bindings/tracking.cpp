@@ -1,0 +1,234 @@
+#include <algorithm>
+#include <numeric>
+
+#include "bindings/convert.hpp"
+#include "tracking/engine.hpp"
+#include "tracking/motion.hpp"
+
+namespace fatrack::bindings {
+namespace {
+
+using tracking::Report;
+
+class Fields {
+ public:
+  explicit Fields(py::handle object) : dict_(object) {
+    require(py::isinstance<py::dict>(object), "settings must be a dict");
+  }
+  [[nodiscard]] py::handle operator[](const char* name) const {
+    PyObject* value = PyDict_GetItemString(dict_.ptr(), name);
+    if (value == nullptr) {
+      throw InputError(std::string("settings lack ") + name);
+    }
+    return value;
+  }
+  [[nodiscard]] double real(const char* name) const {
+    return (*this)[name].is_none() ? kNaN : to_number<double>((*this)[name], name);
+  }
+  [[nodiscard]] int count(const char* name, int most) const { return to_count((*this)[name], name, 0, most); }
+  [[nodiscard]] std::vector<double> matrix(const char* name) const {
+    if ((*this)[name].is_none()) {
+      return {};
+    }
+    const auto array = to_array<double>((*this)[name], name, {kAny, kAny});
+    return {array.data(), array.data() + array.size()};
+  }
+
+ private:
+  py::handle dict_;
+};
+
+tracking::Model to_model(const Fields& fields) {
+  tracking::Model model{.state_size = fields.count("state_size", tracking::kMaxState),
+                        .measurement_size = fields.count("measurement_size", tracking::kMaxMeasurement),
+                        .order = fields.count("order", 3),
+                        .drive_std = fields.real("drive_std"),
+                        .transition = fields.matrix("transition"),
+                        .process_noise = fields.matrix("process_noise"),
+                        .polar = fields.count("polar", 1) == 1,
+                        .observation = fields.matrix("observation"),
+                        .measurement_noise = fields.matrix("measurement_noise")};
+  model.validate();
+  return model;
+}
+
+tracking::Settings to_settings(const Fields& fields) {
+  return {.model = to_model(fields),
+          .association = static_cast<tracking::Association>(fields.count("association", 1)),
+          .feature = static_cast<tracking::FeatureModel>(fields.count("feature", 3)),
+          .detection_probability = fields.real("detection_probability"),
+          .clutter_density = fields.real("clutter_density"),
+          .gate = fields.real("gate"),
+          .bias = fields.real("B"),
+          .threshold = fields.real("eta"),
+          .feature_accel_std = fields.real("feature_accel_std"),
+          .feature_std = fields.real("feature_std"),
+          .confirm_score = fields.real("confirm_score"),
+          .max_misses = fields.count("max_misses", 1000000),
+          .max_speed = fields.real("max_speed"),
+          .threads = fields.count("threads", 1024)};
+}
+
+// Grouped by track, in order of id. The first two arrays are the ids and where each one's rows start.
+py::tuple to_table(const Report& report, Index size) {
+  const auto& entries = report.entries;
+  const Index count = std::ssize(entries);
+  std::vector<Index> order(count);
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::stable_sort(order, {}, [&](Index k) { return entries[k].id; });
+  const auto column = [&]<class Value>(Value Report::Entry::* field) {
+    Array<Value> values(count);
+    std::ranges::transform(order, values.mutable_data(), [&](Index k) { return entries[k].*field; });
+    return values;
+  };
+  Array<double> means({count, size});
+  Array<double> covariances({count, size, size});
+  py::list ids;
+  py::list starts;
+  for (Index k = 0; k < count; ++k) {
+    const double* state = &report.states[order[k] * size * (size + 1)];
+    std::copy_n(state, size, means.mutable_data() + (k * size));
+    std::copy_n(state + size, size * size, covariances.mutable_data() + (k * size * size));
+    if (k == 0 || entries[order[k]].id != entries[order[k - 1]].id) {
+      ids.append(entries[order[k]].id);
+      starts.append(k);
+    }
+  }
+  starts.append(count);
+  return py::make_tuple(ids, starts, column(&Report::Entry::time), means, covariances, column(&Report::Entry::row),
+                        column(&Report::Entry::feature), column(&Report::Entry::sample),
+                        column(&Report::Entry::feature_used));
+}
+
+class Engine {
+ public:
+  explicit Engine(py::handle settings) : engine_(to_settings(Fields(settings))) {}
+
+  void set_known_tracks(py::handle means_in, py::handle covariances_in) {
+    const Index size = engine_.settings().model.state_size;
+    const auto means = to_array<double>(means_in, "mean", {kAny, size});
+    const auto covariances = to_array<double>(covariances_in, "covariance", {means.shape(0), size, size});
+    engine_.set_known_tracks(view(means), view(covariances));
+  }
+
+  // Scan k holds rows starts[k] to starts[k + 1].
+  void add_scans(py::handle times_in, py::handle starts_in, py::handle positions_in, py::handle features_in) {
+    const Index width = engine_.settings().model.measurement_size;
+    const auto times = to_array<double>(times_in, "times", {kAny});
+    const auto starts_array = to_array<std::int64_t>(starts_in, "starts", {times.size() + 1});
+    const auto positions = to_array<double>(positions_in, "position", {kAny, width});
+    const auto features = to_array<Complex>(features_in, "feature", {positions.shape(0)});
+    const auto starts = view(starts_array);
+    require(starts.front() >= 0 && starts.back() <= features.size() && std::ranges::is_sorted(starts),
+            "starts must rise, and stay within the detections");
+    const py::gil_scoped_release release;
+    for (Index k = 0; k < times.size(); ++k) {
+      const Index count = starts[k + 1] - starts[k];
+      engine_.add_scan(view(times)[k], view(positions).subspan(starts[k] * width, count * width),
+                       view(features).subspan(starts[k], count));
+    }
+  }
+
+  [[nodiscard]] py::tuple samples() const {
+    const tracking::Memory& memory = engine_.memory();
+    const Index rows = std::ssize(memory.tracks);
+    const Index columns = std::ssize(memory.scans);
+    require(columns > 0, "there is no scan yet");
+    Array<std::int64_t> ids(rows);
+    Array<Complex> taken({rows, columns});
+    Array<double> trust({rows, columns});
+    Array<Complex> fitted({rows, columns});
+    std::ranges::transform(memory.tracks, ids.mutable_data(), &tracking::Track::id);
+    engine_.read_samples(mutable_view(taken), mutable_view(trust), mutable_view(fitted));
+    return py::make_tuple(ids, memory.scans.front().time, memory.scans.back().time, taken, trust, fitted);
+  }
+
+  Index refilter(py::handle fitted_in, py::handle mean_in, py::handle variance_in) {
+    const Index rows = std::ssize(engine_.memory().tracks);
+    const auto fitted = to_array<Complex>(fitted_in, "fitted", {rows, kAny});
+    const Index columns = fitted.shape(1);
+    const auto mean = to_array<Complex>(mean_in, "mean", {rows, columns});
+    const auto variance = to_array<double>(variance_in, "variance", {rows, columns});
+    const py::gil_scoped_release release;
+    engine_.set_forecasts(columns, view(fitted), view(mean), view(variance));
+    return engine_.refilter();
+  }
+
+  void finalise(py::handle end, py::handle keep) {
+    engine_.finalise(to_number<Index>(end, "end"), to_number<Index>(keep, "keep"), report_);
+  }
+
+  void finish() { engine_.finish(report_); }
+
+  py::tuple take() { return to_table(std::exchange(report_, {}), engine_.settings().model.state_size); }
+
+  [[nodiscard]] py::tuple newest() const {
+    Report report;
+    engine_.report_newest(report);
+    return to_table(report, engine_.settings().model.state_size);
+  }
+
+  // Scans seen, tracks confirmed, and the clutter density that the detections suggest.
+  [[nodiscard]] py::tuple progress() const {
+    const tracking::Memory& memory = engine_.memory();
+    return py::make_tuple(memory.end_scan(), memory.next_id, memory.clutter_density.density(engine_.settings().model));
+  }
+
+  [[nodiscard]] py::dict save() const {
+    py::dict columns;
+    for (const auto& [name, values] : tracking::save_memory(engine_.memory())) {
+      columns[name.c_str()] = Array<double>(std::ssize(values), values.data());
+    }
+    return columns;
+  }
+
+  void load(py::handle saved) {
+    require(py::isinstance<py::dict>(saved), "the saved state must be a dict of arrays");
+    tracking::Columns columns;
+    for (const auto& [name, values] : py::reinterpret_borrow<py::dict>(saved)) {
+      const auto array = to_array<double>(values, "a saved column", {kAny});
+      columns[py::str(name).attr("encode")("ascii", "replace").cast<std::string>()].assign(
+          array.data(), array.data() + array.size());
+    }
+    engine_.restore(tracking::load_memory(engine_.settings(), columns));
+  }
+
+ private:
+  tracking::Engine engine_;
+  Report report_;
+};
+
+py::tuple smooth(py::handle settings, py::handle times_in, py::handle means_in, py::handle covariances_in) {
+  const tracking::Model model = to_model(Fields(settings));
+  const Index size = model.state_size;
+  const auto times = to_array<double>(times_in, "time", {kAny});
+  const Index count = times.size();
+  Array<double> means({count, size}, to_array<double>(means_in, "mean", {count, size}).data());
+  Array<double> covariances({count, size, size}, to_array<double>(covariances_in, "covariance", {count, size, size}).data());
+  {
+    const py::gil_scoped_release release;
+    tracking::smooth_states(model, view(times), means.mutable_data(), covariances.mutable_data());
+  }
+  return py::make_tuple(means, covariances);
+}
+
+}  // namespace
+
+void bind_tracking(py::module_& module) {
+  py::class_<Engine>(module, "Engine", py::module_local())
+      .def(py::init<py::handle>())
+      .def("set_known_tracks", &Engine::set_known_tracks)
+      .def("add_scans", &Engine::add_scans)
+      .def("samples", &Engine::samples)
+      .def("refilter", &Engine::refilter)
+      .def("finalise", &Engine::finalise)
+      .def("finish", &Engine::finish)
+      .def("take", &Engine::take)
+      .def("newest", &Engine::newest)
+      .def("progress", &Engine::progress)
+      .def("save", &Engine::save)
+      .def("load", &Engine::load);
+  module.def("smooth", smooth);
+}
+
+}  // namespace fatrack::bindings

@@ -1,0 +1,36 @@
+#pragma once
+
+#include <cmath>
+#include <complex>
+#include <cstddef>
+#include <limits>
+#include <numbers>
+
+namespace fatrack {
+
+using Complex = std::complex<double>;
+using Index = std::ptrdiff_t;
+
+inline constexpr double kPi = std::numbers::pi;
+inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr Complex kMissing{kNaN, kNaN};
+
+inline bool is_present(Complex value) {
+  return std::isfinite(value.real()) && std::isfinite(value.imag());
+}
+
+inline double square(double value) { return value * value; }
+
+// Into [-pi, pi).
+inline double wrap_angle(double angle) {
+  if (angle >= -kPi && angle < kPi) {
+    return angle;
+  }
+  const double wrapped = std::remainder(angle, 2 * kPi);
+  return wrapped >= kPi ? -kPi : wrapped;
+}
+
+inline Complex unit_phasor(double angle) { return {std::cos(angle), std::sin(angle)}; }
+
+}  // namespace fatrack

@@ -1,0 +1,248 @@
+#include "tracking/engine.hpp"
+
+#include <algorithm>
+
+#include "common/parallel.hpp"
+#include "common/require.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+Settings validated(Settings settings) {
+  settings.validate();
+  return settings;
+}
+
+}  // namespace
+
+Engine::Engine(Settings settings)
+    : settings_(validated(std::move(settings))), stride_(state_stride(settings_.model)),
+      sweep_(settings_), initiator_(settings_) {}
+
+void Engine::set_known_tracks(std::span<const double> means, std::span<const double> covariances) {
+  const Index size = settings_.model.state_size;
+  require(memory_.scans.empty() && !memory_.known_tracks, "known tracks are set once, before any scan");
+  require(std::ssize(covariances) == std::ssize(means) * size, "each mean needs one covariance");
+  memory_.known_tracks = true;
+  for (Index m = 0; m < std::ssize(means) / size; ++m) {
+    Track& track = memory_.tracks.emplace_back();
+    track.id = memory_.next_id++;
+    track.resize(1, stride_);
+    track.steps[0].belief = kFirstBelief;
+    std::copy_n(&means[m * size], size, track.states.data());
+    std::copy_n(&covariances[m * size * size], size * size, track.states.data() + size);
+  }
+}
+
+void Engine::add_scan(double time, std::span<const double> positions, std::span<const Complex> features) {
+  const Model& model = settings_.model;
+  require(std::isfinite(time) && (memory_.scans.empty() || time > memory_.scans.back().time),
+          "scan times must be finite and increasing");
+  require(std::ranges::all_of(positions, [](double value) { return std::isfinite(value); }), "positions must be finite");
+  require(std::ssize(positions) <= kMaxDetections * model.measurement_size, "a scan may hold at most 100000 detections");
+  const Index number = memory_.end_scan();
+  Scan& scan = memory_.scans.emplace_back();
+  scan.time = time;
+  scan.fill(model, positions, features, memory_.next_row);
+  memory_.next_row += scan.size();
+
+  const bool learn_density = std::isnan(settings_.clutter_density);
+  const bool learn_features = settings_.feature != FeatureModel::kNone;
+  unclaimed_.assign(scan.size(), 1);
+  if (learn_features) {
+    memory_.clutter_features.place(scan);
+  }
+  if (number > 0) {
+    // The floor keeps likelihood ratios finite where there is no clutter at all.
+    scan.clutter_density = std::max(learn_density ? memory_.clutter_density.density(model) : settings_.clutter_density, 1e-150);
+    for (Track& track : memory_.tracks) {
+      if (!track.ended) {
+        track.resize(number + 1 - track.first, stride_);
+      }
+    }
+    filter_scan(number);
+    if (learn_density || learn_features || !memory_.known_tracks) {
+      sweep_.unclaimed(unclaimed_);
+    }
+  }
+  if (!memory_.known_tracks) {
+    manage_tracks(number);
+  }
+  if (learn_density || !memory_.known_tracks) {  // also to tell why no track starts
+    memory_.clutter_density.learn(model, scan, unclaimed_);
+  }
+  if (learn_features) {
+    memory_.clutter_features.learn(scan, unclaimed_);
+  }
+}
+
+void Engine::filter_scan(Index number) {
+  if (number % 8 == 0 || memory_.tracks.size() > 16) {
+    poll_interrupt();
+  }
+  active_.clear();
+  for (Track& track : memory_.tracks) {
+    if (number > std::max(track.settled, track.first) && number < track.end()) {
+      active_.push_back(&track);
+    }
+  }
+  const Scan& scan = memory_.scan(number);
+  sweep_.run(active_, scan, number, scan.time - memory_.scan(number - 1).time, memory_.clutter_features,
+             !memory_.known_tracks);
+}
+
+void Engine::manage_tracks(Index number) {
+  Scan& scan = memory_.scan(number);
+  for (Track& track : memory_.tracks) {
+    if (!track.ended && !(track.steps.back().score > -settings_.max_misses)) {
+      end_track(track, memory_.final_scans, stride_);
+    }
+  }
+  if (number > 0) {
+    initiator_.run(memory_.scan(number - 1), scan, number, unclaimed_, memory_.tentative);
+  }
+  for (Index k = 0; k < scan.size(); ++k) {
+    scan.roles[k] = unclaimed_[k] >= 0.5 ? Role::kSeed : Role::kOpen;
+  }
+  const auto is_confirmed = [&](const Track& track) {
+    return track.steps.back().score >= settings_.confirm_score;
+  };
+  for (const Track& track : memory_.tentative) {
+    if (is_confirmed(track)) {
+      confirm(memory_.tracks.emplace_back(track), number);
+    }
+  }
+  std::erase_if(memory_.tentative, is_confirmed);
+}
+
+// The track keeps its past, back to the last detection that another track has a claim on.
+void Engine::confirm(Track& track, Index number) {
+  track.id = memory_.next_id++;
+  track.settled = number;
+  Index start = number;
+  for (Index past = number; past >= track.first; --past) {
+    if (const int detection = track.step(past).detection; detection >= 0) {
+      Role& role = memory_.scan(past).roles[detection];
+      const auto holds_it = [&](const Track& other) {
+        return other.id != track.id && past >= other.first && past < other.end() && other.step(past).detection == detection;
+      };
+      if (past < number && std::ranges::any_of(memory_.tracks, holds_it)) {
+        break;
+      }
+      role = Role::kReserved;
+      start = past;
+    }
+  }
+  track.forget_before(start, stride_);
+  for (Step& step : track.steps) {
+    step.score = 0;
+    step.belief = kFirstBelief;
+  }
+}
+
+Complex Engine::sample_of(const Track& track, Index number) const {
+  const int detection = track.step(number).detection;
+  return detection >= 0 ? memory_.scan(number).features[detection] : kMissing;
+}
+
+void Engine::read_samples(std::span<Complex> samples, std::span<double> trust, std::span<Complex> fitted) const {
+  std::ranges::fill(samples, kMissing);
+  std::ranges::fill(trust, 0);
+  std::ranges::fill(fitted, kMissing);
+  for (Index m = 0; m < std::ssize(memory_.tracks); ++m) {
+    const Track& track = memory_.tracks[m];
+    for (Index number = track.first; number < track.end(); ++number) {
+      const Index place = (m * std::ssize(memory_.scans)) + number - memory_.first_scan;
+      samples[place] = sample_of(track, number);
+      trust[place] = track.step(number).trust;
+      fitted[place] = track.forecast(number).fitted;
+    }
+  }
+}
+
+void Engine::set_forecasts(Index columns, std::span<const Complex> fitted, std::span<const Complex> mean,
+                           std::span<const double> variance) {
+  require(settings_.feature == FeatureModel::kBatch || settings_.feature == FeatureModel::kPredictive,
+          "this method takes no forecasts");
+  for (Index m = 0; m < std::ssize(memory_.tracks); ++m) {
+    Track& track = memory_.tracks[m];
+    const Index skipped = track.first - memory_.first_scan;
+    track.forecasts.resize(std::max<Index>(columns - skipped, 0));
+    for (Index k = 0; k < std::ssize(track.forecasts); ++k) {
+      const Index place = (m * columns) + skipped + k;
+      track.forecasts[k] = {fitted[place], mean[place], variance[place]};
+    }
+  }
+}
+
+Index Engine::refilter() {
+  Index changed = 0;
+  for (Index number = std::max(memory_.final_scans, memory_.first_scan + 1); number < memory_.end_scan(); ++number) {
+    choices_.clear();
+    const auto covers = [&](const Track& track) { return number >= track.first && number < track.end(); };
+    for (const Track& track : memory_.tracks) {
+      choices_.push_back(covers(track) ? track.step(number).detection : -1);
+    }
+    filter_scan(number);
+    for (Index m = 0; m < std::ssize(choices_); ++m) {
+      const Track& track = memory_.tracks[m];
+      changed += covers(track) && track.step(number).detection != choices_[m] ? 1 : 0;
+    }
+  }
+  return changed;
+}
+
+void Engine::report_step(const Track& track, Index number, Report& report) const {
+  const Scan& scan = memory_.scan(number);
+  const int detection = track.step(number).detection;
+  const Forecast forecast = track.forecast(number);
+  const Complex sample = sample_of(track, number);
+  report.entries.push_back({.id = track.id,
+                            .row = detection >= 0 ? scan.rows[detection] : -1,
+                            .time = scan.time,
+                            .sample = sample,
+                            .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
+                            .feature_used = forecast.is_set() && number > track.settled});
+  const auto state = track.states.begin() + ((number - track.first) * stride_);
+  report.states.insert(report.states.end(), state, state + stride_);
+}
+
+void Engine::finalise(Index end, Index keep, Report& report) {
+  end = std::clamp(end, memory_.final_scans, memory_.end_scan());
+  for (const Track& track : memory_.tracks) {
+    for (Index number = std::max(track.first, memory_.final_scans); number < std::min(track.end(), end); ++number) {
+      report_step(track, number, report);
+    }
+  }
+  memory_.final_scans = end;
+  std::erase_if(memory_.tracks, [&](const Track& track) { return track.ended && track.end() <= end; });
+  // The last reported scan stays: the next re-filtering starts from its states.
+  keep = std::max(std::min(keep, end - 1), memory_.first_scan);
+  for (std::vector<Track>* group : {&memory_.tracks, &memory_.tentative}) {
+    for (Track& track : *group) {
+      track.forget_before(keep, stride_);
+    }
+  }
+  memory_.scans.erase(memory_.scans.begin(), memory_.scans.begin() + (keep - memory_.first_scan));
+  memory_.first_scan = keep;
+}
+
+void Engine::finish(Report& report) {
+  constexpr double kFading = -2.5;  // a miss or two at the very end is no reason to cut
+  for (Track& track : memory_.tracks) {
+    if (!track.ended && !track.steps.empty() && track.steps.back().score < kFading) {
+      end_track(track, memory_.final_scans, stride_);
+    }
+  }
+  finalise(memory_.end_scan(), memory_.end_scan(), report);
+}
+
+void Engine::report_newest(Report& report) const {
+  for (const Track& track : memory_.tracks) {
+    if (!track.ended && !memory_.scans.empty()) {
+      report_step(track, track.end() - 1, report);
+    }
+  }
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "tracking/scan.hpp"
+#include "tracking/track.hpp"
+
+namespace fatrack::tracking {
+
+// Births and deaths are decided once, when a scan first comes in. Re-filtering changes which
+// detections a track takes, never which tracks there are, so an id keeps its meaning.
+
+// A confirmed track's score is its health, counted in misses: 0 is sound, and at -max_misses it
+// ends. `ratio` is the likelihood of its detection over the clutter's, 0 for a miss. `outbid` says
+// that another track took the detection that suited it, as happens to a duplicate.
+double next_health(const Settings& settings, double health, double ratio, bool outbid);
+
+// Ends a track where it was last at its best, but not before scan `earliest_end`.
+void end_track(Track& track, Index earliest_end, Index stride);
+
+// Grows tentative tracks from the detections that confirmed tracks leave. Their score is the log
+// likelihood ratio against clutter.
+class Initiator {
+ public:
+  explicit Initiator(const Settings& settings);
+
+  // Lowers `unclaimed` for the detections that promising tentative tracks take.
+  void run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
+           std::vector<Track>& tentative);
+
+ private:
+  struct Bid {
+    double score = 0;
+    Index bidder = 0;  // a tentative track or, counting on from them, a seed
+    int detection = 0;
+  };
+
+  void plant_seeds(const Scan& previous, double seconds, double clutter_density);
+  void collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
+                    const std::vector<double>& unclaimed, std::vector<Bid>& bids, std::vector<Edge>& edges) const;
+  void accept(const Bid& bid, const Scan& scan, Track& track) const;
+
+  const Settings* settings_;
+  Index stride_;
+  std::unique_ptr<Kalman> kalman_;
+  std::vector<int> seeds_;
+  std::vector<double> seed_states_;  // for each seed, its state and then its prediction
+  std::vector<Bid> bids_;
+  std::vector<std::vector<Bid>> worker_bids_;
+  std::vector<char> satisfied_;
+  std::vector<char> taken_;
+};
+
+}  // namespace fatrack::tracking

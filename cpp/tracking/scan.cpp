@@ -1,0 +1,117 @@
+#include "tracking/scan.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace fatrack::tracking {
+
+void Scan::fill(const Model& model, std::span<const double> new_positions,
+                std::span<const Complex> new_features, std::int64_t first_row) {
+  const Index width = model.measurement_size;
+  const Index count = std::ssize(new_positions) / width;
+  const auto feature = [&](int k) {
+    return new_features.empty() || !is_present(new_features[k]) ? kMissing : new_features[k];
+  };
+  const auto feature_key = [&](int k) {
+    const Complex value = feature(k);
+    return is_present(value) ? std::tuple(value.real(), value.imag(), k) : std::tuple(kInfinity, 0.0, k);
+  };
+  order.resize(count);
+  std::iota(order.begin(), order.end(), 0);
+  std::ranges::sort(order, [&](int a, int b) {
+    for (Index axis = 0; axis < width; ++axis) {
+      if (new_positions[(a * width) + axis] != new_positions[(b * width) + axis]) {
+        return new_positions[(a * width) + axis] < new_positions[(b * width) + axis];
+      }
+    }
+    return feature_key(a) < feature_key(b);
+  });
+  positions.resize(count * width);
+  features.resize(count);
+  rows.resize(count);
+  roles.assign(count, Role::kOpen);
+  for (Index k = 0; k < count; ++k) {
+    for (Index axis = 0; axis < width; ++axis) {
+      positions[(k * width) + axis] = new_positions[(order[k] * width) + axis];
+    }
+    features[k] = feature(order[k]);
+    rows[k] = first_row + order[k];
+  }
+  index(model);
+}
+
+void Scan::index(const Model& model) {
+  constexpr Index kWorthStrips = 64;
+  const Index width = model.measurement_size;
+  const Index count = size();
+  order.resize(count);
+  std::iota(order.begin(), order.end(), 0);
+  first.clear();
+  second.clear();
+  const bool strips = width > 1 && count > kWorthStrips;
+  strip = strips ? static_cast<Index>(1.5 * std::sqrt(static_cast<double>(count))) : 1;
+  const auto second_of = [&](int k) {
+    const double value = positions[(k * width) + 1];
+    return model.polar ? wrap_angle(value) : value;
+  };
+  for (Index start = 0; start < count; start += strip) {
+    first.push_back(positions[start * width]);
+    if (strips) {
+      const std::span members(order.data() + start, std::min(strip, count - start));
+      std::ranges::sort(members, {}, [&](int k) { return std::pair(second_of(k), k); });
+      for (const int k : members) {
+        second.push_back(second_of(k));
+      }
+    }
+  }
+}
+
+void Scan::gate(const Model& model, const Kalman& kalman, const Expectation& expected, double limit,
+                std::vector<Edge>& edges) const {
+  const Index before = std::ssize(edges);
+  const auto test = [&](Index begin, Index end) {
+    if (begin < end) {
+      kalman.gate(expected, positions.data(), {order.data() + begin, order.data() + end}, limit, edges);
+    }
+  };
+  // The gate's bounding box, widened for rounding.
+  const auto half_width = [&](int axis) { return std::sqrt(limit * expected.variance[axis]) * (1 + 1e-9); };
+  const double reach = half_width(0);
+  const Index begin = std::ranges::lower_bound(first, expected.mean[0] - reach) - first.begin();
+  Index end = begin;
+  while (end < std::ssize(first) && first[end] <= expected.mean[0] + reach) {
+    ++end;
+  }
+  if (second.empty()) {
+    test(begin, end);
+  } else {
+    const double low = expected.mean[1] - half_width(1);
+    const double high = expected.mean[1] + half_width(1);
+    const bool wraps = model.polar && (low < -kPi || high >= kPi);
+    for (Index k = std::max<Index>(begin - 1, 0); k < end; ++k) {
+      Index from = k * strip;
+      const Index stop = std::min(from + strip, size());
+      Index to = stop;
+      if (!wraps) {
+        from = std::lower_bound(second.begin() + from, second.begin() + stop, low) - second.begin();
+        for (to = from; to < stop && second[to] <= high;) {
+          ++to;
+        }
+      }
+      test(from, to);
+    }
+  }
+  keep_nearest(edges, before, kMaxGated);
+}
+
+void keep_nearest(std::vector<Edge>& edges, Index from, Index count) {
+  if (std::ssize(edges) - from > count) {
+    const auto nearer = [](const Edge& a, const Edge& b) {
+      return std::pair(a.distance, a.detection) < std::pair(b.distance, b.detection);
+    };
+    std::nth_element(edges.begin() + from, edges.begin() + from + count, edges.end(), nearer);
+    edges.resize(from + count);
+  }
+}
+
+}  // namespace fatrack::tracking

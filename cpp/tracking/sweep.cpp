@@ -1,0 +1,158 @@
+#include "tracking/sweep.hpp"
+
+#include <algorithm>
+
+#include "common/parallel.hpp"
+#include "tracking/life_cycle.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+// The most likely edge that `allowed` accepts, if it is more likely than a miss.
+template <class Allowed>
+const Edge* best_edge(std::span<const Edge> edges, const Allowed& allowed) {
+  const Edge* best = nullptr;
+  double miss = 1;
+  for (const Edge& edge : edges) {
+    miss -= edge.probability;
+    if ((best == nullptr || edge.probability > best->probability) && allowed(edge)) {
+      best = &edge;
+    }
+  }
+  return best != nullptr && best->probability > std::max(miss, 0.01) ? best : nullptr;
+}
+
+// An edge's probability with the features' say taken out, so that a fit cannot confirm itself.
+double kinematic_probability(const Edge& chosen, std::span<const Edge> edges) {
+  double total = 1;
+  for (const Edge& edge : edges) {
+    total += edge.probability * ((1 / edge.feature_ratio) - 1);
+  }
+  const double own = chosen.probability / chosen.feature_ratio;
+  return own / std::max(total, own);
+}
+
+}  // namespace
+
+Sweep::Sweep(const Settings& settings)
+    : settings_(&settings), stride_(state_stride(settings.model)), kalman_(make_kalman(settings.model)) {}
+
+void Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, double seconds,
+                const ClutterFeatures& clutter, bool scored) {
+  tracks_ = tracks;
+  scan_ = &scan;
+  number_ = number;
+  seconds_ = seconds;
+  feature_power_ = clutter.mean_power();
+  scored_ = scored;
+  const Index count = std::ssize(tracks);
+  kalman_->set_step(seconds);
+  expected_.resize(std::max(expected_.size(), tracks.size()));
+  if (settings_->feature == FeatureModel::kAugmented) {
+    for (Track* track : tracks) {
+      track->forecasts.resize(track->steps.size());
+      track->forecasts.back() = predict_augmented(*settings_, feature_power_, seconds, track->augmented);
+    }
+  }
+  const Weigher weigher(*settings_, scan, clutter,
+                        std::ranges::any_of(tracks, [&](Track* track) { return track->forecast(number).is_set(); }));
+
+  graph_.reset(scan.size());
+  if (settings_->threads == 1 || count < 2 * kBlock) {
+    gate_block(0, count, weigher, graph_);
+  } else {
+    blocks_.resize((count + kBlock - 1) / kBlock);
+    parallel_for(count, kBlock, settings_->threads, [&](Index begin, Index end, int) {
+      blocks_[begin / kBlock].reset(scan.size());
+      gate_block(begin, end, weigher, blocks_[begin / kBlock]);
+    });
+    for (const Graph& block : blocks_) {
+      graph_.append(block);
+    }
+  }
+  if (settings_->association == Association::kNearest) {
+    associator_.assign_nearest(graph_, settings_->bias, settings_->threshold);
+  } else {
+    associator_.marginalise(graph_);
+  }
+  choose_detections();
+  parallel_for(count, kBlock, settings_->threads, [&](Index begin, Index end, int) {
+    for (Index m = begin; m < end; ++m) {
+      finish_track(m);
+    }
+  });
+}
+
+void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& graph) {
+  for (Index m = begin; m < end; ++m) {
+    if (m % kBlock == kBlock - 1) {
+      poll_interrupt();
+    }
+    Track& track = *tracks_[m];
+    double* state = track.state(number_, stride_);
+    kalman_->predict(state - stride_, state);
+    kalman_->expect(state, expected_[m]);
+    scan_->gate(settings_->model, *kalman_, expected_[m], settings_->gate, graph.edges);
+    graph.end_row([&](const Edge& edge) { return scan_->roles[edge.detection] == Role::kReserved; });
+    const Forecast forecast = track.forecast(number_);
+    Step& step = track.step(number_);
+    step.belief = forecast.is_set() ? predict_belief(track.step(number_ - 1).belief) : kFirstBelief;
+    weigher.weigh(expected_[m], forecast, step.belief, graph.row(graph.rows() - 1));
+  }
+}
+
+// Names one detection for each track, and no detection twice.
+void Sweep::choose_detections() {
+  favourite_.resize(tracks_.size());
+  claim_.assign(scan_->size(), nullptr);
+  for (Index m = 0; m < graph_.rows(); ++m) {
+    if (const Edge* edge = favourite_[m] = best_edge(graph_.row(m), [](const Edge&) { return true; })) {
+      const Edge*& claim = claim_[edge->detection];
+      claim = claim == nullptr || edge->probability > claim->probability ? edge : claim;
+    }
+  }
+  chosen_ = favourite_;
+  for (Index m = 0; m < graph_.rows(); ++m) {
+    if (chosen_[m] != nullptr && claim_[chosen_[m]->detection] != chosen_[m]) {
+      chosen_[m] = best_edge(graph_.row(m), [&](const Edge& edge) { return claim_[edge.detection] == nullptr; });
+      if (chosen_[m] != nullptr) {
+        claim_[chosen_[m]->detection] = chosen_[m];
+      }
+    }
+  }
+}
+
+void Sweep::finish_track(Index m) {
+  Track& track = *tracks_[m];
+  const std::span<const Edge> edges = graph_.row(m);
+  const Edge* chosen = chosen_[m];
+  kalman_->update(expected_[m], scan_->positions.data(), edges, track.state(number_, stride_));
+  Step& step = track.step(number_);
+  step.detection = chosen != nullptr ? chosen->detection : -1;
+  step.trust = chosen != nullptr ? kinematic_probability(*chosen, edges) : 0;
+  step.belief = update_belief(step.belief, edges);
+  if (scored_) {
+    const bool outbid = chosen == nullptr && std::ranges::any_of(edges, [&](const Edge& edge) {
+      return claim_[edge.detection] != nullptr && edge.distance < settings_->gate / 4;
+    });
+    const double ratio = chosen != nullptr ? expected_[m].peak * std::exp(-chosen->distance / 2) *
+                                                 chosen->feature_ratio / scan_->clutter_density
+                                           : 0;
+    step.score = next_health(*settings_, track.step(number_ - 1).score, ratio, outbid);
+  }
+  if (settings_->feature == FeatureModel::kAugmented && chosen != nullptr &&
+      is_present(scan_->features[chosen->detection])) {
+    update_augmented(*settings_, feature_power_, seconds_, scan_->features[chosen->detection], track.augmented);
+    track.forecasts.back().fitted = track.augmented.value;
+  }
+}
+
+void Sweep::unclaimed(std::vector<double>& probabilities) const {
+  probabilities.assign(scan_->size(), 1);
+  for (const Edge& edge : graph_.edges) {
+    double& left = probabilities[edge.detection];
+    left = claim_[edge.detection] != nullptr ? 0 : std::max(left - edge.probability, 0.0);
+  }
+}
+
+}  // namespace fatrack::tracking

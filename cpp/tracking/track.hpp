@@ -1,0 +1,70 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <vector>
+
+#include "common/numbers.hpp"
+
+namespace fatrack::tracking {
+
+// What a track did at one scan.
+struct Step {
+  int detection = -1;  // in the scan's sorted order
+  double trust = 0;    // the probability that it is the target's, judged by position alone
+  double belief = 0;   // the probability that the feature model holds here
+  double score = 0;    // see LifeCycle
+};
+
+// What the feature model says of one scan. NaN where it says nothing.
+struct Forecast {
+  Complex fitted = kMissing;  // the best estimate of the feature
+  Complex mean = kMissing;    // what a detection is compared with
+  double variance = kNaN;
+
+  [[nodiscard]] bool is_set() const { return variance > 0 && is_present(mean); }
+};
+
+// The feature and its rate under a constant-velocity model. The real and imaginary parts share one
+// covariance.
+struct AugmentedState {
+  Complex value;
+  Complex rate;
+  std::array<double, 3> covariance{kNaN, 0, 0};  // value, cross, rate; NaN before the first sample
+};
+
+// Scans are numbered from the start of the run. A track keeps the scans of the current window.
+struct Track {
+  std::int64_t id = -1;  // given at confirmation
+  Index first = 0;       // the scan of steps[0], forecasts[0] and the first state
+  Index settled = 0;     // re-filtering starts after this scan
+  bool ended = false;
+  std::vector<double> states;
+  std::vector<Step> steps;
+  std::vector<Forecast> forecasts;  // may stop short of the steps, or run past them
+  AugmentedState augmented;
+
+  [[nodiscard]] Index end() const { return first + std::ssize(steps); }
+  [[nodiscard]] Step& step(Index scan) { return steps[scan - first]; }
+  [[nodiscard]] const Step& step(Index scan) const { return steps[scan - first]; }
+  [[nodiscard]] double* state(Index scan, Index stride) { return &states[(scan - first) * stride]; }
+  [[nodiscard]] Forecast forecast(Index scan) const {
+    return scan - first < std::ssize(forecasts) ? forecasts[scan - first] : Forecast{};
+  }
+
+  void resize(Index count, Index stride) {
+    steps.resize(count);
+    states.resize(count * stride);
+  }
+
+  void forget_before(Index scan, Index stride) {
+    const Index count = std::clamp<Index>(scan - first, 0, std::ssize(steps));
+    steps.erase(steps.begin(), steps.begin() + count);
+    states.erase(states.begin(), states.begin() + (count * stride));
+    forecasts.erase(forecasts.begin(), forecasts.begin() + std::min(count, std::ssize(forecasts)));
+    first += count;
+  }
+};
+
+}  // namespace fatrack::tracking

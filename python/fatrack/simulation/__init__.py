@@ -1,0 +1,1 @@
+"""Scenes, and Monte Carlo studies of them."""

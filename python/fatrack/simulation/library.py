@@ -1,0 +1,88 @@
+"""The built-in scenes, and scene files."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from fatrack._arrays import check_choice, check_type
+from fatrack._files import PathLike, as_path
+from fatrack._tables import build
+from fatrack.errors import InputError
+from fatrack.simulation.scene import Scene, Target
+
+
+def _paper() -> Scene:
+    paths = [(-1020, 3.2), (-960, 1.6), (-920, 0.2), (-900, 0.2)]
+    vibrations = [(0.6, 0.0244), (0.6, 0.0244), (0.8, 0.0137), (0.8, 0.0137)]
+    targets = [
+        Target(position, velocity, vibration_hz=hertz, vibration_amplitude=amplitude)
+        for (position, velocity), (hertz, amplitude) in zip(paths, vibrations, strict=True)
+    ]
+    return Scene(targets, [(-1450, -450)], clutter_density=5e-3, known_start=True)
+
+
+def _crowded() -> Scene:
+    """Four groups of three, 3 km out. A group's paths meet at angles of 15°, as traffic merges."""
+    # Where and when each group meets, and its heading in degrees.
+    meetings = [(2930, -60, 35, 20), (3060, 50, 40, 160), (2960, 70, 45, 300), (3070, -70, 40, 100)]
+    lives = [(0, 79.5), (0, 65), (10, 79.5)]
+    targets = []
+    for group, (x, y, time, heading) in enumerate(meetings):
+        for member, (birth, death) in enumerate(lives):
+            angle = math.radians(heading + 15 * (member - 1))
+            speed = 2.4 + 0.2 * member
+            velocity = (speed * math.cos(angle), speed * math.sin(angle))
+            targets.append(
+                Target(
+                    (x + (birth - time) * velocity[0], y + (birth - time) * velocity[1]),
+                    velocity,
+                    vibration_hz=0.3 + 0.15 * ((group + member) % 4),
+                    vibration_amplitude=0.015,
+                    birth=birth,
+                    death=death,
+                )
+            )
+    return Scene(targets, [(2800, 3200), (-200, 200)], scans=160, clutter_density=2e-4)
+
+
+BUILT_IN: dict[str, Callable[[], Scene]] = {"paper": _paper, "crowded": _crowded}
+
+
+def load_scene(source: PathLike) -> Scene:
+    """A built-in scene ("paper" or "crowded"), or a TOML file's.
+
+    A file may start from a built-in scene with `base = "paper"`.
+    """
+    if isinstance(source, str) and source in BUILT_IN:
+        return BUILT_IN[source]()
+    from fatrack.io.settings import read_toml
+
+    path = as_path(source)
+    if not path.exists():
+        raise InputError(f"{path} is no file, and no built-in scene ({', '.join(BUILT_IN)})")
+    table = read_toml(path)
+    try:
+        return _from_table(table, path.parent)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _from_table(table: dict[str, Any], folder: Path) -> Scene:
+    from fatrack.io.series import read_series
+
+    base = table.pop("base", None)
+    values = {} if base is None else dict(vars(BUILT_IN[check_choice(base, "base", BUILT_IN)]()))
+    for key in ("targets", "recordings"):
+        check_type(table.get(key, []), key, list)
+    if "targets" in table:
+        table["targets"] = [
+            build(Target, entry, f"target {index}") for index, entry in enumerate(table["targets"])
+        ]
+    if "recordings" in table:
+        table["recordings"] = [
+            read_series(folder / as_path(name)).samples
+            for name in table["recordings"]
+        ]
+        table.setdefault("features", "recorded")
+    return build(Scene, values | table, "the scene")

@@ -1,0 +1,207 @@
+"""What a simulated scene holds."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fatrack._arrays import (
+    RealArray,
+    as_finite,
+    as_samples,
+    check_choice,
+    check_count,
+    check_number,
+    check_positive,
+    check_type,
+)
+from fatrack.errors import InputError
+from fatrack.tracking.config import Config
+from fatrack.tracking.detections import MAX_DETECTIONS
+from fatrack.tracking.models import Cartesian, ConstantVelocity
+
+MAX_ROWS = 20_000_000
+
+
+def _freeze(owner: object, **values: object) -> None:
+    for name, value in values.items():
+        object.__setattr__(owner, name, value)
+
+
+def _nested(array: RealArray) -> tuple[Any, ...]:
+    return tuple(array.tolist()) if array.ndim == 1 else tuple(map(_nested, array))
+
+
+@dataclass(frozen=True)
+class Target:
+    """A path, and a vibration along the line of sight.
+
+    The path is `position`, `velocity` and `acceleration` at `birth`, or a spline through
+    `waypoints`, each (time, position...). The target exists from `birth` to `death`, in seconds.
+    """
+
+    position: Sequence[float] | float | None = None
+    velocity: Sequence[float] | float | None = None
+    acceleration: Sequence[float] | float | None = None
+    waypoints: Sequence[Sequence[float]] | None = None
+    vibration_hz: float = 0.0
+    vibration_amplitude: float = 0.0
+    amplitude: float = 1.0
+    birth: float = 0.0
+    death: float | None = None
+
+    def __post_init__(self) -> None:
+        for name in ("vibration_hz", "vibration_amplitude", "amplitude", "birth"):
+            _freeze(self, **{name: check_number(getattr(self, name), name, 0)})
+        if self.death is not None:
+            _freeze(self, death=check_number(self.death, "death", self.birth))
+        given = {
+            name: np.atleast_1d(as_finite(value, name))
+            for name in ("position", "velocity", "acceleration")
+            if (value := getattr(self, name)) is not None
+        }
+        if self.waypoints is not None and not given:
+            points = as_finite(self.waypoints, "waypoints")
+            if points.ndim != 2 or len(points) < 2 or not 2 <= points.shape[1] <= 4:
+                raise InputError("waypoints must be two or more rows of a time and 1 to 3 coordinates")
+            if (np.diff(points[:, 0]) <= 0).any():
+                raise InputError(f"the waypoints' times are {points[:, 0]}; they must increase")
+            _freeze(self, waypoints=_nested(points))
+        elif self.waypoints is not None or "position" not in given:
+            raise InputError("a target needs a position (and velocity), or else waypoints")
+        for name, values in given.items():
+            if values.shape != given["position"].shape or values.shape not in ((1,), (2,), (3,)):
+                raise InputError(f"{name} is {values}; it needs the position's 1 to 3 coordinates")
+            _freeze(self, **{name: _nested(values)})
+
+    @property
+    def axes(self) -> int:
+        return len(self.waypoints[0]) - 1 if self.waypoints else np.size(self.position or 0)
+
+    def path(self, time: RealArray) -> tuple[RealArray, RealArray]:
+        """Position and velocity, without the vibration."""
+        if self.waypoints:
+            from scipy.interpolate import CubicSpline
+
+            points = np.array(self.waypoints)
+            spline = CubicSpline(points[:, 0], points[:, 1:], bc_type="natural")
+            return spline(time), spline(time, 1)
+        age = (time - self.birth)[:, None]
+        position, velocity, acceleration = (
+            np.array(value or [0.0] * self.axes)
+            for value in (self.position, self.velocity, self.acceleration)
+        )
+        return position + age * (velocity + age * acceleration / 2), velocity + age * acceleration
+
+
+@dataclass(frozen=True, repr=False)
+class Scene:
+    """Targets in clutter, seen from the origin. docs/studies.md describes every field."""
+
+    targets: Sequence[Target]
+    region: Sequence[Sequence[float]]
+    scans: int = 80
+    scan_period: float = 0.5
+    position_std: float = 5.0
+    accel_std: float = 0.2
+    detection_probability: float = 0.9
+    clutter_density: float = 0.0
+    clutter_amplitude: Sequence[float] = (0.5, 1.5)
+    snr_db: float = 10.0
+    wavelength: float = 0.3
+    features: str = "vibration"
+    recordings: Sequence[ArrayLike] = field(default=(), compare=False)
+    known_start: bool = False
+    initial_variance: float = 10.0
+
+    def __post_init__(self) -> None:
+        for name in ("scan_period", "position_std", "wavelength", "initial_variance"):
+            _freeze(self, **{name: check_positive(getattr(self, name), name)})
+        for name in ("targets", "recordings"):
+            check_type(getattr(self, name), name, list, tuple)
+        check_type(self.known_start, "known_start", bool)
+        region = np.atleast_2d(as_finite(self.region, "region"))
+        if region.shape[1:] != (2,) or len(region) > 3 or (region[:, 0] >= region[:, 1]).any():
+            raise InputError(f"region is {self.region}; it must be [low, high] for each of 1 to 3 axes")
+        amplitudes = as_finite(self.clutter_amplitude, "clutter_amplitude")
+        if amplitudes.shape != (2,) or not 0 <= amplitudes[0] <= amplitudes[1]:
+            raise InputError(f"clutter_amplitude is {amplitudes}; it must be [low, high], from 0 up")
+        _freeze(
+            self,
+            targets=tuple(self.targets),
+            region=_nested(region),
+            clutter_amplitude=_nested(amplitudes),
+            scans=check_count(self.scans, "scans", 1, 10**6),
+            accel_std=check_number(self.accel_std, "accel_std", 0),
+            detection_probability=check_positive(self.detection_probability, "detection_probability", 1),
+            clutter_density=check_number(self.clutter_density, "clutter_density", 0),
+            snr_db=check_number(self.snr_db, "snr_db", -200, 200),
+            features=check_choice(self.features, "features", ("vibration", "noise", "recorded")),
+            recordings=tuple(as_samples(series, "a recording") for series in self.recordings),
+        )
+        self._check_targets()
+        self._check_recordings()
+        a_scan = self.clutter_mean + len(self.targets)
+        if a_scan > 0.9 * MAX_DETECTIONS or a_scan * self.scans > MAX_ROWS:
+            raise InputError(
+                f"the scene has {a_scan:.3g} detections in each of {self.scans} scans; the limits "
+                f"are {0.9 * MAX_DETECTIONS:.0f} a scan and {MAX_ROWS} in all. Lower clutter_density"
+            )
+
+    def _check_targets(self) -> None:
+        for index, target in enumerate(self.targets):
+            check_type(target, f"target {index}", Target)
+            if target.axes != self.axes:
+                raise InputError(f"target {index} has {target.axes} axes; region has {self.axes}")
+            if not len(self.life(target)):
+                raise InputError(f"target {index}, born at {target.birth} s, lives through no scan")
+            if self.known_start and target.birth > 0:
+                raise InputError(f"target {index} is born late; set known_start = false")
+
+    def _check_recordings(self) -> None:
+        if (self.features == "recorded") != bool(self.recordings):
+            raise InputError('features = "recorded" and recordings go together')
+        for index, series in enumerate(map(np.asarray, self.recordings)):
+            if series.ndim != 1 or len(series) < self.scans or not np.isfinite(series).all():
+                raise InputError(
+                    f"recording {index} has shape {series.shape}; it must be a series of at least "
+                    f"{self.scans} samples, with none missing"
+                )
+
+    def __repr__(self) -> str:
+        return f"Scene({len(self.targets)} targets, {self.axes}-D, {self.scans} scans)"
+
+    @property
+    def axes(self) -> int:
+        return len(self.region)
+
+    @property
+    def clutter_mean(self) -> float:
+        """Clutter detections a scan."""
+        return self.clutter_density * math.prod(high - low for low, high in self.region)
+
+    @property
+    def feature_std(self) -> float:
+        return math.pow(10, -self.snr_db / 20)
+
+    def life(self, target: Target) -> range:
+        """The scans at which a target exists."""
+        last = math.inf if target.death is None else target.death / self.scan_period
+        first = math.ceil(min(target.birth / self.scan_period - 1e-9, self.scans))
+        return range(first, math.floor(min(last + 1e-9, self.scans - 1)) + 1)
+
+    def config(self, method: str = "fa-jpda", **changes: Any) -> Config:
+        """Settings that match the scene. Only the paper's methods are told the feature noise."""
+        settings = {
+            "motion": ConstantVelocity(self.accel_std),
+            "sensor": Cartesian(self.position_std),
+            "method": method,
+            "detection_probability": self.detection_probability,
+            "clutter_density": self.clutter_density,
+            "feature_std": self.feature_std if str(method).endswith("-nn-jpdaf") else None,
+            "wavelength": self.wavelength,
+        }
+        return Config.from_dict(settings | changes)

@@ -1,0 +1,111 @@
+"""Draws one random run of a scene."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fatrack._arrays import ComplexArray, RealArray, check_count, check_type
+from fatrack.analysis.truth import Path, Truth
+from fatrack.simulation.library import load_scene
+from fatrack.simulation.scene import Scene, Target
+from fatrack.tracking.detections import Detections, InitialTracks
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    scene: Scene
+    detections: Detections
+    truth: Truth
+    initial: InitialTracks | None
+    """None unless the scene has `known_start`."""
+    first_guess: RealArray
+    """Each target's first state, with an error of the scene's `initial_variance`."""
+
+    def __repr__(self) -> str:
+        return f"Simulation({self.scene}, {len(self.detections)} detections)"
+
+
+def complex_noise(random: np.random.Generator, size: int, std: float = 1.0) -> ComplexArray:
+    return random.normal(scale=std / np.sqrt(2), size=2 * size).view(complex)
+
+
+def _true_path(scene: Scene, index: int, target: Target, random: np.random.Generator) -> Path:
+    life = scene.life(target)
+    time = np.arange(life.start, life.stop) * scene.scan_period
+    position, velocity = target.path(time)
+    if scene.axes == 1:
+        distance, outward = position[:, 0], np.ones_like(position)
+    else:
+        distance = np.linalg.norm(position, axis=1)
+        outward = position / np.maximum(distance, 1e-300)[:, None]
+    turn = 2 * np.pi * target.vibration_hz
+    sway = target.vibration_amplitude * np.sin(turn * time)
+    sway_rate = target.vibration_amplitude * turn * np.cos(turn * time)
+    wavenumber = 4 * np.pi / scene.wavelength
+    carrier = target.amplitude * np.exp(1j * (wavenumber * distance + 2 * np.pi * random.random()))
+    vibration_hz = np.nan
+    if scene.features == "vibration":
+        feature = carrier * np.exp(1j * wavenumber * sway)
+        vibration_hz = target.vibration_hz if turn * target.vibration_amplitude else np.nan
+    elif scene.features == "noise":
+        feature = complex_noise(random, len(time), target.amplitude)
+    else:
+        series = np.asarray(scene.recordings[index % len(scene.recordings)])
+        cut = series[random.integers(len(series) - len(time) + 1) :][: len(time)]
+        feature = carrier * cut / (np.sqrt(np.mean(np.abs(cut) ** 2)) or 1)
+    state = np.hstack([position + outward * sway[:, None], velocity + outward * sway_rate[:, None]])
+    return Path(index, time, state, feature=feature, vibration_hz=vibration_hz)
+
+
+def simulate(scene: Scene | str = "paper", seed: int | Sequence[int] = 0) -> Simulation:
+    """Detections and truth for a scene, a built-in scene's name or a scene file.
+
+    Targets and clutter draw from separate streams, so a change to one leaves the other as it was.
+    """
+    scene = scene if isinstance(scene, Scene) else load_scene(scene)
+    check_type(seed, "seed", int, np.integer, tuple, list)
+    key = [check_count(part, "seed", 0, 2**63) for part in (seed if isinstance(seed, Sequence) else [seed])]
+    random, clutter = (np.random.default_rng([stream, *key]) for stream in (1, 2))
+    scan_time = np.arange(scene.scans) * scene.scan_period
+    axes = scene.axes
+
+    time = [np.repeat(scan_time, clutter.poisson(scene.clutter_mean, scene.scans))]
+    count = len(time[0])
+    low, high = np.array(scene.region).T
+    position = [clutter.uniform(low, high, (count, axes))]
+    amplitude = clutter.uniform(scene.clutter_amplitude[0], scene.clutter_amplitude[1], count)
+    feature = [amplitude * np.exp(2j * np.pi * clutter.random(count))]
+
+    paths, seen = [], []
+    for index, target in enumerate(scene.targets):
+        path = _true_path(scene, index, target, random)
+        size = len(path.time)
+        detected = random.random(size) < scene.detection_probability
+        measured = path.mean[:, :axes] + random.normal(scale=scene.position_std, size=(size, axes))
+        sample = np.asarray(path.feature) + complex_noise(random, size, scene.feature_std)
+        time.append(path.time[detected])
+        position.append(measured[detected])
+        feature.append(sample[detected])
+        paths.append(path)
+        seen.append(detected)
+
+    times, positions = np.concatenate(time), np.concatenate(position)
+    # By place within a scan, so that a row's number does not give its source away.
+    order = np.lexsort((positions[:, 0], times))
+    row_of = np.split(np.argsort(order), np.cumsum([len(part) for part in time]))[1:]
+    for index, detected in enumerate(seen):
+        rows = np.full(len(detected), -1)
+        rows[detected] = row_of[index]
+        paths[index] = replace(paths[index], detection=rows)
+    detections = Detections(
+        times[order],
+        positions[order, 0] if axes == 1 else positions[order],
+        np.concatenate(feature)[order],
+        scan_time=scan_time,
+    )
+    first = np.array([path.mean[0] for path in paths]).reshape(-1, 2 * axes)
+    first += random.normal(scale=np.sqrt(scene.initial_variance), size=first.shape)
+    covariance = scene.initial_variance * np.eye(2 * axes)
+    initial = InitialTracks(0, first, covariance) if scene.known_start else None
+    return Simulation(scene, detections, Truth(paths, axes), initial, first)

@@ -1,0 +1,1 @@
+"""Line spectra of series with missing and wrong samples."""

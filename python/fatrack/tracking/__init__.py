@@ -1,0 +1,1 @@
+"""The tracker, its settings, and what goes in and comes out."""

@@ -1,0 +1,80 @@
+"""The two ways to fit a window's features and filter the window again."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fatrack._arrays import MISSING, ComplexArray, RealArray
+from fatrack.spectral.lines import fit_lines, forecast_lines
+from fatrack.spectral.program import solve_many
+from fatrack.tracking.config import Config
+from fatrack.tracking.windows import WindowFits
+
+if TYPE_CHECKING:
+    from fatrack._core_baseline import Engine
+
+# The paper re-filters with ten times the noise variance, to allow for the estimate's own error.
+_REFILTER_VARIANCE = 10
+
+
+def refit_predictive(engine: "Engine", horizon: int, threads: int) -> WindowFits:
+    """fa-jpda: fit, re-filter, and do both again if that changed which detections were taken."""
+    import os
+    for _ in range(int(os.environ.get("T_passes", 2))):
+        ids, start, end, samples, trust, _ = engine.samples()
+        fits = forecast_lines(samples, trust, horizon, threads)
+        if not engine.refilter(fits.fitted, fits.mean, fits.variance):
+            break
+    return WindowFits(ids, start, end, samples.shape[1], fits.frequencies, fits.amplitudes)
+
+
+def refit_batch(engine: "Engine", config: Config, threads: int) -> WindowFits:
+    """fa-nn-jpdaf: lines 5 to 9 of the paper's Algorithm 1."""
+    ids, start, end, samples, _, prior = engine.samples()
+    size = samples.shape[1]
+    present = np.isfinite(samples).sum(axis=1)
+    if config.feature_std is None:
+        noise_std = _estimate_noise(samples, threads)
+    else:
+        noise_std = np.full(len(ids), config.feature_std)
+    rows = np.flatnonzero((present > 0) & (noise_std > 0) & (size > 1))
+    # γ = σ √(N log N) and λ = γ / √α
+    gamma = noise_std[rows] * math.sqrt(size * math.log(size))
+    solutions = solve_many(
+        samples[rows],
+        gamma,
+        gamma / np.sqrt(present[rows]),
+        prior[rows],
+        config.zeta,
+        config.solver,
+        config.tol,
+        rho=config.rho,
+        threads=threads,
+    )
+    most_lines = max([1, *(len(solution.frequencies) for solution in solutions)])
+    signal = np.full(samples.shape, MISSING)
+    frequencies = np.full((len(ids), most_lines), np.nan)
+    amplitudes = np.full((len(ids), most_lines), MISSING)
+    for row, solution in zip(rows, solutions, strict=True):
+        signal[row] = solution.signal
+        frequencies[row, : len(solution.frequencies)] = solution.frequencies
+        amplitudes[row, : len(solution.frequencies)] = solution.amplitudes
+    variance = np.repeat(_REFILTER_VARIANCE * noise_std[:, None] ** 2, size, axis=1)
+    engine.refilter(signal, signal, variance)
+    used = np.isfinite(signal[:, 0])
+    return WindowFits(ids, start, end, size, frequencies, amplitudes, used)
+
+
+def drop_features(engine: "Engine") -> WindowFits:
+    """Filter the window again on kinematics alone."""
+    ids, start, end, samples, trust, _ = engine.samples()
+    engine.refilter(samples[:, :0], samples[:, :0], trust[:, :0])
+    no_lines = np.full((len(ids), 1), np.nan)
+    return WindowFits(ids, start, end, samples.shape[1], no_lines, no_lines + 0j)
+
+
+def _estimate_noise(samples: ComplexArray, threads: int) -> RealArray:
+    """What each track's significant lines leave, but at most 40 dB below its samples."""
+    power = np.nansum(np.abs(samples) ** 2, axis=1) / samples.shape[1]
+    return np.asarray(np.sqrt(np.maximum(fit_lines(samples, threads, 0.05).noise, 1e-4 * power)))

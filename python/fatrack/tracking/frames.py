@@ -1,0 +1,75 @@
+"""Tracks as tables."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fatrack.tracking.tracks import Tracks
+
+
+def _stack(tracks: Tracks, field: str, empty: np.ndarray) -> np.ndarray:
+    return np.concatenate([empty, *(getattr(track, field) for track in tracks)])
+
+
+def _state_columns(tracks: Tracks, prefix: str = "") -> dict[str, np.ndarray]:
+    names = [prefix + name for name in tracks.state_names]
+    size = len(names)
+    mean = _stack(tracks, "mean", np.empty((0, size)))
+    covariance = _stack(tracks, "covariance", np.empty((0, size, size)))
+    columns = dict(zip(names, mean.T, strict=True))
+    if not prefix:
+        for i, j in zip(*np.triu_indices(size), strict=True):
+            columns[f"cov_{names[i]}_{names[j]}"] = covariance[:, i, j]
+    return columns
+
+
+def states(tracks: Tracks, smooth: bool) -> pd.DataFrame:
+    ids = np.array([track.id for track in tracks], dtype=np.int64)
+    feature = _stack(tracks, "feature", np.empty(0, complex))
+    return pd.DataFrame(
+        {
+            "track": np.repeat(ids, [len(track) for track in tracks]),
+            "time": _stack(tracks, "time", np.empty(0)),
+            **_state_columns(tracks),
+            "detection": _stack(tracks, "detection", np.empty(0, np.int64)),
+            "i": feature.real,
+            "q": feature.imag,
+            "feature_used": _stack(tracks, "feature_used", np.empty(0, bool)),
+            **(_state_columns(tracks.smooth(), "smoothed_") if smooth else {}),
+        }
+    )
+
+
+def summary(tracks: Tracks) -> pd.DataFrame:
+    columns = ["track", "start", "end", "hits", "doppler_hz", "vibration_hz"]
+    rows = [
+        (
+            *(t.id, t.time[0], t.time[-1], t.hits, t.doppler_hz, t.vibration_hz),
+            *(t.spectrum.displacement, t.spectrum.sample_rate / 2 if len(t) > 1 else np.nan),
+            t.feature_used.mean(),
+        )
+        for t in tracks
+    ]
+    return pd.DataFrame(rows, columns=[*columns, "displacement", "aliasing_hz", "feature_used"])
+
+
+def lines(tracks: Tracks) -> pd.DataFrame:
+    """A row for each line of each window; one with no frequency for a window that has no line.
+
+    Methods that fit no lines while tracking get those of each track's spectrum.
+    """
+    rows: list[tuple[Any, ...]] = []
+    for track in tracks:
+        windows = [window[:5] for window in track.windows] or [
+            (
+                *(track.time[0] + part.start, track.time[0] + part.end),
+                *(False, part.frequencies * track.spectrum.sample_rate, part.amplitudes),
+            )
+            for part in track.spectrum.segments
+        ]
+        for start, end, used, frequencies, amplitudes in windows:
+            found = list(zip(frequencies, np.abs(amplitudes), np.angle(amplitudes), strict=True))
+            rows += [(track.id, start, end, used, *line) for line in found or [(np.nan,) * 3]]
+    columns = ["track", "start", "end", "feature_used", "frequency_hz", "amplitude", "phase"]
+    return pd.DataFrame(rows, columns=columns)

@@ -1,0 +1,175 @@
+"""Slides the window over the core's engine."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from fatrack._arrays import IntArray, thread_count
+from fatrack._native import core
+from fatrack.errors import TrackingWarning
+from fatrack.tracking import features
+from fatrack.tracking.clock import fill_gaps
+from fatrack.tracking.config import METHODS, Config, core_settings, hop
+from fatrack.tracking.detections import InitialTracks, Scans
+from fatrack.tracking.layout import Layout
+from fatrack.tracking.tracks import Origin, Tracks
+from fatrack.tracking.windows import WindowFits, WindowLog
+
+_FIRST_FIT = 12
+_SCANS_TO_START_A_TRACK = 200
+
+
+@dataclass
+class Progress:
+    """Where a run stands. The field names are part of the saved format."""
+
+    period: float | None = None
+    """None if the scans are irregular."""
+    time: float | None = None
+    scans: int = 0
+    closed: int = 0
+    """How many scans there were when a window last closed."""
+    regular_from: int = 0
+    """The scan after the last irregular gap."""
+    warned_irregular: bool = False
+    warned_no_track: bool = False
+
+
+@dataclass
+class Plan:
+    """Scans that are checked and ready, the empty ones among them."""
+
+    scans: Scans
+    irregular: list[int]
+
+
+class Run:
+    """The engine filters each scan as it comes. When a window closes, its features are fitted, it
+    is filtered again, and its oldest scans become final."""
+
+    def __init__(self, config: Config, layout: Layout, initial: InitialTracks | None) -> None:
+        self.config = config
+        self.layout = layout
+        self.progress = Progress()
+        self.engine = core.Engine(core_settings(config, layout))
+        self._hop = hop(config)
+        self._feature = METHODS[config.method].feature
+        self.first_close = config.window
+        if self._feature == "predictive":
+            self.first_close = min(_FIRST_FIT, config.window)
+        self._fits: list[WindowFits] = []
+        self._warnings: list[str] = []
+        self._has_news = False
+        if initial is not None:
+            self.engine.set_known_tracks(initial.mean, initial.covariance)
+
+    def plan(self, scans: Scans, period: float | None) -> Plan:
+        """Raises on bad times, and changes nothing."""
+        if period is None:
+            return Plan(scans, [])
+        previous = self.progress.time
+        times, places, irregular = fill_gaps(
+            scans.time[0] - period if previous is None else previous, scans.time, period
+        )
+        if places is not None:
+            scans = scans._replace(time=times, starts=_spread(scans.starts, places))
+        return Plan(scans, irregular)
+
+    def advance(self, plan: Plan) -> None:
+        progress = self.progress
+        first = progress.scans
+        total = len(plan.scans.time)
+        irregular = [first + place for place in reversed(plan.irregular)]
+        while (done := progress.scans - first) < total:
+            closing = self._next_close()
+            end = min(closing - first, total)
+            self.engine.add_scans(*plan.scans.part(done, end))
+            progress.scans = first + end
+            while irregular and irregular[-1] < progress.scans:
+                # The gap after the first scan does not matter: known tracks have no sample there.
+                number = irregular.pop()
+                progress.regular_from = number if number > 1 else 0
+            if progress.scans == closing:
+                self._close_window()
+        progress.time = float(plan.scans.time[-1])
+
+    def finish(self) -> None:
+        if self.progress.scans > self.progress.closed:
+            self._refit()
+        self.engine.finish()
+        self._has_news = True
+        self._check_that_tracks_start()
+
+    def take(self) -> Tracks:
+        """What has become final since the last call."""
+        origin = Origin(self.config, self.layout, WindowLog(self._fits))
+        self._fits = []
+        if not self._has_news:
+            return Tracks([], origin)
+        self._has_news = False
+        return Tracks._from_table(self.engine.take(), origin)
+
+    def newest(self) -> Tracks:
+        origin = Origin(self.config, self.layout, WindowLog([]))
+        return Tracks._from_table(self.engine.newest(), origin)
+
+    def warn(self) -> None:
+        """Apart from `advance`, so that a warning turned into an error leaves the run whole."""
+        while self._warnings:
+            warnings.warn(self._warnings.pop(0), TrackingWarning, stacklevel=3)
+
+    def _next_close(self) -> int:
+        return self.progress.closed + self._hop if self.progress.closed else self.first_close
+
+    def _close_window(self) -> None:
+        self._refit()
+        scans = self.progress.closed = self.progress.scans
+        next_start = scans + self._hop - self.config.window
+        if next_start > 0:
+            self.engine.finalise(next_start + 1, next_start)
+            self._has_news = True
+        if scans >= _SCANS_TO_START_A_TRACK:
+            self._check_that_tracks_start()
+
+    def _refit(self) -> None:
+        if self._feature not in ("batch", "predictive"):
+            return
+        progress = self.progress
+        window_start = progress.closed + self._hop - self.config.window if progress.closed else 0
+        threads = thread_count(self.config.threads)
+        if progress.period is None or progress.regular_from > max(window_start, 0):
+            self._explain_irregular_scans()
+            fits = features.drop_features(self.engine)
+        elif self._feature == "batch":
+            fits = features.refit_batch(self.engine, self.config, threads)
+        else:
+            fits = features.refit_predictive(self.engine, self._hop, threads)
+        self._fits.append(fits)
+
+    def _explain_irregular_scans(self) -> None:
+        if self.progress.warned_irregular or self.progress.scans < 3:
+            return
+        _, start, end, samples, _, _ = self.engine.samples()
+        if np.isfinite(samples).any():
+            self.progress.warned_irregular = True
+            self._warnings.append(
+                f"scan times from {start:.10g} to {end:.10g} s are irregular, and a spectrum needs "
+                "evenly spaced samples: tracking on kinematics alone wherever that is so"
+            )
+
+    def _check_that_tracks_start(self) -> None:
+        given = self.config.clutter_density
+        _, confirmed, seen = self.engine.progress()
+        if not confirmed and given and given > 10 * seen and not self.progress.warned_no_track:
+            self.progress.warned_no_track = True
+            self._warnings.append(
+                f"no track has started: clutter_density is {given:g}, about {given / seen:.0f} "
+                f"times too high for these detections, which suggest {seen:.2g} a scan and unit of "
+                "measurement space. Lower it, or leave it out to have it estimated"
+            )
+
+
+def _spread(starts: IntArray, places: IntArray) -> IntArray:
+    """Row starts for a longer list of scans, in which the given ones stand at `places`."""
+    return np.append(np.repeat(starts[:-1], np.diff(places, prepend=-1)), starts[-1])

@@ -1,0 +1,267 @@
+"""The streaming tracker, and `track`, which runs it over a whole recording."""
+
+import os
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fatrack._arrays import check_number, check_type
+from fatrack.errors import InputError
+from fatrack.tracking.clock import estimate_period
+from fatrack.tracking.config import Config
+from fatrack.tracking.detections import (
+    Detections,
+    InitialTracks,
+    Scans,
+    check_scan_size,
+    checked_rows,
+)
+from fatrack.tracking.layout import Layout, make_layout, measurement_size
+from fatrack.tracking.run import Plan, Run
+from fatrack.tracking.tracks import Origin, Tracks
+from fatrack.tracking.windows import WindowLog
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The scan period is judged from this many time stamps. They wait for it, which delays nothing,
+# since no estimate is final before the first window closes.
+_WARM_UP = 16
+
+
+class Tracker:
+    """Takes one scan at a time. Estimates become final at most `config.window` scans later.
+
+    With `initial`, exactly those tracks are kept; without, tracks start and end by themselves.
+    """
+
+    def __init__(self, config: Config, initial: InitialTracks | None = None) -> None:
+        check_type(config, "config", Config)
+        state_size = None
+        if initial is not None:
+            check_type(initial, "initial", InitialTracks)
+            state_size = initial.mean.shape[1]
+        self._config = config
+        self._initial = initial
+        self._measured = measurement_size(config.motion, config.sensor, state_size)
+        if self._measured is not None:
+            self._layout(self._measured)
+        self._time: float | None = None
+        self._waiting: Scans | None = None
+        self._run: Run | None = None
+        self._stamps: list[float] = []
+        self._flushed = False
+        self._broken = False
+        self._lock = threading.Lock()
+
+    @property
+    def config(self) -> Config:
+        return self._config
+
+    def __repr__(self) -> str:
+        place = "before its first scan" if self._time is None else f"at time {self._time:.10g}"
+        return f"Tracker({self._config.method}, {'flushed' if self._flushed else place})"
+
+    def step(self, time: float, position: ArrayLike, feature: ArrayLike | None = None) -> Tracks:
+        """Take one scan, and return the estimates that just became final.
+
+        `position` has a row for each detection, and may be empty. Bad input raises `InputError`
+        and leaves the tracker as it was.
+        """
+        time = check_number(time, "time")
+        table, samples = checked_rows(position, feature)
+        check_scan_size(len(table), time)
+        with self._exclusive():
+            self._feed(Scans(np.array([time]), np.array([0, len(table)]), table, samples))
+            return self._take()
+
+    def current(self) -> Tracks:
+        """Each live track's newest state. Re-filtering may yet change it, but not its id."""
+        with self._exclusive():
+            if self._run is not None:
+                return self._run.newest()
+            run, plan = self._prepare(self._waiting, self._stamps)
+            if run is None or plan is None:
+                return self._nothing()
+            run.advance(plan)
+            newest = run.newest()
+            if self._initial is None and newest:
+                # An id is being given out, so this reading of the scan period has to stand.
+                self._run, self._waiting = run, None
+            return newest
+
+    def flush(self) -> Tracks:
+        """End the run, and return all the estimates that were not yet final."""
+        with self._exclusive():
+            if not self._flushed:
+                run, plan = (self._run, None) if self._run else self._prepare(self._waiting, self._stamps)
+                self._broken = True
+                if run is not None:
+                    if plan is not None:
+                        run.advance(plan)
+                    run.finish()
+                self._run, self._waiting, self._flushed, self._broken = run, None, True, False
+            return self._take()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole state to a file, from which `load` continues identically."""
+        from fatrack._files import write_atomically
+
+        write_atomically(path, self._to_bytes())
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Read a saved tracker. The file holds only numbers and JSON; loading runs no code."""
+        from fatrack._files import read_bytes
+        from fatrack.tracking import storage
+
+        return storage.restore(cls, read_bytes(path), os.fspath(path))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from fatrack.tracking import storage
+
+        return storage.restore, (type(self), self._to_bytes(), "the pickle")
+
+    def _to_bytes(self) -> bytes:
+        from fatrack.tracking import storage
+
+        with self._exclusive():
+            return storage.serialise(self)
+
+    @contextmanager
+    def _exclusive(self) -> Iterator[None]:
+        with self._lock:
+            if self._broken:
+                raise InputError("this tracker was interrupted in mid-scan; start or load another")
+            yield
+
+    def _layout(self, measured: int) -> Layout:
+        layout = make_layout(self._config.motion, self._config.sensor, measured)
+        if self._initial is not None and self._initial.mean.shape[1] != len(layout.state_names):
+            raise InputError(
+                f"the initial mean has {self._initial.mean.shape[1]} columns; "
+                f"the state is {', '.join(layout.state_names)}"
+            )
+        return layout
+
+    def _nothing(self) -> Tracks:
+        return Tracks([], Origin(self._config, self._layout(self._measured or 1), WindowLog([])))
+
+    def _take(self) -> Tracks:
+        if self._run is None:
+            return self._nothing()
+        self._run.warn()
+        return self._run.take()
+
+    def _check(self, scans: Scans) -> Scans:
+        if self._flushed:
+            raise InputError("this tracker has been flushed; it takes no more scans")
+        first = scans.time[0]
+        if self._time is not None and first <= self._time:
+            raise InputError(
+                f"time is {first}, not after the last scan's {self._time}; time must increase, "
+                "so give all of a scan's detections in one step"
+            )
+        if self._initial is not None and first < self._initial.time:
+            raise InputError(f"time is {first}, before the initial tracks' {self._initial.time}")
+        count, width = scans.position.shape
+        if not count:
+            return scans._replace(position=np.empty((0, self._measured or 1)))
+        if self._measured is None:
+            self._layout(width)
+        elif width != self._measured:
+            raise InputError(
+                f"position has {width} column(s); this tracker measures {self._measured}. "
+                f"Give shape (n, {self._measured}), a row for each detection"
+            )
+        return scans
+
+    def _feed(self, scans: Scans) -> None:
+        """Everything that can fail comes before the first change of state."""
+        scans = self._check(scans)
+        last = float(scans.time[-1])
+        if self._initial is None and not self._stamps:
+            # Before the first detection there is nothing to track, and no dimension to do it in.
+            empty = int(np.searchsorted(scans.starts[1:], scans.starts[0], side="right"))
+            if empty == len(scans.time):
+                self._time = last
+                return
+            scans = scans.part(empty, len(scans.time))
+        warm_up = min(_WARM_UP, self._config.window)
+        stamps = self._stamps
+        if len(stamps) < warm_up:
+            stamps = stamps + scans.time[: warm_up - len(stamps)].tolist()
+        measured = scans.position.shape[1] if len(scans.position) else self._measured
+        if self._run is not None:
+            period = self._run.progress.period if stamps is self._stamps else self._period(stamps)
+            run, plan = self._run, self._run.plan(scans, period)
+            run.progress.period = period
+        else:
+            scans = scans if self._waiting is None else _join(self._waiting, scans)
+            run, plan = self._prepare(scans, stamps, measured)  # type: ignore[assignment]
+        self._time, self._stamps, self._measured = last, stamps, measured
+        if self._run is None and (len(stamps) < warm_up or run is None):
+            self._waiting = scans
+            return
+        self._run, self._waiting, self._broken = run, None, True
+        run.advance(plan)
+        self._broken = False
+
+    def _period(self, stamps: list[float]) -> float | None:
+        return self._config.scan_period or estimate_period(stamps)
+
+    def _prepare(
+        self, scans: Scans | None, stamps: list[float], measured: int | None = None
+    ) -> tuple[Run | None, Plan | None]:
+        """A new run, and the plan of its first scans."""
+        measured = measured or self._measured or 1
+        initial = self._initial
+        if initial is not None and (scans is None or scans.time[0] > initial.time):
+            start = Scans(np.array([initial.time]), np.zeros(2, np.int64), np.empty((0, measured)), np.empty(0, complex))
+            scans = start if scans is None else _join(start, scans)
+        if scans is None:
+            return None, None
+        run = Run(self._config, self._layout(measured), initial)
+        run.progress.period = self._period(stamps)
+        return run, run.plan(scans, run.progress.period)
+
+
+def _join(earlier: Scans, later: Scans) -> Scans:
+    """Both must use all their rows."""
+    width = max(earlier.position.shape[1], later.position.shape[1])
+    return Scans(
+        np.concatenate([earlier.time, later.time]),
+        np.concatenate([earlier.starts[:-1], later.starts + earlier.starts[-1]]),
+        np.concatenate([earlier.position.reshape(-1, width), later.position.reshape(-1, width)]),
+        np.concatenate([earlier.feature, later.feature]),
+    )
+
+
+def track(
+    detections: "Detections | pd.DataFrame",
+    config: Config,
+    initial: InitialTracks | None = None,
+    *,
+    progress: Callable[[int, int], None] | None = None,
+) -> Tracks:
+    """Track a whole recording. The result is the same as stepping a `Tracker` through it.
+
+    `progress` is called now and then with the scans done and the scans in all.
+    """
+    tracker = Tracker(config, initial)
+    if not isinstance(detections, Detections):
+        from fatrack.io.detections import from_dataframe
+
+        detections = from_dataframe(detections, config)
+    scans = detections._scans
+    total = len(scans.time)
+    chunk = max(_WARM_UP, total if progress is None else total // 200)
+    for begin in range(0, total, chunk):
+        tracker._feed(scans.part(begin, begin + chunk))
+        if progress is not None:
+            progress(min(begin + chunk, total), total)
+    return tracker.flush()

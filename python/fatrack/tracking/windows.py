@@ -1,0 +1,67 @@
+"""The lines that the tracker found, window by window."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
+from fatrack.spectral.lines import strongest_pair_spacing
+
+
+class Window(NamedTuple):
+    """One track's lines in one window."""
+
+    start: float
+    end: float
+    feature_used: bool
+    frequencies_hz: RealArray
+    """Strongest first."""
+    amplitudes: ComplexArray
+    vibration_hz: float
+    """By the paper's rule: the distance between the two strongest lines."""
+
+
+class WindowFits(NamedTuple):
+    """All tracks' lines in one window: a row for each id, padded with NaN."""
+
+    ids: IntArray
+    start: float
+    end: float
+    scans: int
+    frequencies: RealArray
+    amplitudes: ComplexArray
+    used: BoolArray | None = None
+    """None: wherever there is a line."""
+
+    def window(self, row: int) -> Window:
+        count = np.count_nonzero(np.isfinite(self.frequencies[row]))
+        rate = (self.scans - 1) / (self.end - self.start) if self.scans > 1 else np.nan
+        frequencies = self.frequencies[row, :count] * rate
+        return Window(
+            self.start,
+            self.end,
+            bool(count if self.used is None else self.used[row]),
+            frequencies,
+            self.amplitudes[row, :count],
+            strongest_pair_spacing(frequencies, rate),
+        )
+
+
+@dataclass(eq=False)
+class WindowLog:
+    """Kept as the tracker made it, and sorted by track only if someone asks."""
+
+    fits: list[WindowFits]
+
+    @cached_property
+    def _places(self) -> dict[int, list[tuple[WindowFits, int]]]:
+        places: dict[int, list[tuple[WindowFits, int]]] = {}
+        for fits in self.fits:
+            for row, track_id in enumerate(fits.ids.tolist()):
+                places.setdefault(track_id, []).append((fits, row))
+        return places
+
+    def of(self, track_id: int) -> list[Window]:
+        return [fits.window(row) for fits, row in self._places.get(track_id, [])]
