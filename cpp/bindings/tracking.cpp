@@ -154,6 +154,11 @@ class Engine {
     return engine_.refilter();
   }
 
+  Index rescue() {
+    const py::gil_scoped_release release;
+    return engine_.rescue();
+  }
+
   void finalise(py::handle end, py::handle keep) {
     engine_.finalise(to_number<Index>(end, "end"), to_number<Index>(keep, "keep"), report_);
   }
@@ -221,6 +226,7 @@ void bind_tracking(py::module_& module) {
       .def("add_scans", &Engine::add_scans)
       .def("samples", &Engine::samples)
       .def("refilter", &Engine::refilter)
+      .def("rescue", &Engine::rescue)
       .def("finalise", &Engine::finalise)
       .def("finish", &Engine::finish)
       .def("take", &Engine::take)

@@ -4,7 +4,7 @@
 #include <type_traits>
 
 #include "common/require.hpp"
-#include "tracking/engine.hpp"
+#include "tracking/memory.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -105,6 +105,7 @@ void visit_track(Archive& archive, AnyTrack& track) {
   archive.number("track_id", track.id);
   archive.number("track_first", track.first);
   archive.number("track_settled", track.settled);
+  archive.number("track_guided_until", track.guided_until);
   archive.number("track_ended", track.ended);
   archive.complex("track_augmented", track.augmented.value);
   archive.complex("track_augmented", track.augmented.rate);
@@ -115,7 +116,9 @@ void visit_track(Archive& archive, AnyTrack& track) {
   visit_numbers(archive, "step_state", track.states);
   for (auto& step : track.steps) {
     archive.number("step_detection", step.detection);
+    archive.number("step_probability", step.probability);
     archive.number("step_trust", step.trust);
+    archive.number("step_feature_ratio", step.feature_ratio);
     archive.number("step_belief", step.belief);
     archive.number("step_score", step.score);
   }

@@ -1,6 +1,7 @@
 #include "tracking/engine.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "common/parallel.hpp"
 #include "common/require.hpp"
@@ -17,7 +18,7 @@ Settings validated(Settings settings) {
 
 Engine::Engine(Settings settings)
     : settings_(validated(std::move(settings))), stride_(state_stride(settings_.model)),
-      sweep_(settings_), initiator_(settings_) {}
+      sweep_(settings_), life_cycle_(settings_, memory_) {}
 
 void Engine::set_known_tracks(std::span<const double> means, std::span<const double> covariances) {
   const Index size = settings_.model.state_size;
@@ -66,7 +67,7 @@ void Engine::add_scan(double time, std::span<const double> positions, std::span<
     }
   }
   if (!memory_.known_tracks) {
-    manage_tracks(number);
+    life_cycle_.run(unclaimed_);
   }
   if (learn_density || !memory_.known_tracks) {  // also to tell why no track starts
     memory_.clutter_density.learn(model, scan, unclaimed_);
@@ -87,62 +88,8 @@ void Engine::filter_scan(Index number) {
     }
   }
   const Scan& scan = memory_.scan(number);
-  sweep_.run(active_, scan, number, scan.time - memory_.scan(number - 1).time, memory_.clutter_features,
+  sweep_.run(active_, scan, number, memory_.step_seconds(number), memory_.clutter_features,
              !memory_.known_tracks);
-}
-
-void Engine::manage_tracks(Index number) {
-  Scan& scan = memory_.scan(number);
-  for (Track& track : memory_.tracks) {
-    if (!track.ended && !(track.steps.back().score > -settings_.max_misses)) {
-      end_track(track, memory_.final_scans, stride_);
-    }
-  }
-  if (number > 0) {
-    initiator_.run(memory_.scan(number - 1), scan, number, unclaimed_, memory_.tentative);
-  }
-  for (Index k = 0; k < scan.size(); ++k) {
-    scan.roles[k] = unclaimed_[k] >= 0.5 ? Role::kSeed : Role::kOpen;
-  }
-  const auto is_confirmed = [&](const Track& track) {
-    return track.steps.back().score >= settings_.confirm_score;
-  };
-  for (const Track& track : memory_.tentative) {
-    if (is_confirmed(track)) {
-      confirm(memory_.tracks.emplace_back(track), number);
-    }
-  }
-  std::erase_if(memory_.tentative, is_confirmed);
-}
-
-// The track keeps its past, back to the last detection that another track has a claim on.
-void Engine::confirm(Track& track, Index number) {
-  track.id = memory_.next_id++;
-  track.settled = number;
-  Index start = number;
-  for (Index past = number; past >= track.first; --past) {
-    if (const int detection = track.step(past).detection; detection >= 0) {
-      Role& role = memory_.scan(past).roles[detection];
-      const auto holds_it = [&](const Track& other) {
-        return other.id != track.id && past >= other.first && past < other.end() && other.step(past).detection == detection;
-      };
-      if (past < number && std::ranges::any_of(memory_.tracks, holds_it)) {
-        break;
-      }
-      role = Role::kReserved;
-      start = past;
-    }
-  }
-  track.forget_before(start, stride_);
-  for (Step& step : track.steps) {
-    step.score = 0;
-    step.belief = kFirstBelief;
-  }
-}
-
-Complex Engine::sample_of(const Track& track, Index number) const {
-  const int detection = track.step(number).detection;
-  return detection >= 0 ? memory_.scan(number).features[detection] : kMissing;
 }
 
 void Engine::read_samples(std::span<Complex> samples, std::span<double> trust, std::span<Complex> fitted) const {
@@ -153,7 +100,7 @@ void Engine::read_samples(std::span<Complex> samples, std::span<double> trust, s
     const Track& track = memory_.tracks[m];
     for (Index number = track.first; number < track.end(); ++number) {
       const Index place = (m * std::ssize(memory_.scans)) + number - memory_.first_scan;
-      samples[place] = sample_of(track, number);
+      samples[place] = memory_.sample(track, number);
       trust[place] = track.step(number).trust;
       fitted[place] = track.forecast(number).fitted;
     }
@@ -166,16 +113,24 @@ void Engine::set_forecasts(Index columns, std::span<const Complex> fitted, std::
           "this method takes no forecasts");
   for (Index m = 0; m < std::ssize(memory_.tracks); ++m) {
     Track& track = memory_.tracks[m];
+    forecasts_changed_ = std::exchange(track.rescued, false) || forecasts_changed_ || track.has_forecasts();
     const Index skipped = track.first - memory_.first_scan;
     track.forecasts.resize(std::max<Index>(columns - skipped, 0));
     for (Index k = 0; k < std::ssize(track.forecasts); ++k) {
       const Index place = (m * columns) + skipped + k;
       track.forecasts[k] = {fitted[place], mean[place], variance[place]};
     }
+    forecasts_changed_ = forecasts_changed_ || track.has_forecasts();
   }
 }
 
 Index Engine::refilter() {
+  if (!std::exchange(forecasts_changed_, false)) {
+    return 0;
+  }
+  if (settings_.feature == FeatureModel::kPredictive) {
+    send_messages_back(settings_, memory_);
+  }
   Index changed = 0;
   for (Index number = std::max(memory_.final_scans, memory_.first_scan + 1); number < memory_.end_scan(); ++number) {
     choices_.clear();
@@ -189,6 +144,9 @@ Index Engine::refilter() {
       changed += covers(track) && track.step(number).detection != choices_[m] ? 1 : 0;
     }
   }
+  for (Track& track : memory_.tracks) {
+    track.messages.clear();
+  }
   return changed;
 }
 
@@ -196,7 +154,7 @@ void Engine::report_step(const Track& track, Index number, Report& report) const
   const Scan& scan = memory_.scan(number);
   const int detection = track.step(number).detection;
   const Forecast forecast = track.forecast(number);
-  const Complex sample = sample_of(track, number);
+  const Complex sample = memory_.sample(track, number);
   report.entries.push_back({.id = track.id,
                             .row = detection >= 0 ? scan.rows[detection] : -1,
                             .time = scan.time,
@@ -228,12 +186,7 @@ void Engine::finalise(Index end, Index keep, Report& report) {
 }
 
 void Engine::finish(Report& report) {
-  constexpr double kFading = -2.5;  // a miss or two at the very end is no reason to cut
-  for (Track& track : memory_.tracks) {
-    if (!track.ended && !track.steps.empty() && track.steps.back().score < kFading) {
-      end_track(track, memory_.final_scans, stride_);
-    }
-  }
+  life_cycle_.finish();
   finalise(memory_.end_scan(), memory_.end_scan(), report);
 }
 

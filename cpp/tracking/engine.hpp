@@ -1,34 +1,15 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
-#include <map>
 #include <span>
-#include <string>
 #include <vector>
 
+#include "tracking/hindsight.hpp"
 #include "tracking/life_cycle.hpp"
+#include "tracking/memory.hpp"
 #include "tracking/sweep.hpp"
 
 namespace fatrack::tracking {
-
-// Everything that a run carries from one scan to the next.
-struct Memory {
-  bool known_tracks = false;  // given at the start: none is born, and none ends
-  Index first_scan = 0;       // the number of scans.front()
-  Index final_scans = 0;      // scans before this number have been reported
-  std::int64_t next_id = 0;
-  std::int64_t next_row = 0;
-  std::deque<Scan> scans;
-  std::vector<Track> tracks;  // confirmed, by id
-  std::vector<Track> tentative;
-  ClutterDensity clutter_density;
-  ClutterFeatures clutter_features;
-
-  [[nodiscard]] Index end_scan() const { return first_scan + std::ssize(scans); }
-  [[nodiscard]] Scan& scan(Index number) { return scans[number - first_scan]; }
-  [[nodiscard]] const Scan& scan(Index number) const { return scans[number - first_scan]; }
-};
 
 // Estimates on their way out, one entry for each track and scan.
 struct Report {
@@ -71,6 +52,8 @@ class Engine {
                      std::span<const double> variance);
   // Filters the scans not yet reported again. Returns how many choices of detection changed.
   Index refilter();
+  // See find_lost_targets.
+  Index rescue() { return find_lost_targets(settings_, memory_); }
 
   // Reports the scans before `end`, and drops those before `keep`.
   void finalise(Index end, Index keep, Report& report);
@@ -80,24 +63,17 @@ class Engine {
 
  private:
   void filter_scan(Index number);
-  void manage_tracks(Index number);
-  void confirm(Track& track, Index number);
   void report_step(const Track& track, Index number, Report& report) const;
-  [[nodiscard]] Complex sample_of(const Track& track, Index number) const;
 
   Settings settings_;
   Index stride_;
   Memory memory_;
   Sweep sweep_;
-  Initiator initiator_;
+  LifeCycle life_cycle_;
   std::vector<Track*> active_;
   std::vector<double> unclaimed_;
   std::vector<int> choices_;
+  bool forecasts_changed_ = false;
 };
-
-// A run's memory as named columns of numbers, and back. Loading checks everything it reads.
-using Columns = std::map<std::string, std::vector<double>, std::less<>>;
-Columns save_memory(const Memory& memory);
-Memory load_memory(const Settings& settings, const Columns& columns);
 
 }  // namespace fatrack::tracking

@@ -1,6 +1,7 @@
 #include "tracking/kalman.hpp"
 
 #include <Eigen/Core>
+#include <Eigen/LU>
 #include <algorithm>
 
 #include "tracking/motion.hpp"
@@ -8,6 +9,8 @@
 
 namespace fatrack::tracking {
 namespace {
+
+SmallMatrix invert(const SmallMatrix& matrix) { return matrix.partialPivLu().inverse(); }
 
 // N and M are the sizes of the state and the measurement, or Eigen::Dynamic.
 template <int N, int M>
@@ -29,6 +32,7 @@ class SizedKalman final : public Kalman {
     transition_.setIdentity(n(), n());
     process_noise_.setZero(n(), n());
     noise_ = Eigen::Map<const Noise>(model.measurement_noise.data(), m(), m());
+    precision_ = invert(noise_);
   }
 
   void set_step(double seconds) override {
@@ -40,19 +44,14 @@ class SizedKalman final : public Kalman {
 
   void predict(const double* from, double* to) const override {
     const Mean mean = transition_.lazyProduct(Eigen::Map<const Mean>(from, n()));
-    const Covariance half = transition_.lazyProduct(covariance_of(from));
+    const Covariance moved = times(times(transition_, covariance_of(from)), transition_.transpose());
     Eigen::Map<Mean>(to, n()) = mean;
-    store(half.lazyProduct(transition_.transpose()) + process_noise_, to);
+    store(moved + process_noise_, to);
   }
 
   void expect(const double* state, Expectation& expected) const override {
-    Eigen::Map<Slope> slope(expected.jacobian.data(), m(), n());
-    if (model_.polar) {
-      observe_polar(model_, state, expected.mean.data(), expected.jacobian.data());
-    } else {
-      slope = Eigen::Map<const Gain>(model_.observation.data(), n(), m()).transpose();
-      Eigen::Map<Measurement>(expected.mean.data(), m()) = slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
-    }
+    observe(state, expected);
+    const Eigen::Map<const Slope> slope(expected.jacobian.data(), m(), n());
     const Slope half = slope.lazyProduct(covariance_of(state));
     const Noise innovation = half.lazyProduct(slope.transpose()) + noise_;
     expected.variance = {innovation(0, 0), innovation(m() > 1 ? 1 : 0, m() > 1 ? 1 : 0)};
@@ -112,13 +111,64 @@ class SizedKalman final : public Kalman {
     // Joseph's form: (I - K H) P (I - K H)^T + K R K^T.
     Covariance keep = -gain.lazyProduct(slope);
     keep.diagonal().array() += 1;
-    const Covariance kept = keep.lazyProduct(prior);
+    const Covariance kept = times(times(keep, prior), keep.transpose());
     const Gain gained = gain.lazyProduct(spread);
     Eigen::Map<Mean>(state, n()) += gain.lazyProduct(combined);
-    store(miss * prior + hit * kept.lazyProduct(keep.transpose()) + gained.lazyProduct(gain.transpose()), state);
+    store(miss * prior + hit * kept + gained.lazyProduct(gain.transpose()), state);
+  }
+
+  void look_back(const double* state, const double* position, double weight, const double* later,
+                 double* earlier) const override {
+    Mean vector = Eigen::Map<const Mean>(later, n());
+    Covariance matrix = covariance_of(later);
+    if (weight > 0) {
+      Expectation expected;
+      observe(state, expected);
+      const Eigen::Map<const Slope> slope(expected.jacobian.data(), m(), n());
+      const Measurement linear = residual(expected, position, 0) + slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
+      const Gain weighted = weight * slope.transpose().lazyProduct(precision_);
+      vector += weighted.lazyProduct(linear);
+      matrix += weighted.lazyProduct(slope);
+    }
+    const Covariance back = times(transition_.transpose(), inverse_of_one_plus(matrix, process_noise_));
+    Eigen::Map<Mean>(earlier, n()) = back.lazyProduct(vector);
+    Eigen::Map<Covariance>(earlier + n(), n(), n()) = times(times(back, matrix), transition_);
+  }
+
+  bool combine(const double* predicted, const double* message, double* informed) const override {
+    const Eigen::Map<const Mean> mean(predicted, n());
+    const Covariance prior = covariance_of(predicted);
+    const Covariance information = covariance_of(message);
+    const Covariance covariance = times(inverse_of_one_plus(prior, information), prior);
+    const Mean pull = Eigen::Map<const Mean>(message, n()) - information.lazyProduct(mean);
+    Eigen::Map<Mean>(informed, n()) = mean + covariance.lazyProduct(pull);
+    store(covariance, informed);
+    return (covariance.diagonal().array() > 0).all() && (covariance.diagonal().array() <= 2 * prior.diagonal().array()).all();
   }
 
  private:
+  static Covariance times(const Covariance& left, const Covariance& right) { return left.lazyProduct(right); }
+
+  static Covariance inverse_of_one_plus(const Covariance& left, const Covariance& right) {
+    Covariance sum = times(left, right);
+    sum.diagonal().array() += 1;
+    if constexpr (N != Eigen::Dynamic && N <= 4) {
+      return sum.inverse();
+    } else {
+      return invert(sum);
+    }
+  }
+
+  void observe(const double* state, Expectation& expected) const {
+    if (model_.polar) {
+      observe_polar(model_, state, expected.mean.data(), expected.jacobian.data());
+      return;
+    }
+    Eigen::Map<Slope> slope(expected.jacobian.data(), m(), n());
+    slope = Eigen::Map<const Gain>(model_.observation.data(), n(), m()).transpose();
+    Eigen::Map<Measurement>(expected.mean.data(), m()) = slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
+  }
+
   [[nodiscard]] int n() const { return N == Eigen::Dynamic ? model_.state_size : N; }
   [[nodiscard]] int m() const { return M == Eigen::Dynamic ? model_.measurement_size : M; }
 
@@ -148,6 +198,7 @@ class SizedKalman final : public Kalman {
   Covariance transition_;
   Covariance process_noise_;
   Noise noise_;
+  Noise precision_;
 };
 
 }  // namespace
@@ -159,9 +210,6 @@ std::unique_ptr<Kalman> make_kalman(const Model& model) {
   }
   if (sizes == std::pair{4, 2}) {
     return std::make_unique<SizedKalman<4, 2>>(model);
-  }
-  if (sizes == std::pair{6, 3}) {
-    return std::make_unique<SizedKalman<6, 3>>(model);
   }
   return std::make_unique<SizedKalman<Eigen::Dynamic, Eigen::Dynamic>>(model);
 }

@@ -47,6 +47,14 @@ class Kalman {
   // The probabilistic data association update. One edge of probability 1 makes it Kalman's.
   virtual void update(const Expectation& expected, const double* positions, std::span<const Edge> edges,
                       double* state) const = 0;
+
+  // A message says what later scans know of a state, as an information vector and matrix laid out
+  // like a state. This adds a detection of the given weight to the message `later`, and takes it one
+  // step back. The sensor is linearised at `state`.
+  virtual void look_back(const double* state, const double* position, double weight, const double* later,
+                         double* earlier) const = 0;
+  // A predicted state, told the message. False if rounding has spoilt it.
+  virtual bool combine(const double* predicted, const double* message, double* informed) const = 0;
 };
 
 std::unique_ptr<Kalman> make_kalman(const Model& model);

@@ -1,19 +1,15 @@
 #include "tracking/life_cycle.hpp"
 
 #include <algorithm>
-#include <array>
-
-#include "common/parallel.hpp"
-#include "tracking/motion.hpp"
 
 namespace fatrack::tracking {
 namespace {
 
-constexpr Index kBlock = 256;
-constexpr double kGateShare = 0.7;  // tentative tracks are many, and can afford to lose a few
-constexpr double kPromising = 3;    // the score from which a tentative track's detections seed no others
-constexpr double kHopeless = -2;
-constexpr Index kMaxBids = 4;
+constexpr double kAiling = -1.5;
+constexpr double kFading = -2.5;  // a miss or two at the very end is no reason to cut
+// A manoeuvre can throw a target twice as far as the gate reaches.
+constexpr double kManoeuvreGate = 4;
+constexpr double kHeirShare = 0.6;  // of confirm_score, to take over from a track that is ending
 
 }  // namespace
 
@@ -24,140 +20,136 @@ double next_health(const Settings& settings, double health, double ratio, bool o
   return std::min(0.0, health + (outbid ? 3 * change : change));
 }
 
-void end_track(Track& track, Index earliest_end, Index stride) {
-  Index best = track.end() - 1;
-  for (Index scan = best - 1; scan >= std::max({earliest_end - 1, track.settled, track.first}); --scan) {
-    best = track.step(scan).score > track.step(best).score ? scan : best;
+LifeCycle::LifeCycle(const Settings& settings, Memory& memory)
+    : settings_(&settings), memory_(&memory), stride_(state_stride(settings.model)),
+      kalman_(make_kalman(settings.model)), initiator_(settings) {}
+
+void LifeCycle::run(std::vector<double>& unclaimed) {
+  Memory& memory = *memory_;
+  const Index number = memory.end_scan() - 1;
+  Scan& scan = memory.scan(number);
+  if (number > 0) {
+    initiator_.run(memory.scan(number - 1), scan, number, unclaimed, memory.tentative);
   }
-  track.resize(best + 1 - track.first, stride);
+  for (Index k = 0; k < scan.size(); ++k) {
+    scan.roles[k] = unclaimed[k] >= 0.5 ? Role::kSeed : Role::kOpen;
+  }
+  ailing_.clear();
+  for (Index m = 0; m < std::ssize(memory.tracks); ++m) {
+    if (!memory.tracks[m].ended && memory.tracks[m].steps.back().score < kAiling) {
+      ailing_.push_back(m);
+    }
+  }
+  const auto is_spent = [&](const Track& track) { return !(track.steps.back().score > -settings_->max_misses); };
+  // A young track beside an ailing one may be the same target after a manoeuvre. It gets no id of
+  // its own: it waits until the other recovers, or ends and is continued by it.
+  for (Track& young : memory.tentative) {
+    const double score = young.steps.back().score;
+    if (score < kHeirShare * settings_->confirm_score) {
+      continue;
+    }
+    if (Track* old = predecessor(young)) {
+      if (is_spent(*old)) {
+        take_over(*old, young);
+        young.ended = true;
+      }
+    } else if (score >= settings_->confirm_score) {
+      reserve_past(young, young.first, nullptr);
+      young.id = memory.next_id++;
+      memory.tracks.push_back(young);
+      young.ended = true;
+    }
+  }
+  std::erase_if(memory.tentative, [](const Track& track) { return track.ended; });
+  for (Track& track : memory.tracks) {
+    if (!track.ended && is_spent(track)) {
+      end(track);
+    }
+  }
+}
+
+void LifeCycle::finish() {
+  for (Track& track : memory_->tracks) {
+    if (!track.ended && track.steps.back().score < kFading) {
+      end(track);
+    }
+  }
+}
+
+// Where the track was last at its best, among the scans that it may still be cut back to.
+Index LifeCycle::best_scan(const Track& track) const {
+  Index best = track.end() - 1;
+  for (Index number = best - 1; number >= memory_->first_open(track) - 1; --number) {
+    best = track.step(number).score > track.step(best).score ? number : best;
+  }
+  return best;
+}
+
+void LifeCycle::end(Track& track) const {
+  track.resize(best_scan(track) + 1 - track.first, stride_);
   track.ended = true;
 }
 
-Initiator::Initiator(const Settings& settings)
-    : settings_(&settings), stride_(state_stride(settings.model)), kalman_(make_kalman(settings.model)),
-      worker_bids_(settings.threads) {}
-
-void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter_density) {
-  const Model& model = settings_->model;
-  const int measured = model.measurement_size;
-  seeds_.clear();
-  for (int k = 0; k < previous.size(); ++k) {
-    if (previous.roles[k] == Role::kSeed) {
-      seeds_.push_back(k);
-    }
-  }
-  if (seeds_.empty()) {
-    return;
-  }
-  // Without a speed limit, look as far as the clutter allows: a quarter of its mean spacing.
-  std::array<double, kMaxMeasurement> reach{};
-  double cell = clutter_density;
-  for (int axis = 0; axis < measured; ++axis) {
-    cell *= reach[axis] = std::sqrt(model.measurement_noise[Index{axis} * (measured + 1)]);
-  }
-  const double sigmas = std::clamp(0.25 * std::pow(cell, -1.0 / measured), 2.0, 1000.0);
-  for (double& value : reach) {
-    value = std::isnan(settings_->max_speed) ? value * sigmas : settings_->max_speed * seconds / 3;
-  }
-  const Seeder seeder(model, seconds, reach);
-  seed_states_.resize(2 * seeds_.size() * stride_);
-  parallel_for(std::ssize(seeds_), kBlock, settings_->threads, [&](Index begin, Index end, int) {
-    for (Index k = begin; k < end; ++k) {
-      seeder.seed(&previous.positions[Index{seeds_[k]} * measured], &seed_states_[2 * k * stride_]);
-    }
-  });
-}
-
-void Initiator::collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
-                             const std::vector<double>& unclaimed, std::vector<Bid>& bids,
-                             std::vector<Edge>& edges) const {
+// The ailing track that lay nearest to the young one when it began to fail.
+Track* LifeCycle::predecessor(const Track& young) {
+  Track* nearest = nullptr;
+  double limit = kManoeuvreGate * settings_->gate;
+  std::vector<Edge> edges;
   Expectation expected;
-  kalman_->expect(predicted, expected);
-  const double detected = settings_->capped_detection_probability();
-  const double log_peak = std::log(detected * expected.peak / scan.clutter_density);
-  // Beyond this distance a miss explains the scan better.
-  const double limit = std::min(kGateShare * settings_->gate, 2 * (log_peak - std::log(1 - detected)));
-  if (!(limit > 0)) {
-    return;
+  for (const Index m : ailing_) {
+    Track& old = memory_->tracks[m];
+    if (old.steps.back().score >= kAiling) {
+      continue;  // another has just taken it over
+    }
+    Index number = std::max(young.first, best_scan(old));
+    while (number < young.end() && young.step(number).detection < 0) {
+      ++number;
+    }
+    if (number < young.end()) {
+      kalman_->expect(old.state(number, stride_), expected);
+      edges.clear();
+      kalman_->gate(expected, memory_->scan(number).positions.data(), {&young.step(number).detection, 1}, limit, edges);
+      if (!edges.empty()) {
+        limit = edges[0].distance;
+        nearest = &old;
+      }
+    }
   }
-  edges.clear();
-  scan.gate(settings_->model, *kalman_, expected, limit, edges);
-  std::erase_if(edges, [&](const Edge& edge) { return unclaimed[edge.detection] < 0.5; });
-  keep_nearest(edges, 0, kMaxBids);
-  for (const Edge& edge : edges) {
-    // No single lucky pair may confirm a track, however sparse the clutter.
-    const double gain = std::min(log_peak - (edge.distance / 2), 0.4 * settings_->confirm_score);
-    bids.push_back({score + gain, bidder, edge.detection});
+  return nearest;
+}
+
+// A young track keeps its past, back to `earliest` or to a detection that another track holds.
+void LifeCycle::reserve_past(Track& young, Index earliest, const Track* except) {
+  const Index newest = young.end() - 1;
+  Index start = newest;
+  for (Index past = newest; past >= std::max(earliest, young.first); --past) {
+    if (const int detection = young.step(past).detection; detection >= 0) {
+      const auto holds_it = [&](const Track& other) {
+        return &other != except && past >= other.first && past < other.end() && other.step(past).detection == detection;
+      };
+      if (past < newest && std::ranges::any_of(memory_->tracks, holds_it)) {
+        break;
+      }
+      memory_->scan(past).roles[detection] = Role::kReserved;
+      start = past;
+    }
+  }
+  young.forget_before(start, stride_);
+  young.settled = newest;
+  for (Step& step : young.steps) {
+    step.score = 0;
+    step.belief = kFirstBelief;
   }
 }
 
-void Initiator::accept(const Bid& bid, const Scan& scan, Track& track) const {
-  double* state = track.state(track.end() - 1, stride_);
-  Expectation expected;
-  kalman_->expect(state, expected);
-  const std::array edges{Edge{.detection = bid.detection, .probability = 1}};
-  kalman_->update(expected, scan.positions.data(), edges, state);
-  track.steps.back() = {.detection = bid.detection, .trust = 1, .score = bid.score};
-}
-
-void Initiator::run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
-                    std::vector<Track>& tentative) {
-  const double seconds = scan.time - previous.time;
-  const double miss = std::log(1 - std::min(settings_->detection_probability, 0.9));
-  kalman_->set_step(seconds);
-  plant_seeds(previous, seconds, scan.clutter_density);
-  const Index grown = std::ssize(tentative);
-  const Index bidders = grown + std::ssize(seeds_);
-  parallel_for(bidders, kBlock, settings_->threads, [&](Index begin, Index end, int worker) {
-    std::vector<Edge> edges;
-    for (Index bidder = begin; bidder < end; ++bidder) {
-      if (bidder % kBlock == kBlock - 1) {
-        poll_interrupt();
-      }
-      double score = 0;
-      double* state = nullptr;
-      if (bidder < grown) {
-        Track& track = tentative[bidder];
-        score = track.steps.back().score;
-        track.resize(std::ssize(track.steps) + 1, stride_);
-        track.steps.back().score = score + miss;
-        state = track.state(number, stride_);
-      } else {
-        state = &seed_states_[((2 * (bidder - grown)) + 1) * stride_];
-      }
-      kalman_->predict(state - stride_, state);
-      collect_bids(bidder, state, score, scan, unclaimed, worker_bids_[worker], edges);
-    }
-  });
-  bids_.clear();
-  for (std::vector<Bid>& some : worker_bids_) {
-    bids_.insert(bids_.end(), some.begin(), some.end());
-    some.clear();
-  }
-  std::ranges::sort(bids_, {}, [](const Bid& bid) { return std::tuple(-bid.score, bid.bidder, bid.detection); });
-
-  satisfied_.assign(bidders, 0);
-  taken_.assign(scan.size(), 0);
-  for (const Bid& bid : bids_) {
-    if (satisfied_[bid.bidder] != 0 || taken_[bid.detection] != 0 || bid.score < kHopeless) {
-      continue;
-    }
-    satisfied_[bid.bidder] = taken_[bid.detection] = 1;
-    if (bid.bidder >= grown) {
-      const Index seed = bid.bidder - grown;
-      Track& track = tentative.emplace_back();
-      track.first = number - 1;
-      track.states.reserve(4 * stride_);
-      track.states.assign(seed_states_.begin() + (2 * seed * stride_), seed_states_.begin() + (2 * (seed + 1) * stride_));
-      track.steps.reserve(4);
-      track.steps.assign(2, {.detection = seeds_[seed], .trust = 1});
-    }
-    accept(bid, scan, bid.bidder < grown ? tentative[bid.bidder] : tentative.back());
-    if (bid.score > kPromising) {
-      unclaimed[bid.detection] = 0;
-    }
-  }
-  std::erase_if(tentative, [](const Track& track) { return !(track.steps.back().score >= kHopeless); });
+void LifeCycle::take_over(Track& old, Track& young) {
+  reserve_past(young, best_scan(old) + 1, &old);
+  const Index kept = young.first - old.first;
+  std::ranges::copy(young.steps, old.steps.begin() + kept);
+  std::ranges::copy(young.states, old.states.begin() + (kept * stride_));
+  old.forecasts.resize(std::min(kept, std::ssize(old.forecasts)));
+  old.augmented = {};
+  old.settled = young.settled;
 }
 
 }  // namespace fatrack::tracking

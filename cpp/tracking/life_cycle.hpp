@@ -3,8 +3,8 @@
 #include <memory>
 #include <vector>
 
-#include "tracking/scan.hpp"
-#include "tracking/track.hpp"
+#include "tracking/initiator.hpp"
+#include "tracking/memory.hpp"
 
 namespace fatrack::tracking {
 
@@ -16,40 +16,28 @@ namespace fatrack::tracking {
 // that another track took the detection that suited it, as happens to a duplicate.
 double next_health(const Settings& settings, double health, double ratio, bool outbid);
 
-// Ends a track where it was last at its best, but not before scan `earliest_end`.
-void end_track(Track& track, Index earliest_end, Index stride);
-
-// Grows tentative tracks from the detections that confirmed tracks leave. Their score is the log
-// likelihood ratio against clutter.
-class Initiator {
+class LifeCycle {
  public:
-  explicit Initiator(const Settings& settings);
+  LifeCycle(const Settings& settings, Memory& memory);
 
-  // Lowers `unclaimed` for the detections that promising tentative tracks take.
-  void run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
-           std::vector<Track>& tentative);
+  // Starts and ends tracks at the newest scan. `unclaimed`: see Sweep::unclaimed.
+  void run(std::vector<double>& unclaimed);
+  // At the end of the data, cuts off what fading tracks have coasted.
+  void finish();
 
  private:
-  struct Bid {
-    double score = 0;
-    Index bidder = 0;  // a tentative track or, counting on from them, a seed
-    int detection = 0;
-  };
-
-  void plant_seeds(const Scan& previous, double seconds, double clutter_density);
-  void collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
-                    const std::vector<double>& unclaimed, std::vector<Bid>& bids, std::vector<Edge>& edges) const;
-  void accept(const Bid& bid, const Scan& scan, Track& track) const;
+  [[nodiscard]] Index best_scan(const Track& track) const;
+  void end(Track& track) const;
+  [[nodiscard]] Track* predecessor(const Track& young);
+  void reserve_past(Track& young, Index earliest, const Track* except);
+  void take_over(Track& old, Track& young);
 
   const Settings* settings_;
+  Memory* memory_;
   Index stride_;
   std::unique_ptr<Kalman> kalman_;
-  std::vector<int> seeds_;
-  std::vector<double> seed_states_;  // for each seed, its state and then its prediction
-  std::vector<Bid> bids_;
-  std::vector<std::vector<Bid>> worker_bids_;
-  std::vector<char> satisfied_;
-  std::vector<char> taken_;
+  Initiator initiator_;
+  std::vector<Index> ailing_;
 };
 
 }  // namespace fatrack::tracking

@@ -48,6 +48,7 @@ void Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, 
   const Index count = std::ssize(tracks);
   kalman_->set_step(seconds);
   expected_.resize(std::max(expected_.size(), tracks.size()));
+  peaks_.resize(count);
   if (settings_->feature == FeatureModel::kAugmented) {
     for (Track* track : tracks) {
       track->forecasts.resize(track->steps.size());
@@ -84,6 +85,8 @@ void Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, 
 }
 
 void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& graph) {
+  std::array<double, size_t{kMaxState} * (kMaxState + 1)> informed;
+  Expectation hindsight;
   for (Index m = begin; m < end; ++m) {
     if (m % kBlock == kBlock - 1) {
       poll_interrupt();
@@ -92,12 +95,20 @@ void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& gr
     double* state = track.state(number_, stride_);
     kalman_->predict(state - stride_, state);
     kalman_->expect(state, expected_[m]);
-    scan_->gate(settings_->model, *kalman_, expected_[m], settings_->gate, graph.edges);
+    // Later scans help to choose the detection. They never enter the update.
+    const Expectation* judge = &expected_[m];
+    if (!track.messages.empty() &&
+        kalman_->combine(state, &track.messages[(number_ - track.first) * stride_], informed.data())) {
+      kalman_->expect(informed.data(), hindsight);
+      judge = &hindsight;
+    }
+    peaks_[m] = judge->peak;
+    scan_->gate(settings_->model, *kalman_, *judge, settings_->gate, graph.edges);
     graph.end_row([&](const Edge& edge) { return scan_->roles[edge.detection] == Role::kReserved; });
     const Forecast forecast = track.forecast(number_);
     Step& step = track.step(number_);
     step.belief = forecast.is_set() ? predict_belief(track.step(number_ - 1).belief) : kFirstBelief;
-    weigher.weigh(expected_[m], forecast, step.belief, graph.row(graph.rows() - 1));
+    weigher.weigh(*judge, forecast, step.belief, graph.row(graph.rows() - 1));
   }
 }
 
@@ -129,13 +140,15 @@ void Sweep::finish_track(Index m) {
   kalman_->update(expected_[m], scan_->positions.data(), edges, track.state(number_, stride_));
   Step& step = track.step(number_);
   step.detection = chosen != nullptr ? chosen->detection : -1;
+  step.probability = chosen != nullptr ? chosen->probability : 0;
+  step.feature_ratio = chosen != nullptr ? chosen->feature_ratio : 1;
   step.trust = chosen != nullptr ? kinematic_probability(*chosen, edges) : 0;
   step.belief = update_belief(step.belief, edges);
   if (scored_) {
     const bool outbid = chosen == nullptr && std::ranges::any_of(edges, [&](const Edge& edge) {
       return claim_[edge.detection] != nullptr && edge.distance < settings_->gate / 4;
     });
-    const double ratio = chosen != nullptr ? expected_[m].peak * std::exp(-chosen->distance / 2) *
+    const double ratio = chosen != nullptr ? peaks_[m] * std::exp(-chosen->distance / 2) *
                                                  chosen->feature_ratio / scan_->clutter_density
                                            : 0;
     step.score = next_health(*settings_, track.step(number_ - 1).score, ratio, outbid);

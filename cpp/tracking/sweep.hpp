@@ -36,6 +36,7 @@ class Sweep {
   Graph graph_;
   std::vector<Graph> blocks_;
   std::vector<Expectation> expected_;
+  std::vector<double> peaks_;  // of the densities that the gates were drawn from
   std::vector<const Edge*> favourite_;  // of each track, if more likely than a miss
   std::vector<const Edge*> chosen_;     // the favourite, unless another track has a better claim
   std::vector<const Edge*> claim_;      // on each detection

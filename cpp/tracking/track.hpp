@@ -9,12 +9,16 @@
 
 namespace fatrack::tracking {
 
+inline constexpr double kFirstBelief = 0.9; // see predict_belief
+
 // What a track did at one scan.
 struct Step {
   int detection = -1;  // in the scan's sorted order
-  double trust = 0;    // the probability that it is the target's, judged by position alone
+  double probability = 0;  // that it is the target's
+  double trust = 0;    // the same, judged by position alone
+  double feature_ratio = 1;  // the say that its feature had
   double belief = 0;   // the probability that the feature model holds here
-  double score = 0;    // see LifeCycle
+  double score = 0;    // see next_health, and for a tentative track Initiator
 };
 
 // What the feature model says of one scan. NaN where it says nothing.
@@ -39,11 +43,14 @@ struct Track {
   std::int64_t id = -1;  // given at confirmation
   Index first = 0;       // the scan of steps[0], forecasts[0] and the first state
   Index settled = 0;     // re-filtering starts after this scan
+  Index guided_until = 0;  // before this scan it follows a path found by search, lines or not
   bool ended = false;
+  bool rescued = false;  // its steps were rewritten, and await re-filtering
   std::vector<double> states;
   std::vector<Step> steps;
   std::vector<Forecast> forecasts;  // may stop short of the steps, or run past them
   AugmentedState augmented;
+  std::vector<double> messages;  // from later scans, laid out like the states; only while re-filtering
 
   [[nodiscard]] Index end() const { return first + std::ssize(steps); }
   [[nodiscard]] Step& step(Index scan) { return steps[scan - first]; }
@@ -51,6 +58,10 @@ struct Track {
   [[nodiscard]] double* state(Index scan, Index stride) { return &states[(scan - first) * stride]; }
   [[nodiscard]] Forecast forecast(Index scan) const {
     return scan - first < std::ssize(forecasts) ? forecasts[scan - first] : Forecast{};
+  }
+
+  [[nodiscard]] bool has_forecasts() const {
+    return std::ranges::any_of(forecasts, &Forecast::is_set);
   }
 
   void resize(Index count, Index stride) {

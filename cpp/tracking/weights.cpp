@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "common/tune.hpp"
-
 namespace fatrack::tracking {
 namespace {
 
@@ -58,8 +56,8 @@ double Weigher::feature_ratio(const Forecast& forecast, int detection) const {
 }
 
 double predict_belief(double belief) {
-  const double kBreaks = TUNE("breaks", 0.03);  // the chance, each scan, that a sound model goes wrong
-  const double kRecovers = TUNE("recovers", 0.3);
+  constexpr double kBreaks = 0.03;  // the chance, each scan, that a sound model goes wrong
+  constexpr double kRecovers = 0.3;
   return (belief * (1 - kBreaks)) + ((1 - belief) * kRecovers);
 }
 

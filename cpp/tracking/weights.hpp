@@ -30,7 +30,6 @@ class Weigher {
 // belief that it is right is filtered like any two-state Markov chain.
 double predict_belief(double belief);
 double update_belief(double belief, std::span<const Edge> edges);
-inline constexpr double kFirstBelief = 0.9;
 
 // The augmented state's Kalman filter. `power` is the features' mean power.
 Forecast predict_augmented(const Settings& settings, double power, double seconds, AugmentedState& state);

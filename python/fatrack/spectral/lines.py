@@ -36,8 +36,7 @@ def forecast_lines(rows: ComplexArray, trust: RealArray, horizon: int, threads: 
     Further lines are admitted more readily than the first: a doubtful one costs little once the
     signal is known to be real.
     """
-    import os; E = lambda k, v: type(v)(os.environ.get("T_" + k, v))
-    return LineFits(*core.fit_lines(rows, trust, horizon, E("fa", 0.02), E("efa", 0.2), E("ml", 6), E("pat", 0), E("steps", 1), bool(E("drift", 1)), threads))
+    return LineFits(*core.fit_lines(rows, trust, horizon, 0.02, 0.2, 6, 0, 1, True, threads))
 
 
 def strongest_pair_spacing(frequencies: RealArray, cycle: float = 1.0) -> float:

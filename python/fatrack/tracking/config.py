@@ -38,7 +38,7 @@ METHODS = {
     "augmented-nn-jpdaf": Method("nearest", "augmented"),
 }
 MAX_WINDOW = 4096
-_PREDICTIVE_HOP = 6
+_PREDICTIVE_HOP = 8
 _GATE_IN_ONE_DIMENSION = 16.0
 
 _CHECKS: dict[str, Callable[[object, str], object]] = {

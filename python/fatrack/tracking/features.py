@@ -20,11 +20,11 @@ _REFILTER_VARIANCE = 10
 
 def refit_predictive(engine: "Engine", horizon: int, threads: int) -> WindowFits:
     """fa-jpda: fit, re-filter, and do both again if that changed which detections were taken."""
-    import os
-    for _ in range(int(os.environ.get("T_passes", 2))):
+    for is_last in (False, True):
         ids, start, end, samples, trust, _ = engine.samples()
         fits = forecast_lines(samples, trust, horizon, threads)
-        if not engine.refilter(fits.fitted, fits.mean, fits.variance):
+        changed = engine.refilter(fits.fitted, fits.mean, fits.variance)
+        if is_last or not changed + engine.rescue():
             break
     return WindowFits(ids, start, end, samples.shape[1], fits.frequencies, fits.amplitudes)
 

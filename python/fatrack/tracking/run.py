@@ -16,7 +16,7 @@ from fatrack.tracking.layout import Layout
 from fatrack.tracking.tracks import Origin, Tracks
 from fatrack.tracking.windows import WindowFits, WindowLog
 
-_FIRST_FIT = 12
+_FIRST_FIT = 16
 _SCANS_TO_START_A_TRACK = 200
 
 

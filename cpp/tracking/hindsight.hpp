@@ -1,0 +1,19 @@
+#pragma once
+
+#include "tracking/memory.hpp"
+
+// What fa-jpda learns by looking at a window as a whole.
+namespace fatrack::tracking {
+
+// Lines show that a track's detections are one target's. For such tracks this gathers what the later
+// detections say of each state, so that re-filtering can tell early clutter from the target. A
+// track without lines gets no messages: they would only confirm whatever it had followed.
+void send_messages_back(const Settings& settings, Memory& memory);
+
+// A track whose detections are hardly more likely than clutter may have lost its target. This
+// searches the window for a clearly better path and puts it in the track's steps, for the next fit
+// to judge: unless that path has lines, or is decisively better, re-filtering undoes it. Returns how
+// many tracks were changed.
+Index find_lost_targets(const Settings& settings, Memory& memory);
+
+}  // namespace fatrack::tracking

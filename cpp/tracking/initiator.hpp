@@ -1,0 +1,44 @@
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "tracking/scan.hpp"
+#include "tracking/track.hpp"
+
+namespace fatrack::tracking {
+
+// Grows tentative tracks from the detections that confirmed tracks leave. Their score is the log
+// likelihood ratio against clutter.
+class Initiator {
+ public:
+  explicit Initiator(const Settings& settings);
+
+  // Lowers `unclaimed` for the detections that promising tentative tracks take.
+  void run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
+           std::vector<Track>& tentative);
+
+ private:
+  struct Bid {
+    double score = 0;
+    Index bidder = 0;  // a tentative track or, counting on from them, a seed
+    int detection = 0;
+  };
+
+  void plant_seeds(const Scan& previous, double seconds, double clutter_density);
+  void collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
+                    const std::vector<double>& unclaimed, std::vector<Bid>& bids, std::vector<Edge>& edges) const;
+  void accept(const Bid& bid, const Scan& scan, Track& track) const;
+
+  const Settings* settings_;
+  Index stride_;
+  std::unique_ptr<Kalman> kalman_;
+  std::vector<int> seeds_;
+  std::vector<double> seed_states_;  // for each seed, its state and then its prediction
+  std::vector<Bid> bids_;
+  std::vector<std::vector<Bid>> worker_bids_;
+  std::vector<char> satisfied_;
+  std::vector<char> taken_;
+};
+
+}  // namespace fatrack::tracking
