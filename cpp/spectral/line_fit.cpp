@@ -11,7 +11,7 @@ namespace {
 // Even a fully trusted sample is wrong this often.
 constexpr double kOutlierRate = 0.03;
 // Relative to the signal's power. Below it a residual is rounding, or what the steps left over.
-constexpr double kNoiseFloor = 1e-14;
+constexpr double kNoiseFloor = 1e-11;
 
 // Multiplies by exp(i rate tau^2), with tau = (t - centre) / size.
 void apply_chirp(double rate, Index size, Signal& signal) {
@@ -155,6 +155,11 @@ void LineFitter::add_lines(const FitOptions& options) {
     for (int round = 0; round < (options.steps + 1) / 2; ++round) {
       model_.noise = std::max(refine(1) / std::max(freedom(), 1.0), kNoiseFloor * power_);
       reweight();
+    }
+    // A line that only made up for an outlier, before that was recognised, has faded by now.
+    const double faded = model_.noise / model_.weight.sum();
+    if (std::erase_if(model_.atoms, [&](const Atom& atom) { return square(atom.amplitude) < faded; }) > 0) {
+      evaluate();
     }
   }
 }

@@ -103,6 +103,7 @@ void visit_scan(Archive& archive, AnyScan& scan) {
 template <class Archive, class AnyTrack>
 void visit_track(Archive& archive, AnyTrack& track) {
   archive.number("track_id", track.id);
+  archive.number("track_born", track.born);
   archive.number("track_first", track.first);
   archive.number("track_settled", track.settled);
   archive.number("track_guided_until", track.guided_until);

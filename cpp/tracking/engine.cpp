@@ -53,9 +53,9 @@ void Engine::add_scan(double time, std::span<const double> positions, std::span<
   if (learn_features) {
     memory_.clutter_features.place(scan);
   }
+  // The floor keeps likelihood ratios finite where there is no clutter at all.
+  scan.clutter_density = std::max(learn_density ? memory_.clutter_density.density(model) : settings_.clutter_density, 1e-150);
   if (number > 0) {
-    // The floor keeps likelihood ratios finite where there is no clutter at all.
-    scan.clutter_density = std::max(learn_density ? memory_.clutter_density.density(model) : settings_.clutter_density, 1e-150);
     for (Track& track : memory_.tracks) {
       if (!track.ended) {
         track.resize(number + 1 - track.first, stride_);

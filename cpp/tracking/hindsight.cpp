@@ -1,232 +1,165 @@
 #include "tracking/hindsight.hpp"
 
 #include <algorithm>
-#include <numeric>
+#include <optional>
 
 #include "common/parallel.hpp"
+#include "tracking/initiator.hpp"
+#include "tracking/weights.hpp"
 
 namespace fatrack::tracking {
 namespace {
 
-// Scores are log likelihood ratios of a path against clutter.
-constexpr double kSound = 0.7;    // a scan; no search is made for a track that scores more
-constexpr double kBetter = 3;     // by which a path must beat the track's own
-constexpr double kDecisive = 10;  // from which it may replace a lost track's path without any lines
-constexpr double kPathTrust = 0.8;
-constexpr Index kPaths = 16;
+// Later detections must pin the state down before they can choose earlier ones.
+constexpr Index kScansToTrust = 8;
 
-// For each scan held and each of its detections, how strongly the tracks claim it.
-using Claims = std::vector<std::vector<double>>;
-
-// Keeps the few most likely paths of one target from scan to scan.
-class PathSearch {
+class Messenger {
  public:
-  PathSearch(const Settings& settings, const Memory& memory, const Claims& claims)
-      : settings_(&settings), memory_(&memory), claims_(&claims), stride_(state_stride(settings.model)),
+  Messenger(const Settings& settings, Memory& memory)
+      : settings_(&settings), memory_(&memory), stride_(state_stride(settings.model)),
         kalman_(make_kalman(settings.model)) {}
 
-  // Returns whether the track's steps were replaced.
-  bool improve(Track& track) {
-    const Index begin = memory_->first_open(track);
-    const double* anchor = track.state(begin - 1, stride_);
-    const double own = follow(track, begin, anchor);
-    if (own > kSound * static_cast<double>(track.end() - begin)) {
-      return false;
+  // With `claims`, the track's early detections are chosen anew.
+  void send(Track& track, const Claims* claims) {
+    track.messages.assign(track.states.size(), 0);
+    const Index last = claims != nullptr ? track.first : memory_->first_open(track);
+    for (Index number = track.end() - 1; number >= last; --number) {
+      double* later = &track.messages[(number - track.first) * stride_];
+      if (claims != nullptr && number < track.end() - kScansToTrust) {
+        choose_again(track, number, later, *claims);
+      }
+      if (number > last) {
+        const Step& step = track.step(number);
+        const Index offset = Index{std::max(step.detection, 0)} * settings_->model.measurement_size;
+        // Squared, since a doubtful detection tells less than its probability.
+        const double weight = step.detection >= 0 ? square(step.probability) : 0;
+        kalman_->set_step(memory_->step_seconds(number));
+        kalman_->look_back(track.state(number, stride_), memory_->scan(number).positions.data() + offset, weight, later, later - stride_);
+      }
     }
-    nodes_.assign(1, {});
-    states_.assign(anchor, anchor + stride_);
-    Index level = 0;
-    for (Index number = begin; number < track.end(); ++number) {
-      poll_interrupt();
-      const Index next_level = std::ssize(nodes_);
-      extend(track, number, level);
-      level = next_level;
-    }
-    if (!(nodes_[level].score > std::max(own, 0.0) + kBetter)) {
-      return false;
-    }
-    for (Index number = track.end() - 1, node = level; number >= begin; --number, node = nodes_[node].parent) {
-      Step& step = track.step(number);
-      step.detection = nodes_[node].detection;
-      step.probability = step.trust = step.detection >= 0 ? kPathTrust : 0;
-    }
-    track.rescued = true;
-    if (own < kBetter && nodes_[level].score > std::max(own, 0.0) + kDecisive) {
-      track.guided_until = track.end();
-    }
-    return true;
   }
 
  private:
-  struct Node {
-    double score = 0;  // the log likelihood ratio of the path against clutter
-    Index parent = -1;
-    int detection = -1;
-  };
-
-  [[nodiscard]] double miss_score() const { return std::log(1 - settings_->capped_detection_probability()); }
-
-  [[nodiscard]] double hit_score(const Track& track, Index number, const Expectation& expected, const Edge& edge) const {
-    const Step& step = track.step(number);
-    const double own = step.detection == edge.detection ? step.probability : 0;
-    const double left = std::max(1 - (*claims_)[number - memory_->first_scan][edge.detection] + own, 0.02);
-    return std::log(settings_->capped_detection_probability() * left * expected.peak / memory_->scan(number).clutter_density) -
-           (edge.distance / 2);
-  }
-
-  void take(Index number, const Expectation& expected, int detection, double* state) const {
-    const std::array edges{Edge{.detection = detection, .probability = 1}};
-    kalman_->update(expected, memory_->scan(number).positions.data(), edges, state);
-  }
-
-  // The score of the path that the track has now.
-  double follow(const Track& track, Index begin, const double* anchor) {
-    states_.assign(anchor, anchor + stride_);
-    Expectation expected;
-    double score = 0;
-    for (Index number = begin; number < track.end(); ++number) {
-      kalman_->set_step(memory_->step_seconds(number));
-      kalman_->predict(states_.data(), states_.data());
-      edges_.clear();
-      if (const std::array taken{track.step(number).detection}; taken[0] >= 0) {
-        kalman_->expect(states_.data(), expected);
-        kalman_->gate(expected, memory_->scan(number).positions.data(), taken, settings_->gate, edges_);
-      }
-      if (edges_.empty()) {
-        score += miss_score();
-      } else {
-        score += hit_score(track, number, expected, edges_[0]) + std::log(track.step(number).feature_ratio);
-        take(number, expected, edges_[0].detection, states_.data());
-      }
-    }
-    return score;
-  }
-
-  // Grows the paths that end in the nodes from `level` on, and appends the best, in order.
-  void extend(const Track& track, Index number, Index level) {
+  void choose_again(Track& track, Index number, const double* message, const Claims& claims) {
+    constexpr double kVague = 1e4;
     const Scan& scan = memory_->scan(number);
-    const Index count = std::ssize(nodes_) - level;
-    kalman_->set_step(memory_->step_seconds(number));
-    expected_.resize(kPaths);
-    candidates_.clear();
-    const double miss = miss_score();
-    for (Index k = 0; k < count; ++k) {
-      double* state = &states_[k * stride_];
-      kalman_->predict(state, state);
-      kalman_->expect(state, expected_[k]);
-      edges_.clear();
-      scan.gate(settings_->model, *kalman_, expected_[k], 0.6 * settings_->gate, edges_);
-      const double score = nodes_[level + k].score;
-      candidates_.push_back({score + miss, level + k, -1});
-      for (const Edge& edge : edges_) {
-        if (const double total = score + hit_score(track, number, expected_[k], edge); std::isfinite(total) && scan.roles[edge.detection] != Role::kReserved) {
-          candidates_.push_back({total, level + k, edge.detection});
-        }
-      }
+    const double* state = track.state(number, stride_);
+    vague_.assign(state, state + stride_);
+    std::for_each(vague_.begin() + settings_->model.state_size, vague_.end(), [](double& value) { value *= kVague; });
+    if (!kalman_->combine(vague_.data(), message, vague_.data())) {
+      return;
     }
-    std::ranges::sort(candidates_, {}, [](const Node& node) { return std::tuple(-node.score, node.parent, node.detection); });
-    next_states_.clear();
-    const Index first_new = std::ssize(nodes_);
-    for (const Node& node : candidates_) {
-      // Paths that agree on their last two detections have all but merged; the best speaks for them.
-      const auto merges = [&](const Node& other) {
-        return node.detection >= 0 && other.detection == node.detection && nodes_[other.parent].detection == nodes_[node.parent].detection;
-      };
-      if (std::any_of(nodes_.begin() + first_new, nodes_.end(), merges)) {
-        continue;
-      }
-      const auto from = states_.begin() + ((node.parent - level) * stride_);
-      next_states_.insert(next_states_.end(), from, from + stride_);
-      if (node.detection >= 0) {
-        take(number, expected_[node.parent - level], node.detection, &next_states_[next_states_.size() - stride_]);
-      }
-      nodes_.push_back(node);
-      if (std::ssize(nodes_) - first_new == kPaths) {
-        break;
-      }
+    Expectation expected;
+    kalman_->expect(vague_.data(), expected);
+    edges_.clear();
+    scan.gate(settings_->model, *kalman_, expected, settings_->gate, edges_);
+    Weigher(*settings_, scan, memory_->clutter_features, true).weigh(expected, track.forecast(number), kFirstBelief, edges_);
+    double total = 1;
+    Edge best{.detection = -1, .weight = 1};
+    for (Edge& edge : edges_) {
+      total += edge.weight *= claims.left_for(track, number, edge.detection);
+      best = edge.weight > best.weight ? edge : best;
     }
-    states_.swap(next_states_);
+    Step& step = track.step(number);
+    step.detection = best.detection;
+    step.probability = step.trust = best.detection >= 0 && std::isfinite(total) ? best.weight / total : 0;
+    step.feature_ratio = best.feature_ratio;
   }
 
   const Settings* settings_;
-  const Memory* memory_;
-  const Claims* claims_;
+  Memory* memory_;
   Index stride_;
   std::unique_ptr<Kalman> kalman_;
-  std::vector<Node> nodes_;
-  std::vector<Node> candidates_;
-  std::vector<double> states_;
-  std::vector<double> next_states_;
-  std::vector<Expectation> expected_;
+  std::vector<double> vague_;
   std::vector<Edge> edges_;
 };
 
-bool has_features(const Memory& memory, const Track& track) {
-  for (Index number = track.first; number < track.end(); ++number) {
-    if (is_present(memory.sample(track, number))) {
-      return true;
-    }
-  }
-  return false;
+bool may_start_again(const Memory& memory, const Track& track) {
+  return !memory.known_tracks && track.first >= memory.final_scans &&
+         std::ssize(track.steps) > kScansToTrust && track.settled < track.end() - kScansToTrust / 2 && track.has_forecasts();
 }
 
-Claims gather_claims(const Memory& memory) {
-  Claims claims;
-  for (const Scan& scan : memory.scans) {
-    claims.emplace_back(scan.size(), 0);
-  }
-  for (const Track& track : memory.tracks) {
-    for (Index number = track.first; number < track.end(); ++number) {
-      if (const Step& step = track.step(number); step.detection >= 0) {
-        claims[number - memory.first_scan][step.detection] += step.probability;
-      }
+void set_reserved(Memory& memory, const Track& track, const std::vector<Step>& steps, Role role) {
+  for (Index number = track.first; number <= std::min(track.settled, track.end() - 1); ++number) {
+    if (const int detection = steps[number - track.first].detection; detection >= 0) {
+      memory.scan(number).roles[detection] = role;
     }
   }
-  return claims;
+}
+
+// Starts the track at its first detection that position and feature both vouch for.
+// If there is none, it gets back the steps that it had `before`.
+void start_again(const Settings& settings, Memory& memory, Track& track, std::vector<Step>& before) {
+  const Index stride = state_stride(settings.model);
+  set_reserved(memory, track, before, Role::kOpen);
+  for (Index number = track.first; number <= track.end() - kScansToTrust; ++number) {
+    const Step step = track.step(number);
+    Scan& scan = memory.scan(number);
+    if (step.detection >= 0 && step.probability > 0.8 && step.feature_ratio >= 1 && scan.roles[step.detection] != Role::kReserved) {
+      track.messages.erase(track.messages.begin(), track.messages.begin() + ((number - track.first) * stride));
+      track.forget_before(number, stride);
+      make_seeder(settings, memory.step_seconds(number + 1), memory.scan(number + 1).clutter_density)
+          .seed(&scan.positions[Index{step.detection} * settings.model.measurement_size], track.states.data());
+      track.steps[0].score = 0;
+      // From a seed, filtering without messages could go anywhere.
+      track.guided_until = std::max(track.guided_until, number + kScansToTrust);
+      track.settled = number;
+      before.clear();
+      break;
+    }
+  }
+  if (!before.empty()) {
+    track.steps.swap(before);
+  }
+  set_reserved(memory, track, track.steps, Role::kReserved);
 }
 
 }  // namespace
 
-void send_messages_back(const Settings& settings, Memory& memory) {
-  const Index stride = state_stride(settings.model);
-  parallel_for(std::ssize(memory.tracks), 64, settings.threads, [&](Index begin, Index end, int) {
-    const auto kalman = make_kalman(settings.model);
-    for (Track& track : std::span(memory.tracks).subspan(begin, end - begin)) {
-      if (!track.has_forecasts() && track.guided_until <= memory.final_scans) {
-        continue;
-      }
-      track.messages.assign(track.states.size(), 0);
-      for (Index number = track.end() - 1; number > memory.first_open(track); --number) {
-        const Step& step = track.step(number);
-        const double* position = memory.scan(number).positions.data() + (Index{std::max(step.detection, 0)} * settings.model.measurement_size);
-        double* later = &track.messages[(number - track.first) * stride];
-        kalman->set_step(memory.step_seconds(number));
-        const double weight = step.detection >= 0 ? square(step.probability) : 0;
-        kalman->look_back(track.state(number, stride), position, weight, later, later - stride);
+Claims::Claims(const Memory& memory) : first_scan_(memory.first_scan) {
+  for (const Scan& scan : memory.scans) {
+    held_.emplace_back(scan.size(), 0);
+  }
+  for (const Track& track : memory.tracks) {
+    for (Index number = track.first; number < track.end(); ++number) {
+      if (const Step& step = track.step(number); step.detection >= 0) {
+        held_[number - first_scan_][step.detection] += step.probability;
       }
     }
-  });
+  }
 }
 
-Index find_lost_targets(const Settings& settings, Memory& memory) {
-  constexpr Index kLeastScans = 6;
-  std::vector<Track*> doubtful;
-  for (Track& track : memory.tracks) {
-    if (has_features(memory, track) && track.end() - memory.first_open(track) >= kLeastScans) {
-      doubtful.push_back(&track);
+double Claims::left_for(const Track& track, Index number, int detection) const {
+  const Step& step = track.step(number);
+  const double own = step.detection == detection ? step.probability : 0;
+  return std::max(1 - held_[number - first_scan_][detection] + own, 0.02);
+}
+
+void send_messages_back(const Settings& settings, Memory& memory) {
+  std::vector<std::vector<Step>> young_steps(memory.tracks.size());
+  std::optional<Claims> claims;
+  for (Index m = 0; m < std::ssize(memory.tracks); ++m) {
+    if (may_start_again(memory, memory.tracks[m])) {
+      young_steps[m] = memory.tracks[m].steps;
+      if (!claims) {
+        claims.emplace(memory);
+      }
     }
   }
-  if (doubtful.empty()) {
-    return 0;
-  }
-  const Claims claims = gather_claims(memory);
-  parallel_for(std::ssize(doubtful), 8, settings.threads, [&](Index begin, Index end, int) {
-    PathSearch search(settings, memory, claims);
-    for (Index k = begin; k < end; ++k) {
-      search.improve(*doubtful[k]);
+  parallel_for(std::ssize(memory.tracks), 64, settings.threads, [&](Index begin, Index end, int) {
+    Messenger messenger(settings, memory);
+    for (Index m = begin; m < end; ++m) {
+      Track& track = memory.tracks[m];
+      if (track.has_forecasts() || track.guided_until > memory.final_scans) {
+        messenger.send(track, !young_steps[m].empty() && claims ? &*claims : nullptr);
+      }
     }
   });
-  return std::ranges::count_if(doubtful, [](const Track* track) { return track->rescued; });
+  for (Index m = 0; m < std::ssize(memory.tracks); ++m) {
+    if (!young_steps[m].empty()) {
+      start_again(settings, memory, memory.tracks[m], young_steps[m]);
+    }
+  }
 }
 
 }  // namespace fatrack::tracking

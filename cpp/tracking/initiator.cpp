@@ -4,7 +4,6 @@
 #include <array>
 
 #include "common/parallel.hpp"
-#include "tracking/motion.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -17,13 +16,28 @@ constexpr Index kMaxBids = 4;
 
 }  // namespace
 
+Seeder make_seeder(const Settings& settings, double seconds, double clutter_density) {
+  const Model& model = settings.model;
+  const int measured = model.measurement_size;
+  // Without a speed limit, look as far as the clutter allows: a quarter of its mean spacing.
+  std::array<double, kMaxMeasurement> reach{};
+  double cell = clutter_density;
+  for (int axis = 0; axis < measured; ++axis) {
+    cell *= reach[axis] = std::sqrt(model.measurement_noise[Index{axis} * (measured + 1)]);
+  }
+  const double sigmas = std::clamp(0.25 * std::pow(cell, -1.0 / measured), 2.0, 1000.0);
+  for (double& value : reach) {
+    value = std::isnan(settings.max_speed) ? value * sigmas : settings.max_speed * seconds / 3;
+  }
+  return {model, seconds, reach};
+}
+
 Initiator::Initiator(const Settings& settings)
     : settings_(&settings), stride_(state_stride(settings.model)), kalman_(make_kalman(settings.model)),
       worker_bids_(settings.threads) {}
 
 void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter_density) {
-  const Model& model = settings_->model;
-  const int measured = model.measurement_size;
+  const int measured = settings_->model.measurement_size;
   seeds_.clear();
   for (int k = 0; k < previous.size(); ++k) {
     if (previous.roles[k] == Role::kSeed) {
@@ -33,17 +47,7 @@ void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter
   if (seeds_.empty()) {
     return;
   }
-  // Without a speed limit, look as far as the clutter allows: a quarter of its mean spacing.
-  std::array<double, kMaxMeasurement> reach{};
-  double cell = clutter_density;
-  for (int axis = 0; axis < measured; ++axis) {
-    cell *= reach[axis] = std::sqrt(model.measurement_noise[Index{axis} * (measured + 1)]);
-  }
-  const double sigmas = std::clamp(0.25 * std::pow(cell, -1.0 / measured), 2.0, 1000.0);
-  for (double& value : reach) {
-    value = std::isnan(settings_->max_speed) ? value * sigmas : settings_->max_speed * seconds / 3;
-  }
-  const Seeder seeder(model, seconds, reach);
+  const Seeder seeder = make_seeder(*settings_, seconds, clutter_density);
   seed_states_.resize(2 * seeds_.size() * stride_);
   parallel_for(std::ssize(seeds_), kBlock, settings_->threads, [&](Index begin, Index end, int) {
     for (Index k = begin; k < end; ++k) {

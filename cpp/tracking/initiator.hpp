@@ -3,10 +3,13 @@
 #include <memory>
 #include <vector>
 
+#include "tracking/motion.hpp"
 #include "tracking/scan.hpp"
 #include "tracking/track.hpp"
 
 namespace fatrack::tracking {
+
+Seeder make_seeder(const Settings& settings, double seconds, double clutter_density);
 
 // Grows tentative tracks from the detections that confirmed tracks leave. Their score is the log
 // likelihood ratio against clutter.

@@ -136,7 +136,7 @@ class SizedKalman final : public Kalman {
   }
 
   bool combine(const double* predicted, const double* message, double* informed) const override {
-    const Eigen::Map<const Mean> mean(predicted, n());
+    const Mean mean = Eigen::Map<const Mean>(predicted, n());
     const Covariance prior = covariance_of(predicted);
     const Covariance information = covariance_of(message);
     const Covariance covariance = times(inverse_of_one_plus(prior, information), prior);

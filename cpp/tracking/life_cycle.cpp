@@ -9,6 +9,9 @@ constexpr double kAiling = -1.5;
 constexpr double kFading = -2.5;  // a miss or two at the very end is no reason to cut
 // A manoeuvre can throw a target twice as far as the gate reaches.
 constexpr double kManoeuvreGate = 4;
+// In scans: how long a track may still be merged into an older one, and by how much that is older.
+constexpr Index kYouth = 64;
+constexpr Index kSeniority = 16;
 constexpr double kHeirShare = 0.6;  // of confirm_score, to take over from a track that is ending
 
 }  // namespace
@@ -34,13 +37,8 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
   for (Index k = 0; k < scan.size(); ++k) {
     scan.roles[k] = unclaimed[k] >= 0.5 ? Role::kSeed : Role::kOpen;
   }
-  ailing_.clear();
-  for (Index m = 0; m < std::ssize(memory.tracks); ++m) {
-    if (!memory.tracks[m].ended && memory.tracks[m].steps.back().score < kAiling) {
-      ailing_.push_back(m);
-    }
-  }
-  const auto is_spent = [&](const Track& track) { return !(track.steps.back().score > -settings_->max_misses); };
+  merge_into_elders();
+  list_ailing(kAiling);
   // A young track beside an ailing one may be the same target after a manoeuvre. It gets no id of
   // its own: it waits until the other recovers, or ends and is continued by it.
   for (Track& young : memory.tentative) {
@@ -50,12 +48,14 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
     }
     if (Track* old = predecessor(young)) {
       if (is_spent(*old)) {
-        take_over(*old, young);
+        reserve_past(young, best_scan(*old) + 1, old);
+        splice(*old, young);
         young.ended = true;
       }
     } else if (score >= settings_->confirm_score) {
       reserve_past(young, young.first, nullptr);
       young.id = memory.next_id++;
+      young.born = number;
       memory.tracks.push_back(young);
       young.ended = true;
     }
@@ -66,6 +66,43 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
       end(track);
     }
   }
+}
+
+bool LifeCycle::is_spent(const Track& track) const { return !(track.steps.back().score > -settings_->max_misses); }
+
+void LifeCycle::list_ailing(double health) {
+  ailing_.clear();
+  for (Index m = 0; m < std::ssize(memory_->tracks); ++m) {
+    if (const Track& track = memory_->tracks[m]; !track.ended && track.steps.back().score <= health) {
+      ailing_.push_back(m);
+    }
+  }
+}
+
+// A large target can give a second track, which then starves the first. The older id carries on.
+void LifeCycle::merge_into_elders() {
+  list_ailing(-settings_->max_misses);
+  if (ailing_.empty()) {
+    return;
+  }
+  for (Track& young : memory_->tracks) {
+    if (young.ended || young.end() - young.born > kYouth || young.steps.back().score < kAiling) {
+      continue;
+    }
+    Track* old = predecessor(young);
+    if (old == nullptr || young.born - old->born < kSeniority) {
+      continue;
+    }
+    const Index from = std::max({best_scan(*old) + 1, young.first, memory_->final_scans});
+    Track heir = young;
+    heir.forget_before(from, stride_);
+    if (!heir.steps.empty()) {
+      splice(*old, heir);
+      young.resize(from - young.first, stride_);
+      young.ended = true;
+    }
+  }
+  std::erase_if(memory_->tracks, [](const Track& track) { return track.steps.empty(); });
 }
 
 void LifeCycle::finish() {
@@ -142,14 +179,14 @@ void LifeCycle::reserve_past(Track& young, Index earliest, const Track* except) 
   }
 }
 
-void LifeCycle::take_over(Track& old, Track& young) {
-  reserve_past(young, best_scan(old) + 1, &old);
+// The old track continues with the young one's steps.
+void LifeCycle::splice(Track& old, const Track& young) const {
   const Index kept = young.first - old.first;
   std::ranges::copy(young.steps, old.steps.begin() + kept);
   std::ranges::copy(young.states, old.states.begin() + (kept * stride_));
   old.forecasts.resize(std::min(kept, std::ssize(old.forecasts)));
   old.augmented = {};
-  old.settled = young.settled;
+  old.settled = std::max(young.settled, young.first);
 }
 
 }  // namespace fatrack::tracking

@@ -27,10 +27,13 @@ class LifeCycle {
 
  private:
   [[nodiscard]] Index best_scan(const Track& track) const;
+  [[nodiscard]] bool is_spent(const Track& track) const;
+  void list_ailing(double health);
+  void merge_into_elders();
   void end(Track& track) const;
   [[nodiscard]] Track* predecessor(const Track& young);
   void reserve_past(Track& young, Index earliest, const Track* except);
-  void take_over(Track& old, Track& young);
+  void splice(Track& old, const Track& young) const;
 
   const Settings* settings_;
   Memory* memory_;

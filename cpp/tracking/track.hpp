@@ -41,6 +41,7 @@ struct AugmentedState {
 // Scans are numbered from the start of the run. A track keeps the scans of the current window.
 struct Track {
   std::int64_t id = -1;  // given at confirmation
+  Index born = 0;  // the scan at which it was confirmed
   Index first = 0;       // the scan of steps[0], forecasts[0] and the first state
   Index settled = 0;     // re-filtering starts after this scan
   Index guided_until = 0;  // before this scan it follows a path found by search, lines or not

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from fatrack.analysis.metrics import evaluate
     from fatrack.analysis.truth import Truth
     from fatrack.detection.detect import detect
+    from fatrack.detection.profiles import Profiles
     from fatrack.io.detections import read_detections
     from fatrack.io.profiles import read_profiles
     from fatrack.io.series import read_series
@@ -37,7 +38,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Cartesian", "Config", "ConstantAcceleration", "ConstantVelocity", "Detections",
-    "InitialTracks", "InputError", "LinearMotion", "LinearSensor", "Polar", "Scene", "Solution",
+    "InitialTracks", "InputError", "LinearMotion", "LinearSensor", "Polar", "Profiles", "Scene", "Solution",
     "Spectrum", "Target", "Track", "Tracker", "TrackingWarning", "Tracks", "Truth", "detect",
     "estimate_spectrum", "evaluate", "load_scene", "read_detections", "read_profiles",
     "read_series", "read_truth", "reference", "simulate", "solve", "solve_many", "study", "track",
@@ -48,6 +49,7 @@ _LAZY = {
     "evaluate": "analysis.metrics",
     "Truth": "analysis.truth",
     "detect": "detection.detect",
+    "Profiles": "detection.profiles",
     "read_detections": "io.detections",
     "read_profiles": "io.profiles",
     "read_series": "io.series",

@@ -25,9 +25,11 @@ class LineFits(NamedTuple):
     """The residual's variance."""
 
 
-def fit_lines(rows: ComplexArray, threads: int = 1, false_alarm: float = 0.005) -> LineFits:
-    """A careful fit of steady lines, for analysis."""
-    return LineFits(*core.fit_lines(rows, None, 0, false_alarm, 0.005, 24, 4, 12, False, threads))
+def fit_lines(
+    rows: ComplexArray, threads: int = 1, false_alarm: float = 0.004, *, drift: bool = False
+) -> LineFits:
+    """A careful fit, for analysis. With `drift`, frequencies are those at the middle of a row."""
+    return LineFits(*core.fit_lines(rows, None, 0, false_alarm, 0.004, 24, 4, 12, drift, threads))
 
 
 def forecast_lines(rows: ComplexArray, trust: RealArray, horizon: int, threads: int) -> LineFits:

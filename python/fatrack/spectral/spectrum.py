@@ -1,2 +1,167 @@
-class Spectrum: ...
-def estimate_spectrum(*a,**k): ...
+"""One I/Q series to lines, a repaired signal, outliers and vibration, with nothing to tune."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fatrack._arrays import (
+    BoolArray,
+    ComplexArray,
+    RealArray,
+    as_samples,
+    check_count,
+    check_positive,
+    thread_count,
+)
+from fatrack.errors import InputError
+from fatrack.spectral import vibration
+from fatrack.spectral.lines import LineFits, fit_lines
+
+MAX_SAMPLES = 10_000_000
+_LONGEST_FIT = 16384
+_WINDOWS = (512, 128, 32)
+# A shorter window is taken only if it cuts the prediction error to this share.
+_CLEARLY_BETTER = 0.75
+
+
+class Segment(NamedTuple):
+    """One window's lines. Times are in seconds from the first sample."""
+
+    start: float
+    end: float
+    frequencies: RealArray
+    amplitudes: ComplexArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Spectrum:
+    """Frequencies are in Hz, and known only up to multiples of the sample rate."""
+
+    frequencies: RealArray
+    """Of the lines that fit the whole series, strongest first."""
+    amplitudes: ComplexArray
+    """At sample 0."""
+    signal: ComplexArray
+    """The series without its noise, gaps and wrong samples; zero where no line was found."""
+    outliers: BoolArray
+    """The samples taken to be wrong."""
+    noise_std: float
+    doppler_hz: float
+    vibration_hz: float
+    """NaN where nothing vibrates. A vibration above half the sample rate shows as its alias."""
+    displacement: float
+    """The vibration's amplitude, in the wavelength's unit. NaN without a wavelength."""
+    sample_rate: float
+    segments: list[Segment]
+    """The windows that `signal` was fitted in; just one if the lines are steady."""
+
+    def __repr__(self) -> str:
+        return (
+            f"Spectrum({len(self.frequencies)} lines, {np.count_nonzero(self.outliers)} outliers, "
+            f"doppler_hz={self.doppler_hz:.4g}, vibration_hz={self.vibration_hz:.4g})"
+        )
+
+
+class _Repair(NamedTuple):
+    starts: list[int]
+    size: int
+    fits: LineFits
+    signal: ComplexArray
+    outliers: BoolArray
+    error: float
+    """How badly each sample is predicted from the others: the geometric mean of the squares."""
+
+    def lines(self, row: int) -> tuple[RealArray, ComplexArray]:
+        found = np.isfinite(self.fits.frequencies[row])
+        return self.fits.frequencies[row, found], self.fits.amplitudes[row, found]
+
+
+def _repair(samples: ComplexArray, size: int, *, drift: bool) -> _Repair:
+    """Fit half-overlapping windows, and blend them."""
+    count = len(samples)
+    starts = sorted({*range(0, count - size, max(size // 2, 1)), count - size})
+    places = np.add.outer(starts, np.arange(size))
+    # Pure noise must seldom give a line in any of the windows.
+    fits = fit_lines(samples[places], thread_count(None), 0.004 / len(starts), drift=drift)
+    taper = np.minimum(np.arange(1, size + 1), np.arange(size, 0, -1))
+    weight = taper * np.isfinite(fits.fitted)
+    total = np.bincount(places.ravel(), weight.ravel(), count)
+
+    def blend(values: RealArray) -> RealArray:
+        sums = np.bincount(places.ravel(), (weight * np.nan_to_num(values)).ravel(), count)
+        return np.asarray(sums / np.maximum(total, 1))
+
+    present = np.isfinite(samples)
+    squares = np.abs(samples - blend(fits.mean.real) - 1j * blend(fits.mean.imag))[present] ** 2
+    floor = 1e-10 * np.median(np.abs(samples[present]) ** 2) + 1e-300
+    return _Repair(
+        starts,
+        size,
+        fits,
+        blend(fits.fitted.real) + 1j * blend(fits.fitted.imag),
+        present & (blend(1 - fits.inlier) > 0.5),
+        float(np.exp(np.mean(np.log(squares + floor)))),
+    )
+
+
+def estimate_spectrum(
+    samples: ArrayLike,
+    sample_rate: float = 1.0,
+    *,
+    wavelength: float | None = None,
+    window: int | None = None,
+) -> Spectrum:
+    """Analyse evenly spaced complex samples, with NaN for those missing.
+
+    The series is fitted whole, and in windows; whichever predicts left-out samples best gives the
+    signal. `window` fixes the windows' length instead.
+    """
+    series = as_samples(samples, "samples")
+    rate = check_positive(sample_rate, "sample_rate")
+    metres_per_radian = math.nan if wavelength is None else check_positive(wavelength, "wavelength") / (4 * math.pi)
+    if window is not None:
+        window = check_count(window, "window", 8, _LONGEST_FIT)
+    if series.ndim != 1 or not 1 <= len(series) <= MAX_SAMPLES:
+        raise InputError(
+            f"samples has shape {series.shape}; it must be one series of 1 to {MAX_SAMPLES} values"
+        )
+    count = len(series)
+    if not np.isfinite(series).any():
+        nothing = np.zeros(count, complex)
+        return Spectrum(np.empty(0), nothing[:0], nothing, nothing != 0, *[math.nan] * 4, rate, [])
+
+    whole = best = _repair(series, min(count, _LONGEST_FIT), drift=False)
+    if window is not None:
+        best = _repair(series, min(window, count), drift=True)
+    else:
+        for size in sorted({min(size, count) for size in _WINDOWS}, reverse=True):
+            other = _repair(series, size, drift=True)
+            best = other if other.error < _CLEARLY_BETTER * best.error else best
+
+    frequencies, amplitudes = whole.lines(0)
+    trusted = np.where(best.outliers, np.nan, series)
+    motion = vibration.find_motion(
+        trusted,
+        best.signal,
+        (frequencies, amplitudes) if best is whole and len(whole.starts) == 1 else None,
+        best.fits.frequencies[:, 0],
+    )
+    segments = []
+    for row, start in enumerate(best.starts):
+        cycles, found = best.lines(row)
+        segments.append(Segment(start / rate, (start + best.size - 1) / rate, cycles * rate, found))
+    return Spectrum(
+        frequencies * rate,
+        amplitudes,
+        best.signal,
+        best.outliers,
+        math.sqrt(np.median(best.fits.noise)),
+        motion.carrier * rate,
+        motion.frequency * rate,
+        motion.depth * metres_per_radian,
+        rate,
+        segments,
+    )

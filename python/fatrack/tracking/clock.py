@@ -42,7 +42,7 @@ def estimate_period(stamps: Sequence[float]) -> float | None:
             if count > _LONG_GAP or (count > 0.5 and abs(count - round(count)) <= close)
         ]
         short = [pair for pair in fitting if pair[1] <= _LONG_GAP]
-        if short and len(fitting) > best[0]:
+        if len(short) > len(gaps) / 2 and len(fitting) > best[0]:
             best = (len(fitting), sum(gap for gap, _ in short) / sum(count for _, count in short))
     return best[1]
 

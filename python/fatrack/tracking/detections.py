@@ -1,5 +1,6 @@
 """What goes into the tracker."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -67,7 +68,7 @@ class Detections:
     `time` has shape (n,) and must not run backwards. `position` is (n,) or (n, d). `feature` is
     (n,) complex, with NaN for a detection that has none, or None. `scan_time` may list further
     scans that saw nothing; otherwise they are inferred from the scan period. `columns` names the
-    position's columns.
+    position's columns, and `label` holds any text of yours for each row.
     """
 
     def __init__(
@@ -78,6 +79,7 @@ class Detections:
         *,
         scan_time: ArrayLike | None = None,
         columns: tuple[str, ...] | None = None,
+        label: Sequence[str] | None = None,
     ) -> None:
         times = as_finite(time, "time").copy()
         table, samples = checked_rows(position, feature)
@@ -101,6 +103,9 @@ class Detections:
         width = table.shape[1]
         if columns is not None and len(columns) != width:
             raise InputError(f"columns has {len(columns)} names; position has {width} columns")
+        if label is not None and len(label) != len(table):
+            raise InputError(f"label has {len(label)} entries; position has {len(table)} rows")
+        self.label = label
         for array in (times, table, samples, stamps):
             array.setflags(write=False)
         self._scans = Scans(stamps, starts, table, samples)

@@ -64,7 +64,7 @@ def lines(tracks: Tracks) -> pd.DataFrame:
         windows = [window[:5] for window in track.windows] or [
             (
                 *(track.time[0] + part.start, track.time[0] + part.end),
-                *(False, part.frequencies * track.spectrum.sample_rate, part.amplitudes),
+                *(False, part.frequencies, part.amplitudes),
             )
             for part in track.spectrum.segments
         ]

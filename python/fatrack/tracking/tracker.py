@@ -21,6 +21,7 @@ from fatrack.tracking.detections import (
     checked_rows,
 )
 from fatrack.tracking.layout import Layout, make_layout, measurement_size
+from fatrack.tracking.models import Cartesian
 from fatrack.tracking.run import Plan, Run
 from fatrack.tracking.tracks import Origin, Tracks
 from fatrack.tracking.windows import WindowLog
@@ -257,6 +258,10 @@ def track(
         from fatrack.io.detections import from_dataframe
 
         detections = from_dataframe(detections, config)
+    if "bearing" in detections.columns and isinstance(config.sensor, Cartesian):
+        raise InputError(
+            f"the detections hold {', '.join(detections.columns)}; that needs a Polar sensor"
+        )
     scans = detections._scans
     total = len(scans.time)
     chunk = max(_WARM_UP, total if progress is None else total // 200)

@@ -1,0 +1,1 @@
+"""From range profiles to detections."""

@@ -1,0 +1,1 @@
+"""Files in, files out. One reader, `table.read_table`, serves detections, series and truth."""

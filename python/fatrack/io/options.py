@@ -1,0 +1,30 @@
+"""What settles an ambiguous file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from fatrack._arrays import check_choice, check_positive, check_type
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each field is also a keyword of the readers, and a flag of the commands."""
+
+    columns: Mapping[str, str | int] = field(default_factory=dict)
+    """From a role to its column's header or number, or to "none"."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    scan_period: float | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    date_order: str | None = None
+    frame_order: str | None = None
+
+    def __post_init__(self) -> None:
+        check_type(self.columns, "columns", Mapping)
+        check_type(self.units, "units", Mapping)
+        if self.scan_period is not None:
+            check_positive(self.scan_period, "scan_period")
+        choices = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "frame_order": ("restart", "sort")}
+        for name, allowed in choices.items():
+            if getattr(self, name) is not None:
+                check_choice(getattr(self, name), name, allowed)

@@ -1,0 +1,62 @@
+"""Range profiles from .npz, .npy and .mat files."""
+
+import numpy as np
+
+from fatrack._arrays import RealArray, as_finite, check_number, check_positive
+from fatrack._files import PathLike, read_bytes
+from fatrack.detection.profiles import Profiles
+from fatrack.errors import InputError
+from fatrack.io.arrays import Arrays, named_arrays, unpacked
+from fatrack.io.headers import UNITS, interpret, listing
+from fatrack.io.table import naming
+
+
+def read_profiles(
+    path: PathLike,
+    *,
+    variable: str | None = None,
+    scan_period: float | None = None,
+    bin_size: float | None = None,
+    first_range: float = 0.0,
+    transpose: bool = False,
+) -> Profiles:
+    """Read a complex matrix of scans by bins, with its `time` and `range` vectors.
+
+    `scan_period`, or `bin_size` and `first_range`, stand in for a vector. The vectors' lengths show
+    which way round the matrix is; failing that, `transpose` says that its rows are the bins.
+    """
+    data = read_bytes(path)
+    with naming(path):
+        arrays = named_arrays(unpacked(data))
+        if arrays is None:
+            raise InputError("range profiles must be in an .npz, .npy or .mat file")
+        iq = _matrix(arrays, variable)
+        time = None if scan_period is not None else _vector(arrays, "time", "--scan-period")
+        distance = None if bin_size is not None else _vector(arrays, "range", "--bin-size")
+        misfit = (time is not None and len(time) != len(iq)) or (distance is not None and len(distance) != iq.shape[1])
+        iq = iq.T if transpose or misfit else iq
+        if time is None:
+            time = np.arange(len(iq)) * check_positive(scan_period, "scan_period")
+        if distance is None:
+            distance = check_number(first_range, "first_range") + np.arange(iq.shape[1]) * check_positive(bin_size, "bin_size")
+        return Profiles(iq, time, distance)
+
+
+def _matrix(arrays: Arrays, variable: str | None) -> np.ndarray:
+    names = [name for name, array in arrays.items() if array.ndim == 2 and array.dtype.kind == "c"]
+    if variable is not None:
+        names = [name for name in names if name == variable]
+    elif len(names) > 1:
+        names = [name for name in names if name.lower() == "iq"] or names
+    if len(names) != 1:
+        held = listing([f"{name} {array.dtype}{list(array.shape)}" for name, array in arrays.items()])
+        raise InputError(f"it must hold one complex matrix, or --variable must name one; it holds {held}")
+    return arrays[names[0]]
+
+
+def _vector(arrays: Arrays, role: str, flag: str) -> RealArray:
+    for name, array in arrays.items():
+        meaning = interpret(name if interpret(name).role else name.removesuffix("s"))
+        if meaning.role == role and (meaning.unit is None or meaning.unit in UNITS[role]):
+            return as_finite(array, name).ravel() / (UNITS[role][meaning.unit] if meaning.unit else 1)
+    raise InputError(f"it has no {role} vector; give {flag}")

@@ -1,0 +1,180 @@
+"""Delimited text: its encoding, its header line, its separator and its rows."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+from typing import NamedTuple
+
+import pandas as pd
+
+from fatrack.errors import InputError
+from fatrack.io.headers import ALL_UNITS, assign_roles, interpret, plain
+from fatrack.io.numbers import BLANKS, decimal_mark
+from fatrack.io.options import ReadOptions
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+HEAD_LINES = 200
+MAX_COLUMNS = 1000
+_COMMENT = re.compile(r"[ \t\"]*(#(?!N/A)|%|//)")
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Dialect(NamedTuple):
+    headers: list[str]
+    separator: str
+    skipped: int
+    """Lines before the data."""
+    header_line: str = ""
+
+
+def guess_encoding(start: bytes, options: ReadOptions) -> str:
+    if options.encoding is not None:
+        try:
+            b"a".decode(options.encoding, "ignore")
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"encoding is {options.encoding!r}, which is no text encoding") from None
+        return options.encoding
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return encoding
+    start = start[:400]
+    if start.count(0) > len(start) / 4:
+        return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+def decode(data: bytes, options: ReadOptions) -> tuple[str, bool]:
+    """The text, and whether its code page is a guess. Numbers read the same in all of them."""
+    encoding = guess_encoding(data, options)
+    try:
+        return tidy(data.decode(encoding)), False
+    except UnicodeError as error:
+        if encoding != "utf-8" or options.encoding:
+            raise InputError(f"it is not {encoding} text ({error}); name its --encoding") from None
+        return tidy(data.decode("cp1252", "replace")), True
+
+
+def tidy(text: str) -> str:
+    if "\0" in text:
+        raise InputError("it holds binary data, not text")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\ufeff", "").removesuffix("\x1a")
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        # A unit in brackets belongs to the name before it.
+        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [\[(][^\])\s]*[\])])?', line)]
+    try:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+    except csv.Error:
+        return []
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = [cell for cell in cells if cell]
+    return bool(filled) and all(re.match(r"[-+−(.,]*\d", cell) for cell in filled)
+
+
+def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
+    """The header is the line that names the most roles, under the separator that lets it."""
+    wanted = {plain(str(name)) for name in options.columns.values() if not str(name).isdigit()}
+    best: tuple[tuple[int, bool], Dialect] | None = None
+    for number, line in enumerate(lines):
+        if any(_is_data(cells := _cells(line, mark)) and len(cells) > 1 for mark in _SEPARATORS):
+            break
+        for separator in _SEPARATORS:
+            cells = _cells(line.lstrip(" ").removeprefix("#").removeprefix("%").removeprefix("//"), separator)
+            if len(cells) > MAX_COLUMNS:
+                continue
+            roles = {plain(cell) if plain(cell) in wanted else interpret(cell).role for cell in cells}
+            following = (len(_cells(later, separator)) for later in lines[number + 1 : number + 6])
+            rank = (len(roles - {None}), len(cells) in following)
+            if rank[0] and (best is None or rank > best[0] or (rank == best[0] and number >= best[1].skipped)):
+                best = rank, Dialect(cells, separator, number + 1, line)
+    if best is None:
+        return _unnamed(lines)
+    dialect = best[1]
+    below = [re.sub(r"[][()]", "", cell) for cell in _cells("".join(lines[dialect.skipped :][:1]), dialect.separator)]
+    if any(below) and len(below) == len(dialect.headers) and all(not unit or plain(unit) in ALL_UNITS for unit in below):
+        headers = [
+            f"{name} [{unit}]" if unit.strip("-") and not interpret(name).unit else name
+            for name, unit in zip(dialect.headers, below, strict=True)
+        ]
+        return dialect._replace(headers=headers, skipped=dialect.skipped + 1)
+    return dialect
+
+
+def _unnamed(lines: list[str]) -> Dialect:
+    """No known header: the columns go by what stands above the first numbers, or by number."""
+    for number, line in enumerate(lines):
+        for separator in (";", "\t", "|", ",", " "):
+            cells = _cells(line, separator)
+            if _is_data(cells) and (len(cells) > 1 or separator == " "):
+                above = _cells(lines[number - 1], separator) if number else []
+                numbers = [str(k + 1) for k in range(len(cells))]
+                return Dialect(above if len(above) == len(cells) else numbers, separator, number)
+    raise InputError("it has no header with a known column, and no row of numbers")
+
+
+def parse_rows(body: str, dialect: Dialect, options: ReadOptions) -> tuple[pd.DataFrame, str | None]:
+    """A row for each line, blank ones too, and the decimal mark if the rows show it."""
+    separator = dialect.separator
+    if "#" in body or "%" in body or "//" in body:
+        body = re.sub(rf"(?m)^{_COMMENT.pattern}.*$", "", body)
+    if dialect.header_line and dialect.header_line in body:  # files joined end to end
+        body = re.sub(rf"(?m)^{re.escape(dialect.header_line)}$", "", body)
+    sample = [_cells(line, separator) for line in body[:100_000].split("\n", HEAD_LINES)[:HEAD_LINES]]
+    width = max(len(dialect.headers), *map(len, sample))
+    if width > MAX_COLUMNS:
+        raise InputError(f"it has {width} columns; the limit is {MAX_COLUMNS}")
+    if width * body.count("\n") > 20 * len(body) + 10**6:
+        raise InputError(f"it has {width} columns, but hardly a line fills them")
+    roles = assign_roles(dialect.headers, options)
+    texts = {*roles.get("label", []), *roles.get("target", [])}
+    numeric = {index for indices in roles.values() for index in indices} - texts
+    mark = options.decimal or decimal_mark(cell for row in sample for k, cell in enumerate(row) if k in numeric)
+    if mark is None and separator == ";" and "." not in body:
+        mark = ","
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            frame = pd.read_csv(
+                io.BytesIO(body.encode(errors="replace") or b"\n"),
+                sep=r"\s+" if separator == " " else separator,
+                header=None,
+                names=list(range(width + 1)),  # room for a trailing separator
+                index_col=False,
+                dtype=dict.fromkeys(texts, object),
+                decimal="," if mark == "," else ".",
+                skipinitialspace=True,
+                skip_blank_lines=False,
+                keep_default_na=False,
+                na_values={k: [""] if k in texts else list(BLANKS) for k in range(width + 1)},
+                float_precision="round_trip",
+            )
+    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
+        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
+            raise too_many_cells(int(found[1]) + dialect.skipped, len(dialect.headers)) from None
+        raise InputError(f"its rows cannot be split into cells: {str(error).strip()}") from None
+    frame.index = pd.RangeIndex(dialect.skipped + 1, dialect.skipped + 1 + len(frame))
+    beyond = frame.iloc[:, len(dialect.headers) :].notna().any(axis=1)
+    if beyond.any():
+        raise too_many_cells(int(beyond.idxmax()), len(dialect.headers))
+    return frame.iloc[:, : len(dialect.headers)], mark
+
+
+def too_many_cells(line: int, columns: int) -> InputError:
+    return InputError(
+        f"line {line} has more cells than the header's {columns}. If its numbers have decimal "
+        "commas, quote them or separate the cells with semicolons"
+    )
