@@ -217,6 +217,15 @@ py::tuple smooth(py::handle settings, py::handle times_in, py::handle means_in, 
   return py::make_tuple(means, covariances);
 }
 
+py::tuple motion_matrices(py::handle settings, py::handle seconds) {
+  const tracking::Model model = to_model(Fields(settings));
+  const Index size = model.state_size;
+  py::array_t<double, py::array::f_style> transition({size, size});
+  py::array_t<double, py::array::f_style> noise({size, size});
+  tracking::motion_matrices(model, to_number<double>(seconds, "seconds"), transition.mutable_data(), noise.mutable_data());
+  return py::make_tuple(transition, noise);
+}
+
 }  // namespace
 
 void bind_tracking(py::module_& module) {
@@ -234,6 +243,7 @@ void bind_tracking(py::module_& module) {
       .def("progress", &Engine::progress)
       .def("save", &Engine::save)
       .def("load", &Engine::load);
+  module.def("motion_matrices", motion_matrices);
   module.def("smooth", smooth);
 }
 

@@ -25,6 +25,14 @@ void apply_chirp(double rate, Index size, Signal& signal) {
   }
 }
 
+double total_power(const std::vector<Atom>& atoms) {
+  double total = 0;
+  for (const Atom& atom : atoms) {
+    total += square(atom.amplitude);
+  }
+  return total;
+}
+
 }  // namespace
 
 void LineFitter::fit(std::span<const Complex> samples, std::span<const double> trust,
@@ -224,8 +232,7 @@ bool LineFitter::factor_normal_matrix() {
     normal_(count - 1, count - 1) =
         (lever * (chirp_column_.im * signal_.re - chirp_column_.re * signal_.im)).sum();
   }
-  // As if each amplitude had the signal's power for its prior variance. It keeps a close pair of
-  // lines from growing into a huge cancelling one.
+  // A little damping, in step with the noise, for lines so close that they are hard to tell apart.
   const double ridge = 1e-10 * self[0].real() + (0.1 * model_.noise / power_);
   normal_.diagonal().head(3 * line_count()).array() += ridge / 12;
   return factor_cholesky(normal_, count);
@@ -261,7 +268,8 @@ double LineFitter::refine(int steps) {
         dechirp();
       }
       misfit = evaluate();
-      if (misfit <= before) {
+      // Two close lines can mimic a drift by growing huge and cancelling. They are no answer.
+      if (misfit <= before && total_power(model_.atoms) <= std::max(2 * power_, total_power(previous_))) {
         break;
       }
     }

@@ -75,8 +75,8 @@ Forecast predict_augmented(const Settings& settings, double power, double second
     return {};
   }
   // The paper's variance is the largest acceleration squared, over 3. Unless it is given, take the
-  // largest that samples can show: a second difference of 4 times the amplitude.
-  const double drive = std::isnan(settings.feature_accel_std) ? 16 * power / 3 / square(square(seconds))
+  // largest that samples can show: that of a tone at half the scan rate.
+  const double drive = std::isnan(settings.feature_accel_std) ? square(square(kPi / seconds)) * power / 3
                                                               : square(settings.feature_accel_std);
   state.value += seconds * state.rate;
   value += seconds * ((2 * cross) + (seconds * rate)) + (drive * square(square(seconds)) / 4);

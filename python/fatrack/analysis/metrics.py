@@ -50,6 +50,7 @@ class Scores:
 
     totals: RealArray
     """For each measure a sum and a count, so that runs can be pooled."""
+    time: RealArray
     over_time: RealArray
     """At each scan: the targets, those not yet lost, and the sum of their squared errors."""
 
@@ -83,7 +84,8 @@ def evaluate(
 
     Tracks that were given as `InitialTracks`, one for each target, are scored against the targets
     in order. Otherwise each target is scored by the track that followed it longest. `cutoff` is
-    GOSPA's, 4 `position_std` by default. `vibration_hz` replaces the tracks' own estimates.
+    GOSPA's, 4 `position_std` by default. `vibration_hz` replaces the tracks' own estimates,
+    and an empty list leaves vibration unscored.
     """
     check_type(truth, "truth", Truth)
     position_std = check_positive(position_std, "position_std")
@@ -98,7 +100,7 @@ def evaluate(
         [Placed(scans, t.mean[:, :axes]) for scans, t in zip(track_scans, tracks, strict=True)],
         len(times), axes, cutoff,
     )  # fmt: skip
-    scores = Scores(np.zeros((len(MEASURES), 2)), np.zeros((len(times), 3)))
+    scores = Scores(np.zeros((len(MEASURES), 2)), times, np.zeros((len(times), 3)))
     scores._add("gospa", matching.gospa.sum(), len(times))
     scores._add("identity_switches", matching.switches, 1)
     for target, scans, index in zip(truth, true_scans, _partners(tracks, true_scans, track_scans, matching), strict=True):
@@ -106,7 +108,7 @@ def evaluate(
         kept = held = False
         if index is not None:
             kept, held = _score_pair(scores, tracks[index], track_scans[index], target, scans, axes, position_std)
-            if kept and math.isfinite(target.vibration_hz):
+            if kept and math.isfinite(target.vibration_hz) and (vibration_hz is None or len(vibration_hz)):
                 found = tracks[index].vibration_hz if vibration_hz is None else vibration_hz[index]
                 error = abs(found - target.vibration_hz)
                 scores._add("vibration_found", error <= _CLOSE_HZ, 1)
@@ -114,8 +116,6 @@ def evaluate(
                     scores._add("vibration_rmse", error**2, 1)
         scores._add("continuity", kept, 1)
         scores._add("held", held, 1)
-    if not scores.totals[_ROW["vibration_rmse"], 1]:
-        scores.totals[_ROW["vibration_found"], 1] *= vibration_hz is None or np.isfinite(vibration_hz).any()
     return scores
 
 

@@ -8,7 +8,9 @@ import pandas as pd
 
 from fatrack.spectral.spectrum import Spectrum
 from fatrack.tracking import frames
-from fatrack.tracking.detections import Detections
+from fatrack.tracking.config import Config
+from fatrack.tracking.detections import Detections, InitialTracks
+from fatrack.tracking.tracker import Tracker
 from fatrack.tracking.tracks import Tracks
 
 if TYPE_CHECKING:
@@ -49,6 +51,10 @@ def track_tables(tracks: Tracks, detections: Detections, *, smooth: bool) -> dic
         states["label"] = [detections.label[row] if row >= 0 else "" for row in states["detection"]]
     tables = {"tracks.csv": states, "summary.csv": tracks.summary(), "lines.csv": frames.lines(tracks)}
     return {name: csv_bytes(table) for name, table in tables.items()}
+
+
+def initial_csv(config: Config, initial: InitialTracks) -> bytes:
+    return csv_bytes(Tracker(config, initial).current().to_dataframe().drop(columns=["detection", "i", "q", "feature_used"]))
 
 
 def line_table(spectrum: Spectrum) -> pd.DataFrame:

@@ -84,15 +84,15 @@ def _batches(
 
 def read_scans(
     stream: io.BufferedIOBase, options: ReadOptions, measured: Sequence[str] | None, report: Callable[[str], object]
-) -> Iterator[tuple[float, RealArray, ComplexArray]]:
-    """Each scan's time, positions and features."""
+) -> Iterator[tuple[float, RealArray, ComplexArray, tuple[str, ...]]]:
+    """Each scan's time, positions and features, and the names of the positions' columns."""
     with naming("standard input"):
         last = None
         for detections in _batches(stream, options, measured, report):
             scans = detections._scans
             for index, time in enumerate(scans.time.tolist()):
                 rows = slice(*scans.starts[index : index + 2])
-                last = time, scans.position[rows], scans.feature[rows]
+                last = time, scans.position[rows], scans.feature[rows], detections.columns
                 if index + 1 < len(scans.time):
                     yield last
         if last is not None:

@@ -15,8 +15,9 @@ from fatrack.analysis.truth import Path, Truth
 from fatrack.errors import InputError
 from fatrack.io.detections import position_roles, read_positions
 from fatrack.io.options import ReadOptions
-from fatrack.io.table import Table, read_table
+from fatrack.io.table import Table, naming, read_table
 from fatrack.io.times import read_times
+from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.layout import state_names
 
 
@@ -41,6 +42,16 @@ def read_tracks(path: PathLike) -> Truth:
     with read_table(summary, ReadOptions()) as table:
         found = dict(zip(table.labels("target"), table.reals("vibration_hz"), strict=True))
     return Truth([replace(t, vibration_hz=found.get(str(t.id), math.nan)) for t in tracks], tracks.axes)
+
+
+def read_initial(path: PathLike) -> InitialTracks:
+    """Each track's last state in a file with tracks.csv's columns."""
+    paths = read_truth(path).paths
+    covariances = [found.covariance[-1] for found in paths if found.covariance is not None]
+    with naming(path):
+        if not covariances or len({found.time[-1] for found in paths}) != 1:
+            raise InputError("it needs a row for each target, all at one time, with tracks.csv's cov_ columns")
+        return InitialTracks(paths[0].time[-1], [found.mean[-1] for found in paths], covariances)
 
 
 def _covariances(table: Table, names: list[str]) -> RealArray | None:

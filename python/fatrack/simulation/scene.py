@@ -195,7 +195,7 @@ class Scene:
 
     def config(self, method: str = "fa-jpda", **changes: Any) -> Config:
         """Settings that match the scene. Only the paper's methods are told the feature noise."""
-        settings = {
+        settings: dict[str, object] = {
             "motion": ConstantVelocity(self.accel_std),
             "sensor": Cartesian(self.position_std),
             "method": method,
@@ -204,4 +204,16 @@ class Scene:
             "feature_std": self.feature_std if str(method).endswith("-nn-jpdaf") else None,
             "wavelength": self.wavelength,
         }
+        if method == "augmented-nn-jpdaf":
+            settings["feature_accel_std"] = self._largest_feature_acceleration() / math.sqrt(3) or None
         return Config.from_dict(settings | changes)
+
+    def _largest_feature_acceleration(self) -> float:
+        """In continuous time, from which the paper sets the augmented state's process noise."""
+        largest = 0.0
+        for target in self.targets:
+            velocity = target.path(np.array(self.life(target)) * self.scan_period)[1]
+            sway = 2 * math.pi * target.vibration_hz * target.vibration_amplitude
+            turn_rate = 4 * math.pi / self.wavelength * (np.linalg.norm(velocity, axis=1).max() + sway)
+            largest = max(largest, target.amplitude * turn_rate**2)
+        return largest

@@ -25,6 +25,7 @@ _LONGEST_FIT = 16384
 _WINDOWS = (512, 128, 32)
 # A shorter window is taken only if it cuts the prediction error to this share.
 _CLEARLY_BETTER = 0.75
+_RECURS = 0.3
 
 
 class Segment(NamedTuple):
@@ -41,7 +42,7 @@ class Spectrum:
     """Frequencies are in Hz, and known only up to multiples of the sample rate."""
 
     frequencies: RealArray
-    """Of the lines that fit the whole series, strongest first."""
+    """Strongest first. Where lines drift, the averages of those that recur from window to window."""
     amplitudes: ComplexArray
     """At sample 0."""
     signal: ComplexArray
@@ -77,6 +78,27 @@ class _Repair(NamedTuple):
     def lines(self, row: int) -> tuple[RealArray, ComplexArray]:
         found = np.isfinite(self.fits.frequencies[row])
         return self.fits.frequencies[row, found], self.fits.amplitudes[row, found]
+
+    def lasting_lines(self) -> tuple[RealArray, ComplexArray]:
+        """Gathers the windows' lines within a bin of each other, and keeps those that recur."""
+        row, rank = np.nonzero(np.isfinite(self.fits.frequencies))
+        frequency, amplitude = self.fits.frequencies[row, rank], self.fits.amplitudes[row, rank]
+        power, cell = np.abs(amplitude) ** 2, np.rint(frequency * 2 * self.size).astype(int) % (2 * self.size)
+        found: list[tuple[float, complex]] = []
+        for _ in range(self.fits.frequencies.shape[1]):
+            if not power.any():
+                break
+            totals = np.bincount(cell, power, 2 * self.size)
+            centre = np.argmax(2 * totals + np.roll(totals, 1) + np.roll(totals, -1)) / (2 * self.size)
+            apart = vibration.wrap(frequency - centre)
+            near = np.flatnonzero((np.abs(apart) <= 1.5 / self.size) & (power > 0))
+            if not found or len(set(row[near])) >= _RECURS * len(self.starts):
+                mean = float(vibration.wrap(centre + np.average(apart[near], weights=power[near])))
+                phase = np.angle(amplitude[near[0]]) - 2 * np.pi * mean * self.starts[row[near[0]]]
+                found.append((mean, np.sqrt(power[near].sum() / len(self.starts)) * np.exp(1j * phase)))
+            power[near] = 0
+        found.sort(key=lambda line: -abs(line[1]))
+        return np.array([line[0] for line in found]), np.array([line[1] for line in found], complex)
 
 
 def _repair(samples: ComplexArray, size: int, *, drift: bool) -> _Repair:
@@ -141,7 +163,7 @@ def estimate_spectrum(
             other = _repair(series, size, drift=True)
             best = other if other.error < _CLEARLY_BETTER * best.error else best
 
-    frequencies, amplitudes = whole.lines(0)
+    frequencies, amplitudes = best.lines(0) if len(best.starts) == 1 else best.lasting_lines()
     trusted = np.where(best.outliers, np.nan, series)
     motion = vibration.find_motion(
         trusted,

@@ -24,7 +24,7 @@ class Motion(NamedTuple):
     depth: float = math.nan
 
 
-def _wrap(cycles: RealArray | float) -> RealArray:
+def wrap(cycles: RealArray | float) -> RealArray:
     return np.asarray((cycles + 0.5) % 1 - 0.5)
 
 
@@ -39,7 +39,7 @@ def find_motion(
     if not len(strongest):
         return Motion()
     centre = np.angle(np.exp(2j * np.pi * strongest).sum()) / (2 * np.pi)
-    usual = float(_wrap(centre + np.median(_wrap(strongest - centre))))
+    usual = float(wrap(centre + np.median(wrap(strongest - centre))))
     if np.isfinite(samples).sum() < _LEAST_SAMPLES:
         return Motion(usual)
     if steady_lines is not None and (motion := _from_sidebands(*steady_lines, len(samples))):
@@ -64,10 +64,10 @@ def _from_sidebands(frequencies: RealArray, amplitudes: ComplexArray, size: int)
     centred = amplitudes * np.exp(1j * np.pi * frequencies * size)
     best, found = 0.85 * power.sum(), None
     for first, second in itertools.combinations(range(min(len(frequencies), 5)), 2):
-        spacing = abs(float(_wrap(frequencies[first] - frequencies[second])))
+        spacing = abs(float(wrap(frequencies[first] - frequencies[second])))
         for order in range(-7, 8):
             carrier = frequencies[first] - order * spacing
-            near = np.abs(_wrap(frequencies[:, None] - carrier - orders * spacing)) < 0.4 / size
+            near = np.abs(wrap(frequencies[:, None] - carrier - orders * spacing)) < 0.4 / size
             on_comb = np.flatnonzero(near.any(axis=1))
             if len(on_comb) < 4 or power[on_comb].sum() <= best:
                 continue
@@ -81,7 +81,7 @@ def _from_sidebands(frequencies: RealArray, amplitudes: ComplexArray, size: int)
                 best = match.max()
                 fitted = np.polyfit(orders[place], frequencies[on_comb] + aliases, 1, w=np.sqrt(power[on_comb]))
                 depth = depths[match.max(axis=1).argmax()]
-                found = Motion(float(_wrap(fitted[1])), abs(float(_wrap(fitted[0]))), float(depth))
+                found = Motion(float(wrap(fitted[1])), abs(float(wrap(fitted[0]))), float(depth))
     return found
 
 
@@ -125,7 +125,7 @@ def _from_phase(samples: ComplexArray, signal: ComplexArray) -> Motion:
         if depth > _LEAST_DEPTH and all(_stands_out(form, int(peak), count) for form in forms):
             before, top, after = np.log(power[peak - 1 : peak + 2] + 1e-300)
             place = peak + (after - before) / (2 * (2 * top - before - after))
-            return Motion(float(_wrap(mean_step / (2 * np.pi))), float(place / (_PADDING * count)), depth)
+            return Motion(float(wrap(mean_step / (2 * np.pi))), float(place / (_PADDING * count)), depth)
     return Motion()
 
 

@@ -1,0 +1,3 @@
+from fatrack.cli import main
+
+main()

@@ -1,0 +1,111 @@
+"""fatrack demo, fatrack simulate, fatrack evaluate"""
+
+import math
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fatrack
+from fatrack._files import write_all
+from fatrack.cli import flags
+from fatrack.cli.printing import number, progress_bar, say, say_columns, show_table, write_folder
+from fatrack.errors import InputError
+
+_DEMO_METHODS = ("nn-jpdaf", "fa-nn-jpdaf", "jpda", "fa-jpda")
+_DEMO_MEASURES = ("continuity", "held", "rmse", "rmse_all", "right_associations")
+
+
+def demo(
+    output: flags.Folder = Path("out-demo"),
+    scene: Annotated[str, typer.Option(help="paper, crowded, or a TOML file.")] = "paper",
+    runs: Annotated[int, typer.Option(help="Random runs behind the table.")] = 100,
+    seed: flags.Seed = 0,
+) -> None:
+    """Simulate a scene, track it with each method, and score and draw the results."""
+    from fatrack.analysis.overview import draw_comparison, draw_overview
+    from fatrack.cli.studies import show_study
+    from fatrack.io.results import png_bytes
+
+    chosen = fatrack.load_scene(scene)
+    with progress_bar("Tracking") as progress:
+        result = fatrack.study(chosen, [*_DEMO_METHODS, "limit"], runs=runs, seed=seed, progress=progress)
+    say(f"{len(chosen.targets)} targets and {chosen.clutter_mean:.3g} clutter detections a scan, over {runs} random runs:")
+    show_study(result, _DEMO_MEASURES)
+    say("held: never further than 2 sigma from the target. limit: told the true association.")
+
+    run = fatrack.simulate(chosen, seed)
+    panels = {}
+    for method in _DEMO_METHODS:
+        tracks = fatrack.track(run.detections, chosen.config(method), run.initial)
+        scores = fatrack.evaluate(tracks, run.truth, chosen.position_std, vibration_hz=[])
+        panels[f"{method}: {number(scores.right_associations, is_share=True)} right associations"] = tracks
+    pictures = {
+        "methods.png": draw_comparison(panels, run.detections, run.truth),
+        "overview.png": draw_overview(tracks, run.detections),
+    }
+    write_folder(output, {name: png_bytes(figure) for name, figure in pictures.items()})
+
+
+def simulate(scene: flags.SceneName = "paper", output: flags.Folder = Path("out-scene"), seed: flags.Seed = 0) -> None:
+    """Write one random run of a scene: its detections, its truth, and settings that suit it."""
+    from fatrack.analysis.drawing import new_figure
+    from fatrack.analysis.overview import draw_scene
+    from fatrack.io.results import csv_bytes, detections_csv, initial_csv, png_bytes
+    from fatrack.io.settings import config_toml
+
+    run = fatrack.simulate(scene, seed)
+    config = run.scene.config()
+    figure = new_figure(8, 7)
+    draw_scene(figure.subplots(), [], run.detections, run.truth)
+    files = {
+        "detections.csv": detections_csv(run.detections),
+        "truth.csv": csv_bytes(run.truth.to_dataframe()),
+        "config.toml": config_toml(config),
+        "scene.png": png_bytes(figure),
+    }
+    known = ""
+    if run.initial:
+        files["initial.csv"] = initial_csv(config, run.initial)
+        known = f" --initial {output / 'initial.csv'}"
+    write_folder(output, files, [scene])
+    say(f"next: fatrack track {output / 'detections.csv'} --config {output / 'config.toml'}{known}")
+
+
+def evaluate(
+    tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="A tracks.csv, or its folder.")],
+    truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A row for each target and time.")],
+    position_std: Annotated[float | None, typer.Option(help="Sets what counts as lost or held. From the config.toml beside TRACKS unless given.")] = None,
+    cutoff: Annotated[float | None, typer.Option(help="GOSPA's cutoff; 4 position stds unless given.")] = None,
+    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Also write the scores as CSV.")] = None,
+    column: flags.Columns = None,
+    unit: flags.Units = None,
+    scan_period: flags.ScanPeriod = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    frame_order: flags.FrameOrder = None,
+) -> None:
+    """Score tracks against the truth. The reading flags apply to TRUTH."""
+    options = flags.read_options(locals())
+    import pandas as pd
+
+    from fatrack.analysis.metrics import MEASURES
+    from fatrack.io.results import csv_bytes
+    from fatrack.io.settings import position_std_in
+    from fatrack.io.truth import read_tracks
+
+    tracks = tracks / "tracks.csv" if tracks.is_dir() else tracks
+    found = read_tracks(tracks)
+    true = fatrack.read_truth(truth, report=say_columns, **options)
+    if found and true and found.axes != true.axes:
+        raise InputError(f"{tracks} has {found.axes} dimension(s), and {truth} has {true.axes}")
+    if position_std is None:
+        position_std = position_std_in(tracks.with_name("config.toml"))
+    scores = fatrack.evaluate(found.paths, true, position_std, cutoff=cutoff).to_dict()
+    say(f"{len(found)} track(s) against {len(true)} target(s), with a position std of {position_std:g}")
+    rows = [(MEASURES[name].label, number(value, is_share=MEASURES[name].is_share)) for name, value in scores.items() if not math.isnan(value)]
+    show_table(("measure", "value"), rows)
+    if output is not None:
+        write_all({output: csv_bytes(pd.DataFrame([scores]))}, [tracks, truth])
+        say(f"wrote {output}")

@@ -1,0 +1,87 @@
+"""fatrack detect, fatrack spectrum"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fatrack
+from fatrack._arrays import check_positive
+from fatrack._files import refuse_overwrite, write_all
+from fatrack.cli import flags
+from fatrack.cli.printing import progress_bar, say, say_columns, show_table, write_folder
+from fatrack.errors import InputError
+
+
+def detect(
+    profiles: Annotated[Path, typer.Argument(metavar="PROFILES", help="Complex range profiles: .npz, .npy or .mat.")],
+    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="The CSV file; its picture goes beside it.")] = Path("detections.csv"),
+    false_alarm: Annotated[float, typer.Option(help="The chance that a bin of noise passes the threshold.")] = 1e-4,
+    guard: Annotated[int | None, typer.Option(help="Bins on each side that belong to a peak. Measured unless given.")] = None,
+    reference: Annotated[int, typer.Option(help="Cells on each side that give the noise level.")] = 10,
+    background: Annotated[float | None, typer.Option(help="Seconds to average the static echoes over: all unless given; 0 keeps them.")] = None,
+    cancellation_db: Annotated[float, typer.Option(help="Ignore what is this far below its bin's static echo.")] = 25.0,
+    variable: Annotated[str | None, typer.Option(help="The matrix's name, if the file has several.")] = None,
+    scan_period: Annotated[float | None, typer.Option(help="In seconds, if the file has no time vector.")] = None,
+    bin_size: Annotated[float | None, typer.Option(help="In metres, if the file has no range vector.")] = None,
+    first_range: Annotated[float, typer.Option(help="The first bin's range, with --bin-size.")] = 0.0,
+    transpose: Annotated[bool, typer.Option("--transpose", help="The matrix's rows are bins, not scans.")] = False,
+) -> None:
+    """Turn range profiles into detections with I/Q."""
+    from fatrack.analysis.signals import draw_profiles
+    from fatrack.detection.detect import moving_echoes
+    from fatrack.io.results import detections_csv, png_bytes
+
+    if not output.name or output.is_dir() or output.suffix.lower() == ".png":
+        raise InputError(f"-o is {output}; it must name a CSV file")
+    picture = output.with_suffix(".png")
+    refuse_overwrite([output, picture], [profiles])
+    with progress_bar("Detecting"):
+        data = fatrack.read_profiles(profiles, variable=variable, scan_period=scan_period, bin_size=bin_size, first_range=first_range, transpose=transpose)
+        found = fatrack.detect(data, false_alarm, guard=guard, reference=reference, background=background, cancellation_db=cancellation_db)
+        figure = draw_profiles(data.time, data.range, moving_echoes(data, background), found)
+        write_all({output: detections_csv(found), picture: png_bytes(figure)})
+    say(f"{len(found)} detections in {len(data.time)} scans of {len(data.range)} bins, at a false-alarm rate of {false_alarm:g} a bin")
+    say(f"wrote {output} and {picture}")
+
+
+def spectrum(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="One I/Q series.")],
+    output: flags.Folder = Path("out-spectrum"),
+    sample_rate: Annotated[float | None, typer.Option(help="In Hz, if the file has no times.")] = None,
+    wavelength: flags.Wavelength = None,
+    window: Annotated[int | None, typer.Option(help="Samples fitted together. Chosen from the data unless given.")] = None,
+    column: flags.Columns = None,
+    unit: flags.Units = None,
+    scan_period: flags.ScanPeriod = None,
+    decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None,
+    date_order: flags.DateOrder = None,
+    frame_order: flags.FrameOrder = None,
+) -> None:
+    """Find the lines, outliers and vibration of one I/Q series."""
+    options = flags.read_options(locals())
+    from fatrack.analysis.drawing import hertz
+    from fatrack.analysis.signals import draw_series
+    from fatrack.io.results import line_table, png_bytes, spectrum_tables
+
+    if sample_rate is not None:
+        options["scan_period"] = 1 / check_positive(sample_rate, "--sample-rate")
+    series = fatrack.read_series(file, report=say_columns, **options)
+    if series.sample_rate is None:
+        raise InputError(f"{file} has no time column; give --sample-rate, or --column time=NAME")
+    with progress_bar("Fitting"):
+        found = fatrack.estimate_spectrum(series.samples, series.sample_rate, wavelength=wavelength, window=window)
+        picture = png_bytes(draw_series(series.samples, found, series.start))
+    missing = (series.samples != series.samples).sum()
+    say(f"{len(series.samples)} samples at {hertz(found.sample_rate)}: {missing} missing, {found.outliers.sum()} outliers")
+    lines = line_table(found)
+    say(f"{len(lines)} line(s){'; the strongest:' if len(lines) else ''}")
+    if len(lines):
+        show_table(list(lines.columns), list(lines.head(8).itertuples(index=False)))
+    say(f"Doppler: {hertz(found.doppler_hz)}")
+    say(f"vibration: {hertz(found.vibration_hz).replace('none', 'NaN (nothing vibrates)')}")
+    if found.displacement > 0:
+        say(f"displacement: {found.displacement:.3g} m (amplitude)")
+    say(f"Frequencies beyond ±{hertz(found.sample_rate / 2)} show as their aliases.")
+    write_folder(output, spectrum_tables(found, series.start) | {"spectrum.png": picture}, [file])
