@@ -154,9 +154,9 @@ class Engine {
     return engine_.refilter();
   }
 
-  Index rescue() {
+  void rescue() {
     const py::gil_scoped_release release;
-    return engine_.rescue();
+    engine_.rescue();
   }
 
   void finalise(py::handle end, py::handle keep) {

@@ -6,6 +6,12 @@
 #include <limits>
 #include <numbers>
 
+#ifdef __GNUC__
+#define FATRACK_FLATTEN [[gnu::flatten]]
+#else
+#define FATRACK_FLATTEN
+#endif
+
 namespace fatrack {
 
 using Complex = std::complex<double>;
@@ -32,5 +38,19 @@ inline double wrap_angle(double angle) {
 }
 
 inline Complex unit_phasor(double angle) { return {std::cos(angle), std::sin(angle)}; }
+
+// Asks for `count` values to be brought into the cache.
+template <class Value>
+void prefetch([[maybe_unused]] const Value* values, [[maybe_unused]] Index count = 1) {
+#ifdef __GNUC__
+  constexpr Index kCacheLine = 64;
+  const auto* bytes = reinterpret_cast<const char*>(values);
+  const Index size = count * static_cast<Index>(sizeof(Value));
+  for (Index offset = 0; offset < size; offset += kCacheLine) {
+    __builtin_prefetch(bytes + offset);
+  }
+  __builtin_prefetch(bytes + size - 1);
+#endif
+}
 
 }  // namespace fatrack

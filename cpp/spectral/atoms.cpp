@@ -1,6 +1,5 @@
 #include "spectral/atoms.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 
 namespace fatrack::spectral {
@@ -158,19 +157,6 @@ Eigen::Matrix3d curvature_block(const Moments& gram, const Moments& pseudo) {
   block.row(1) << g0.imag() - v0.imag(), g0.real() - v0.real(), g1.real() - v1.real();
   block.row(2) << g1.imag() - v1.imag(), g1.real() - v1.real(), g2.real() - v2.real();
   return block;
-}
-
-bool factor_cholesky(Eigen::MatrixXd& matrix, Index size) {
-  Eigen::Ref<Eigen::MatrixXd> corner = matrix.topLeftCorner(size, size);
-  const Eigen::LLT<Eigen::Ref<Eigen::MatrixXd>> factor(corner);
-  return factor.info() == Eigen::Success && corner.diagonal().allFinite();
-}
-
-void solve_cholesky(const Eigen::MatrixXd& factor, Index size, Eigen::VectorXd& vector) {
-  const auto lower = factor.topLeftCorner(size, size).triangularView<Eigen::Lower>();
-  auto head = vector.head(size);
-  lower.solveInPlace(head);
-  lower.transpose().solveInPlace(head);
 }
 
 }  // namespace fatrack::spectral

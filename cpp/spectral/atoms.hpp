@@ -51,8 +51,4 @@ class AtomBasis {
 // pseudo_gram(j, k, v).
 Eigen::Matrix3d curvature_block(const Moments& gram, const Moments& pseudo = {});
 
-// In place on the lower triangle of the leading `size` rows. False if not positive definite.
-bool factor_cholesky(Eigen::MatrixXd& matrix, Index size);
-void solve_cholesky(const Eigen::MatrixXd& factor, Index size, Eigen::VectorXd& vector);
-
 }  // namespace fatrack::spectral

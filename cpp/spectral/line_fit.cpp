@@ -211,14 +211,11 @@ void LineFitter::reweight() {
 
 bool LineFitter::factor_normal_matrix() {
   const Index count = unknowns();
-  if (normal_.rows() < count) {
-    normal_.resize(2 * count, 2 * count);
-    step_.resize(2 * count);
-  }
+  system_.resize(count);
   const Moments self = basis_.self_gram(model_.weight);
   for (Index j = 0; j < line_count(); ++j) {
     for (Index k = 0; k <= j; ++k) {
-      normal_.block<3, 3>(3 * j, 3 * k) = curvature_block(j == k ? self : basis_.gram(j, k, model_.weight));
+      system_.matrix().block<3, 3>(3 * j, 3 * k) = curvature_block(j == k ? self : basis_.gram(j, k, model_.weight));
     }
   }
   if (model_.chirp != 0) {
@@ -227,15 +224,15 @@ bool LineFitter::factor_normal_matrix() {
     chirp_column_.im = model_.weight * lever * signal_.re;
     for (Index k = 0; k < line_count(); ++k) {
       const Moments y = basis_.correlate(k, chirp_column_);
-      normal_.row(count - 1).segment<3>(3 * k) << y[0].real(), y[0].imag(), y[1].imag();
+      system_.matrix().row(count - 1).segment<3>(3 * k) << y[0].real(), y[0].imag(), y[1].imag();
     }
-    normal_(count - 1, count - 1) =
+    system_.matrix()(count - 1, count - 1) =
         (lever * (chirp_column_.im * signal_.re - chirp_column_.re * signal_.im)).sum();
   }
   // A little damping, in step with the noise, for lines so close that they are hard to tell apart.
   const double ridge = 1e-10 * self[0].real() + (0.1 * model_.noise / power_);
-  normal_.diagonal().head(3 * line_count()).array() += ridge / 12;
-  return factor_cholesky(normal_, count);
+  system_.matrix().diagonal().head(3 * line_count()).array() += ridge / 12;
+  return system_.factor();
 }
 
 // Gauss-Newton on all lines together. Returns the misfit.
@@ -245,26 +242,26 @@ double LineFitter::refine(int steps) {
     const Index count = unknowns();
     for (Index k = 0; k < line_count(); ++k) {
       const Moments y = basis_.correlate(k, weighted_);
-      step_.segment<3>(3 * k) << y[0].real(), y[0].imag(), y[1].imag();
+      system_.vector().segment<3>(3 * k) << y[0].real(), y[0].imag(), y[1].imag();
     }
     const double chirp_before = model_.chirp;
     if (chirp_before != 0) {
-      step_[count - 1] = (chirp_column_.re * residual_.re + chirp_column_.im * residual_.im).sum();
+      system_.vector()[count - 1] = (chirp_column_.re * residual_.re + chirp_column_.im * residual_.im).sum();
     }
-    solve_cholesky(normal_, count, step_);
+    system_.solve();
     previous_ = model_.atoms;
     const double before = misfit;
     for (const double length : {1.0, 0.3, 0.1, 0.0}) {
       for (Index k = 0; k < line_count(); ++k) {
         const Atom& from = previous_[k];
-        const Eigen::Vector3d move = length * step_.segment<3>(3 * k);
+        const Eigen::Vector3d move = length * system_.vector().segment<3>(3 * k);
         const Complex moved(from.amplitude + move[0], move[1]);
         const double amplitude = std::max(std::sqrt(std::norm(moved)), 1e-30);
         const double shift = std::clamp(move[2] / std::max(from.amplitude, amplitude), -2.0, 2.0);
         model_.atoms[k] = {amplitude, from.phase + std::arg(moved), from.omega + (shift / static_cast<double>(size_))};
       }
       if (chirp_before != 0) {
-        model_.chirp = chirp_before + (length * step_[count - 1]);
+        model_.chirp = chirp_before + (length * system_.vector()[count - 1]);
         dechirp();
       }
       misfit = evaluate();
@@ -327,9 +324,9 @@ void LineFitter::predict(std::span<Complex> fitted, std::span<Complex> mean,
   scratch_.setZero(2 * length);
   for (Index j = 0; j < count; ++j) {
     for (Index k = 0; k < j; ++k) {
-      columns_.col(j) -= normal_(j, k) * columns_.col(k);
+      columns_.col(j) -= system_.matrix()(j, k) * columns_.col(k);
     }
-    columns_.col(j) *= 1 / normal_(j, j);
+    columns_.col(j) *= 1 / system_.matrix()(j, j);
     scratch_ += columns_.col(j).square();
   }
   for (Index t = 0; t < length; ++t) {

@@ -4,6 +4,7 @@
 #include <vector>
 
 #include "spectral/atoms.hpp"
+#include "spectral/cholesky.hpp"
 #include "spectral/polynomial.hpp"
 
 namespace fatrack::spectral {
@@ -70,8 +71,7 @@ class LineFitter {
   Signal chirp_column_;
   Eigen::ArrayXd trust_;
   Eigen::ArrayXd scratch_;
-  Eigen::MatrixXd normal_;
-  Eigen::VectorXd step_;
+  CholeskySystem system_;
   Eigen::ArrayXXd columns_;
 };
 

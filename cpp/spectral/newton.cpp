@@ -179,13 +179,16 @@ void NewtonSolver::build_hessian() {
   const Signal& q = misfit_.clipped;
   const double inverse_power = 1 / square(program_->lambda());
   curvature_.resize(misfit_.keep.size());
-  for (Index t = 0; t < curvature_.size(); ++t) {
-    const double keep = misfit_.keep[t];
-    const double lost = keep < 1 ? keep * (1 - damping_) / 2 : 0;
-    curvature_[t] = keep - lost + program_->prior_weight()[t];
-    pseudo_curvature_.set(t, -lost * inverse_power * std::conj(q[t] * q[t]));
+  for (Index t = 0; t < curvature_.size(); t += kLanes) {
+    const Pack keep = load(&misfit_.keep[t]);
+    const Pack lost = keep * ((1 - keep) * 1e300).min(1.0) * ((1 - damping_) / 2);  // 0 unless keep < 1
+    const Pack re = load(&q.re[t]);
+    const Pack im = load(&q.im[t]);
+    store(&curvature_[t], keep - lost + load(&program_->prior_weight()[t]));
+    store(&pseudo_curvature_.re[t], lost * inverse_power * (im * im - re * re));
+    store(&pseudo_curvature_.im[t], lost * inverse_power * 2 * re * im);
   }
-  const bool circular = sparse_ || damping_ == 1;
+  const bool circular = sparse_ || damping_ == 1 || pseudo_curvature_.re.isZero(0);
   const Moments self = basis_.self_gram(curvature_);
   const double ridge = self[0].real() * ((1e-2 * damping_) + 1e-13);
   for (Index j = 0; j < atom_count(); ++j) {
@@ -193,7 +196,7 @@ void NewtonSolver::build_hessian() {
       poll_interrupt();
     }
     for (Index k = 0; k <= j; ++k) {
-      auto block = hessian_.block<3, 3>(3 * j, 3 * k);
+      auto block = system_.matrix().block<3, 3>(3 * j, 3 * k);
       if (couples(j, k)) {
         block = curvature_block(j == k ? self : basis_.gram(j, k, curvature_),
                                 circular ? Moments{} : basis_.pseudo_gram(j, k, pseudo_curvature_));
@@ -207,7 +210,7 @@ void NewtonSolver::build_hessian() {
     const double in_phase = std::max(y[0].real(), program_->gamma() / 2);
     const double mixed = y[1].real();
     const double in_frequency = square(mixed) / in_phase + std::abs(y[2].real() - square(mixed) / in_phase);
-    auto own = hessian_.block<3, 3>(3 * j, 3 * j);
+    auto own = system_.matrix().block<3, 3>(3 * j, 3 * j);
     own(1, 1) += in_phase / atoms_[j].amplitude;
     own(2, 1) += mixed / atoms_[j].amplitude;
     own(2, 2) += in_frequency / atoms_[j].amplitude;
@@ -216,13 +219,9 @@ void NewtonSolver::build_hessian() {
 }
 
 bool NewtonSolver::take_step() {
-  const Index unknowns = 3 * atom_count();
-  if (hessian_.rows() < unknowns) {
-    hessian_.resize(2 * unknowns, 2 * unknowns);
-    step_.resize(2 * unknowns);
-  }
+  system_.resize(3 * atom_count());
   build_hessian();
-  if (!factor_cholesky(hessian_, unknowns)) {
+  if (!system_.factor()) {
     const bool can_improve = damping_ < 1 || sparse_;
     damping_ = std::min(1.0, std::max(100 * damping_, 1e-8));
     sparse_ = false;
@@ -230,9 +229,9 @@ bool NewtonSolver::take_step() {
   }
   for (Index k = 0; k < atom_count(); ++k) {
     const Moments& y = correlations_[k];
-    step_.segment<3>(3 * k) << y[0].real() - program_->gamma(), y[0].imag(), y[1].imag();
+    system_.vector().segment<3>(3 * k) << y[0].real() - program_->gamma(), y[0].imag(), y[1].imag();
   }
-  solve_cholesky(hessian_, unknowns, step_);
+  system_.solve();
 
   previous_ = atoms_;
   const double accepted = objective_ * (1 + kRounding);
@@ -244,7 +243,7 @@ bool NewtonSolver::take_step() {
   double length = 0.4;
   bool blocked = false;
   for (Index k = 0; k < std::ssize(previous_); ++k) {
-    const double to_zero = -previous_[k].amplitude / step_[3 * k];
+    const double to_zero = -previous_[k].amplitude / system_.vector()[3 * k];
     if (to_zero > 0 && to_zero < 1 && (!blocked || to_zero < length)) {
       length = to_zero * (1 + 1e-12);
       blocked = true;
@@ -271,7 +270,7 @@ bool NewtonSolver::try_step(double length) {
   const auto size = static_cast<double>(program_->size());
   for (Index k = 0; k < std::ssize(previous_); ++k) {
     const Atom& from = previous_[k];
-    const Eigen::Vector3d step = length * step_.segment<3>(3 * k);
+    const Eigen::Vector3d step = length * system_.vector().segment<3>(3 * k);
     if (!step.allFinite()) {
       return false;
     }

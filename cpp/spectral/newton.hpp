@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "spectral/atoms.hpp"
+#include "spectral/cholesky.hpp"
 #include "spectral/polynomial.hpp"
 #include "spectral/program.hpp"
 
@@ -41,8 +42,7 @@ class NewtonSolver {
   Misfit misfit_;
   Eigen::ArrayXd curvature_;
   Signal pseudo_curvature_;
-  Eigen::MatrixXd hessian_;
-  Eigen::VectorXd step_;
+  CholeskySystem system_;
   double objective_ = 0;
   double error_ = 0;    // how far the atoms are from stationary, relative to gamma
   double damping_ = 1;  // 1 majorises the Huber loss, 0 is its exact curvature

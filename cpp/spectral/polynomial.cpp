@@ -2,21 +2,22 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 
 namespace fatrack::spectral {
 namespace {
 
-constexpr Index kOversampling = 4;
 constexpr int kReach = 14;
 constexpr int kNodes = (2 * kReach) + 1;
 constexpr int kTerms = 12;
-constexpr int kPowerTerms = 14;
+constexpr int kPowerTerms = 16;
 // Between grid points Y is a sum of exp(i theta s), with |theta| <= pi/4 and s in grid steps. On
 // |s| <= 1/2, the first kTerms terms of the Lagrange interpolant on kNodes points follow each such
 // exponential to within this. So Y is known to within this times sum |q_t| <= sqrt(size) max |Y|.
+// What |Y|^2 has beyond kPowerTerms terms is below (pi/4)^16 / 16! = 1e-15 of it, and is covered too.
 constexpr double kInterpolationError = 1e-12;
 
+using Terms = Eigen::Vector<double, kTerms>;
+using PowerTerms = Eigen::Vector<double, kPowerTerms>;
 using Interpolator = Eigen::Matrix<double, kTerms, kNodes>;
 
 // Column j: the Taylor coefficients at 0 of the Lagrange polynomial of node j.
@@ -55,16 +56,25 @@ struct Parabola {
 // Y and |Y|^2 around one grid point, as polynomials in s.
 class Cell {
  public:
-  Cell(const std::vector<Complex>& grid, Index j) {
+  Cell(const Signal& grid, Index j) {
     static const Interpolator interpolator = make_interpolator();
+    Terms re = Terms::Zero();
+    Terms im = Terms::Zero();
     for (int node = 0; node < kNodes; ++node) {
-      const Complex value = grid[(j + node - kReach) & (std::ssize(grid) - 1)];
-      re_ += interpolator.col(node) * value.real();
-      im_ += interpolator.col(node) * value.imag();
+      const Complex value = grid[(j + node - kReach) & (grid.re.size() - 1)];
+      re += interpolator.col(node) * value.real();
+      im += interpolator.col(node) * value.imag();
     }
+    re_ = re;
+    im_ = im;
+    // Zeros on both sides make each shifted copy a plain load.
+    Eigen::Matrix<double, kTerms + kPowerTerms, 2> shifted = decltype(shifted)::Zero();
+    shifted.block<kTerms, 2>(kTerms, 0) << re, im;
+    PowerTerms power = PowerTerms::Zero();
     for (int k = 0; k < kTerms; ++k) {
-      power_.segment<kTerms>(k) += re_ * re_[k] + im_ * im_[k];
+      power += shifted.col(0).segment<kPowerTerms>(kTerms - k) * re[k] + shifted.col(1).segment<kPowerTerms>(kTerms - k) * im[k];
     }
+    power_ = power;
   }
 
   [[nodiscard]] Parabola power_near(double s) const {
@@ -93,7 +103,6 @@ class Cell {
     for (int k = 3; k < kPowerTerms; ++k, reach /= 2) {
       cubic += std::abs(power_[k]) * reach * (k * (k - 1) * (k - 2)) / 6;
     }
-    const double dropped = std::ldexp(power_.tail<(2 * kTerms) - kPowerTerms>().lpNorm<1>(), -kPowerTerms);
     constexpr double kSmallestRadius = 1e-6;
     std::array<std::array<double, 2>, 32> pending{};  // centre and radius; one entry for each level
     pending[0] = {0, 0.5};
@@ -117,34 +126,24 @@ class Cell {
         ceiling = std::max(ceiling, upper);
       }
     }
-    return ceiling + dropped;
+    return ceiling;
   }
 
  private:
-  Eigen::Vector<double, kTerms> re_ = Eigen::Vector<double, kTerms>::Zero();
-  Eigen::Vector<double, kTerms> im_ = Eigen::Vector<double, kTerms>::Zero();
-  Eigen::Vector<double, 2 * kTerms> power_ = Eigen::Vector<double, 2 * kTerms>::Zero();
+  Terms re_;
+  Terms im_;
+  PowerTerms power_;
 };
 
 }  // namespace
 
 void Polynomial::set(const Signal& coefficients, Index size) {
-  const auto length = static_cast<Index>(std::bit_ceil(static_cast<size_t>(kOversampling * size)));
-  const Index centre = centre_of(size);
+  transform_.run(coefficients, size, grid_);
+  power_ = grid_.re.square() + grid_.im.square();
   if (size != size_) {
     size_ = size;
-    input_.assign(length, 0);
-    grid_.resize(length);
-    power_.resize(length);
     // Bernstein: from its maximum, |Y| falls no faster than cos(centre * distance).
-    grid_loss_ = square(std::cos(static_cast<double>(centre) * spacing() / 2));
-  }
-  for (Index t = 0; t < size; ++t) {
-    input_[wrap(t - centre)] = coefficients[t];
-  }
-  fft_.fwd(grid_.data(), input_.data(), length);
-  for (Index j = 0; j < length; ++j) {
-    power_[j] = std::norm(grid_[j]);
+    grid_loss_ = square(std::cos(static_cast<double>(centre_of(size)) * spacing() / 2));
   }
 }
 

@@ -1,9 +1,8 @@
 #pragma once
 
-#include <unsupported/Eigen/FFT>
 #include <vector>
 
-#include "spectral/signal.hpp"
+#include "spectral/transform.hpp"
 
 namespace fatrack::spectral {
 
@@ -32,9 +31,8 @@ class Polynomial {
   [[nodiscard]] double spacing() const { return 2 * kPi / static_cast<double>(power_.size()); }
   [[nodiscard]] Index wrap(Index j) const { return j & (power_.size() - 1); }
 
-  Eigen::FFT<double> fft_;
-  std::vector<Complex> input_;
-  std::vector<Complex> grid_;
+  OversampledTransform transform_;
+  Signal grid_;
   Eigen::ArrayXd power_;
   double grid_loss_ = 1;  // the grid point nearest the maximum has at least this share of its power
   Index size_ = 0;

@@ -53,7 +53,7 @@ class Engine {
   // Filters the scans not yet reported again. Returns how many choices of detection changed.
   Index refilter();
   // See find_lost_targets.
-  Index rescue() { return find_lost_targets(settings_, memory_); }
+  void rescue() { find_lost_targets(settings_, memory_); }
 
   // Reports the scans before `end`, and drops those before `keep`.
   void finalise(Index end, Index keep, Report& report);

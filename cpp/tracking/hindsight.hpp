@@ -26,8 +26,7 @@ void send_messages_back(const Settings& settings, Memory& memory);
 
 // A track whose detections are hardly more likely than clutter may have lost its target. This
 // searches the window for a clearly better path and puts it in the track's steps, for the next fit
-// to judge: unless that path has lines, or is decisively better, re-filtering undoes it. Returns how
-// many tracks were changed.
-Index find_lost_targets(const Settings& settings, Memory& memory);
+// to judge: unless that path has lines, or is decisively better, re-filtering undoes it.
+void find_lost_targets(const Settings& settings, Memory& memory);
 
 }  // namespace fatrack::tracking

@@ -149,7 +149,7 @@ class SizedKalman final : public Kalman {
  private:
   static Covariance times(const Covariance& left, const Covariance& right) { return left.lazyProduct(right); }
 
-  static Covariance inverse_of_one_plus(const Covariance& left, const Covariance& right) {
+  FATRACK_FLATTEN static Covariance inverse_of_one_plus(const Covariance& left, const Covariance& right) {
     Covariance sum = times(left, right);
     sum.diagonal().array() += 1;
     if constexpr (N != Eigen::Dynamic && N <= 4) {

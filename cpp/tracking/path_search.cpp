@@ -22,13 +22,12 @@ class PathSearch {
       : settings_(&settings), memory_(&memory), claims_(&claims), stride_(state_stride(settings.model)),
         kalman_(make_kalman(settings.model)) {}
 
-  // Returns whether the track's steps were replaced.
-  bool improve(Track& track) {
+  void improve(Track& track) {
     const Index begin = memory_->first_open(track);
     const double* anchor = track.state(begin - 1, stride_);
     const double own = follow(track, begin, anchor);
     if (own > kSound * static_cast<double>(track.end() - begin)) {
-      return false;
+      return;
     }
     nodes_.assign(1, {});
     states_.assign(anchor, anchor + stride_);
@@ -40,7 +39,7 @@ class PathSearch {
       level = next_level;
     }
     if (!(nodes_[level].score > std::max(own, 0.0) + kBetter)) {
-      return false;
+      return;
     }
     for (Index number = track.end() - 1, node = level; number >= begin; --number, node = nodes_[node].parent) {
       Step& step = track.step(number);
@@ -51,7 +50,6 @@ class PathSearch {
     if (own < kBetter && nodes_[level].score > std::max(own, 0.0) + kDecisive) {
       track.guided_until = track.end();
     }
-    return true;
   }
 
  private:
@@ -167,7 +165,7 @@ bool has_features(const Memory& memory, const Track& track) {
 
 }  // namespace
 
-Index find_lost_targets(const Settings& settings, Memory& memory) {
+void find_lost_targets(const Settings& settings, Memory& memory) {
   constexpr Index kLeastScans = 6;
   std::vector<Track*> doubtful;
   for (Track& track : memory.tracks) {
@@ -176,7 +174,7 @@ Index find_lost_targets(const Settings& settings, Memory& memory) {
     }
   }
   if (doubtful.empty()) {
-    return 0;
+    return;
   }
   const Claims claims(memory);
   parallel_for(std::ssize(doubtful), 8, settings.threads, [&](Index begin, Index end, int) {
@@ -185,7 +183,6 @@ Index find_lost_targets(const Settings& settings, Memory& memory) {
       search.improve(*doubtful[k]);
     }
   });
-  return std::ranges::count_if(doubtful, [](const Track* track) { return track->rescued; });
 }
 
 }  // namespace fatrack::tracking

@@ -4,6 +4,19 @@
 #include <numeric>
 
 namespace fatrack::tracking {
+namespace {
+
+// std::lower_bound's branches are unpredictable, and cost more here than the rest of the gate.
+Index count_below(std::span<const double> sorted, double limit) {
+  Index first = 0;
+  Index length = std::ssize(sorted);
+  for (; length > 1; length -= length / 2) {
+    first += sorted[first + (length / 2) - 1] < limit ? length / 2 : 0;
+  }
+  return first + (length == 1 && sorted[first] < limit ? 1 : 0);
+}
+
+}  // namespace
 
 void Scan::fill(const Model& model, std::span<const double> new_positions,
                 std::span<const Complex> new_features, std::int64_t first_row) {
@@ -77,7 +90,7 @@ void Scan::gate(const Model& model, const Kalman& kalman, const Expectation& exp
   // The gate's bounding box, widened for rounding.
   const auto half_width = [&](int axis) { return std::sqrt(limit * expected.variance[axis]) * (1 + 1e-9); };
   const double reach = half_width(0);
-  const Index begin = std::ranges::lower_bound(first, expected.mean[0] - reach) - first.begin();
+  const Index begin = count_below(first, expected.mean[0] - reach);
   Index end = begin;
   while (end < std::ssize(first) && first[end] <= expected.mean[0] + reach) {
     ++end;
@@ -93,7 +106,7 @@ void Scan::gate(const Model& model, const Kalman& kalman, const Expectation& exp
       const Index stop = std::min(from + strip, size());
       Index to = stop;
       if (!wraps) {
-        from = std::lower_bound(second.begin() + from, second.begin() + stop, low) - second.begin();
+        from += count_below(std::span(second).subspan(from, stop - from), low);
         for (to = from; to < stop && second[to] <= high;) {
           ++to;
         }

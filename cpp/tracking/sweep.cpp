@@ -8,6 +8,9 @@
 namespace fatrack::tracking {
 namespace {
 
+constexpr Index kLookAhead = 2;
+constexpr Index kCachedTracks = 16;
+
 // The most likely edge that `allowed` accepts, if it is more likely than a miss.
 template <class Allowed>
 const Edge* best_edge(std::span<const Edge> edges, const Allowed& allowed) {
@@ -84,12 +87,28 @@ void Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, 
   });
 }
 
+// Each track's window lies elsewhere in memory, so the processor cannot guess what comes next.
+void Sweep::prefetch_track(const Track& track) const {
+  const Index place = number_ - track.first;
+  prefetch(&track.states[(place - 1) * stride_], 2 * stride_);
+  prefetch(&track.steps[place - 1], 2);
+  if (place < std::ssize(track.forecasts)) {
+    prefetch(&track.forecasts[place]);
+  }
+  if (!track.messages.empty()) {
+    prefetch(&track.messages[place * stride_], stride_);
+  }
+}
+
 void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& graph) {
   std::array<double, size_t{kMaxState} * (kMaxState + 1)> informed;
   Expectation hindsight;
   for (Index m = begin; m < end; ++m) {
     if (m % kBlock == kBlock - 1) {
       poll_interrupt();
+    }
+    if (m + kLookAhead < end && end - begin > kCachedTracks) {
+      prefetch_track(*tracks_[m + kLookAhead]);
     }
     Track& track = *tracks_[m];
     double* state = track.state(number_, stride_);

@@ -25,6 +25,7 @@ class Sweep {
  private:
   static constexpr Index kBlock = 128;  // tracks that a thread takes at a time
 
+  void prefetch_track(const Track& track) const;
   void gate_block(Index begin, Index end, const Weigher& weigher, Graph& graph);
   void choose_detections();
   void finish_track(Index m);

@@ -16,15 +16,17 @@ if TYPE_CHECKING:
 
 # The paper re-filters with ten times the noise variance, to allow for the estimate's own error.
 _REFILTER_VARIANCE = 10
+_MOST_PASSES = 2
+_FEW_CHANGES = 1.5  # for each track, in a window
 
 
 def refit_predictive(engine: "Engine", horizon: int, threads: int) -> WindowFits:
-    """fa-jpda: fit, re-filter, and do both again if that changed which detections were taken."""
-    for is_last in (False, True):
-        ids, start, end, samples, trust, _ = engine.samples()
+    """fa-jpda: fit and re-filter, and again if that changed many of the detections taken."""
+    for _ in range(_MOST_PASSES):
+        engine.rescue()
+        ids, start, end, samples, trust, _prior = engine.samples()
         fits = forecast_lines(samples, trust, horizon, threads)
-        changed = engine.refilter(fits.fitted, fits.mean, fits.variance)
-        if is_last or not changed + engine.rescue():
+        if engine.refilter(fits.fitted, fits.mean, fits.variance) <= _FEW_CHANGES * len(ids):
             break
     return WindowFits(ids, start, end, samples.shape[1], fits.frequencies, fits.amplitudes)
 
