@@ -85,3 +85,22 @@ def independent_gap(solution: fatrack.Solution, problem: Problem) -> float:
     linear = (np.vdot(q, np.nan_to_num(samples)) + np.vdot(g, np.nan_to_num(prior))).real
     dual = share * linear - share**2 * (np.vdot(q, q) + np.vdot(g, pull)).real / 2
     return float(1 - dual / primal) if primal else 0.0
+
+
+def sdp_optimum(problem: Problem, accuracy: float) -> float:
+    """The paper's semidefinite program, as CVXPY and SCS solve it."""
+    import cvxpy as cp
+
+    samples, gamma, lam, prior, zeta = problem
+    size, present = len(samples), np.flatnonzero(np.isfinite(samples))
+    matrix = cp.Variable((size + 1, size + 1), hermitian=True)
+    outliers = cp.Variable(len(present), complex=True)
+    signal = matrix[:size, size]
+    objective = gamma / 2 * cp.real(matrix[0, 0] + matrix[size, size]) + lam * cp.norm1(outliers)
+    objective += cp.sum_squares(samples[present] - signal[present] - outliers) / 2
+    if prior is not None:
+        overlap = np.flatnonzero(np.isfinite(prior))
+        objective += zeta / 2 * cp.sum_squares(signal[overlap] - prior[overlap])
+    is_toeplitz = matrix[1:size, 1:size] == matrix[: size - 1, : size - 1]
+    program = cp.Problem(cp.Minimize(objective), [matrix >> 0, is_toeplitz])
+    return float(program.solve(solver="SCS", eps=accuracy, max_iters=200_000))

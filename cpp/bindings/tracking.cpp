@@ -2,6 +2,7 @@
 #include <numeric>
 
 #include "bindings/convert.hpp"
+#include "common/parallel.hpp"
 #include "tracking/engine.hpp"
 #include "tracking/motion.hpp"
 
@@ -122,6 +123,7 @@ class Engine {
     require(starts.front() >= 0 && starts.back() <= features.size() && std::ranges::is_sorted(starts),
             "starts must rise, and stay within the detections");
     const py::gil_scoped_release release;
+    const Team team;
     for (Index k = 0; k < times.size(); ++k) {
       const Index count = starts[k + 1] - starts[k];
       engine_.add_scan(view(times)[k], view(positions).subspan(starts[k] * width, count * width),
@@ -150,6 +152,7 @@ class Engine {
     const auto mean = to_array<Complex>(mean_in, "mean", {rows, columns});
     const auto variance = to_array<double>(variance_in, "variance", {rows, columns});
     const py::gil_scoped_release release;
+    const Team team;
     engine_.set_forecasts(columns, view(fitted), view(mean), view(variance));
     return engine_.refilter();
   }

@@ -193,7 +193,7 @@ Memory load_memory(const Settings& settings, const Columns& columns) {
                 std::ranges::all_of(scan.positions, [](double value) { return std::isfinite(value); }),
             kDamaged);
     previous = scan.time;
-    scan.index(settings.model);
+    scan.index(settings.model, 1);
     if (settings.feature != FeatureModel::kNone) {
       memory.clutter_features.place(scan);
     }

@@ -9,7 +9,7 @@
 namespace fatrack::tracking {
 
 // The gated pairs of one scan: row m lists the detections in track m's gate.
-struct Graph {
+struct alignas(64) Graph {  // threads fill neighbouring graphs
   std::vector<Edge> edges;
   std::vector<Index> starts{0};
   Index detections = 0;

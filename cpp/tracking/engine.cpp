@@ -45,6 +45,7 @@ void Engine::add_scan(double time, std::span<const double> positions, std::span<
   Scan& scan = memory_.scans.emplace_back();
   scan.time = time;
   scan.fill(model, positions, features, memory_.next_row);
+  scan.index(model, settings_.threads);
   memory_.next_row += scan.size();
 
   const bool learn_density = std::isnan(settings_.clutter_density);
@@ -77,7 +78,7 @@ void Engine::add_scan(double time, std::span<const double> positions, std::span<
   }
 }
 
-void Engine::filter_scan(Index number) {
+Index Engine::filter_scan(Index number) {
   if (number % 8 == 0 || memory_.tracks.size() > 16) {
     poll_interrupt();
   }
@@ -88,7 +89,7 @@ void Engine::filter_scan(Index number) {
     }
   }
   const Scan& scan = memory_.scan(number);
-  sweep_.run(active_, scan, number, memory_.step_seconds(number), memory_.clutter_features,
+  return sweep_.run(active_, scan, number, memory_.step_seconds(number), memory_.clutter_features,
              !memory_.known_tracks);
 }
 
@@ -133,16 +134,7 @@ Index Engine::refilter() {
   }
   Index changed = 0;
   for (Index number = std::max(memory_.final_scans, memory_.first_scan + 1); number < memory_.end_scan(); ++number) {
-    choices_.clear();
-    const auto covers = [&](const Track& track) { return number >= track.first && number < track.end(); };
-    for (const Track& track : memory_.tracks) {
-      choices_.push_back(covers(track) ? track.step(number).detection : -1);
-    }
-    filter_scan(number);
-    for (Index m = 0; m < std::ssize(choices_); ++m) {
-      const Track& track = memory_.tracks[m];
-      changed += covers(track) && track.step(number).detection != choices_[m] ? 1 : 0;
-    }
+    changed += filter_scan(number);
   }
   for (Track& track : memory_.tracks) {
     track.messages.clear();

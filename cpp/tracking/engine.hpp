@@ -62,7 +62,7 @@ class Engine {
   void report_newest(Report& report) const;
 
  private:
-  void filter_scan(Index number);
+  Index filter_scan(Index number);
   void report_step(const Track& track, Index number, Report& report) const;
 
   Settings settings_;
@@ -72,7 +72,6 @@ class Engine {
   LifeCycle life_cycle_;
   std::vector<Track*> active_;
   std::vector<double> unclaimed_;
-  std::vector<int> choices_;
   bool forecasts_changed_ = false;
 };
 

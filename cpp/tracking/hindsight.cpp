@@ -24,6 +24,9 @@ class Messenger {
     track.messages.assign(track.states.size(), 0);
     const Index last = claims != nullptr ? track.first : memory_->first_open(track);
     for (Index number = track.end() - 1; number >= last; --number) {
+      if (const Index ahead = number - 3; ahead >= last && track.step(ahead).detection >= 0) {
+        prefetch(&memory_->scan(ahead).positions[Index{track.step(ahead).detection} * settings_->model.measurement_size]);
+      }
       double* later = &track.messages[(number - track.first) * stride_];
       if (claims != nullptr && number < track.end() - kScansToTrust) {
         choose_again(track, number, later, *claims);

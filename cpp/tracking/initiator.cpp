@@ -8,7 +8,7 @@
 namespace fatrack::tracking {
 namespace {
 
-constexpr Index kBlock = 256;
+constexpr Index kBidders = 256;
 constexpr double kGateShare = 0.7;  // tentative tracks are many, and can afford to lose a few
 constexpr double kPromising = 3;    // the score from which a tentative track's detections seed no others
 constexpr double kHopeless = -2;
@@ -34,7 +34,7 @@ Seeder make_seeder(const Settings& settings, double seconds, double clutter_dens
 
 Initiator::Initiator(const Settings& settings)
     : settings_(&settings), stride_(state_stride(settings.model)), kalman_(make_kalman(settings.model)),
-      worker_bids_(settings.threads) {}
+      workers_(settings.threads) {}
 
 void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter_density) {
   const int measured = settings_->model.measurement_size;
@@ -49,7 +49,7 @@ void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter
   }
   const Seeder seeder = make_seeder(*settings_, seconds, clutter_density);
   seed_states_.resize(2 * seeds_.size() * stride_);
-  parallel_for(std::ssize(seeds_), kBlock, settings_->threads, [&](Index begin, Index end, int) {
+  parallel_for(std::ssize(seeds_), kBidders, settings_->threads, [&](Index begin, Index end, int) {
     for (Index k = begin; k < end; ++k) {
       seeder.seed(&previous.positions[Index{seeds_[k]} * measured], &seed_states_[2 * k * stride_]);
     }
@@ -63,8 +63,8 @@ void Initiator::collect_bids(Index bidder, const double* predicted, double score
   kalman_->expect(predicted, expected);
   const double detected = settings_->capped_detection_probability();
   const double log_peak = std::log(detected * expected.peak / scan.clutter_density);
-  // Beyond this distance a miss explains the scan better.
-  const double limit = std::min(kGateShare * settings_->gate, 2 * (log_peak - std::log(1 - detected)));
+  // Beyond this distance a miss explains the scan better, or the track is hopeless.
+  const double limit = std::min(kGateShare * settings_->gate, 2 * (log_peak + std::min(-std::log(1 - detected), score - kHopeless)));
   if (!(limit > 0)) {
     return;
   }
@@ -75,7 +75,7 @@ void Initiator::collect_bids(Index bidder, const double* predicted, double score
   for (const Edge& edge : edges) {
     // No single lucky pair may confirm a track, however sparse the clutter.
     const double gain = std::min(log_peak - (edge.distance / 2), 0.4 * settings_->confirm_score);
-    bids.push_back({score + gain, bidder, edge.detection});
+    bids.push_back({score + gain, static_cast<int>(bidder), edge.detection});
   }
 }
 
@@ -85,22 +85,23 @@ void Initiator::accept(const Bid& bid, const Scan& scan, Track& track) const {
   kalman_->expect(state, expected);
   const std::array edges{Edge{.detection = bid.detection, .probability = 1}};
   kalman_->update(expected, scan.positions.data(), edges, state);
-  track.steps.back() = {.detection = bid.detection, .probability = 1, .trust = 1, .score = std::min(bid.score, settings_->confirm_score)};
+  track.steps.back() = {.detection = bid.detection, .probability = 1, .trust = 1,
+                        .score = std::min(bid.score, settings_->confirm_score)};
 }
 
-void Initiator::run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
-                    std::vector<Track>& tentative) {
-  const double seconds = scan.time - previous.time;
+void Initiator::predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed, std::vector<Track>& tentative) {
   const double miss = std::log(1 - std::min(settings_->detection_probability, 0.9));
-  kalman_->set_step(seconds);
-  plant_seeds(previous, seconds, scan.clutter_density);
   const Index grown = std::ssize(tentative);
-  const Index bidders = grown + std::ssize(seeds_);
-  parallel_for(bidders, kBlock, settings_->threads, [&](Index begin, Index end, int worker) {
+  parallel_for(grown + std::ssize(seeds_), kBidders, settings_->threads, [&](Index begin, Index end, int worker) {
     std::vector<Edge> edges;
     for (Index bidder = begin; bidder < end; ++bidder) {
-      if (bidder % kBlock == kBlock - 1) {
+      if (bidder % kBidders == kBidders - 1) {
         poll_interrupt();
+      }
+      if (bidder + 2 < std::min(grown, end)) {
+        const Track& next = tentative[bidder + 2];
+        prefetch(&next.steps.back());
+        prefetch(&next.states[next.states.size() - stride_], stride_);
       }
       double score = 0;
       double* state = nullptr;
@@ -109,43 +110,98 @@ void Initiator::run(const Scan& previous, Scan& scan, Index number, std::vector<
         score = track.steps.back().score;
         track.resize(std::ssize(track.steps) + 1, stride_);
         track.steps.back().score = score + miss;
-        state = track.state(number, stride_);
+        state = track.state(track.end() - 1, stride_);
       } else {
         state = &seed_states_[((2 * (bidder - grown)) + 1) * stride_];
       }
       kalman_->predict(state - stride_, state);
-      collect_bids(bidder, state, score, scan, unclaimed, worker_bids_[worker], edges);
+      collect_bids(bidder, state, score, scan, unclaimed, workers_[worker].bids, edges);
+    }
+  });
+}
+
+// The highest bids win, each bidder and each detection at most once.
+void Initiator::award(Index bidders, std::vector<double>& unclaimed) {
+  const auto higher = [](const Bid& a, const Bid& b) {
+    return a.score != b.score ? a.score > b.score : std::pair(a.bidder, a.detection) < std::pair(b.bidder, b.detection);
+  };
+  parallel_for(std::ssize(workers_), 1, bidders < 2 * kBidders ? 1 : settings_->threads, [&](Index begin, Index end, int) {
+    for (Index worker = begin; worker < end; ++worker) {
+      std::ranges::sort(workers_[worker].bids, higher);
     }
   });
   bids_.clear();
-  for (std::vector<Bid>& some : worker_bids_) {
-    bids_.insert(bids_.end(), some.begin(), some.end());
-    some.clear();
+  for (Worker& worker : workers_) {
+    const auto middle = bids_.insert(bids_.end(), worker.bids.begin(), worker.bids.end());
+    std::ranges::inplace_merge(bids_, middle, higher);
+    worker.bids.clear();
   }
-  std::ranges::sort(bids_, {}, [](const Bid& bid) { return std::tuple(-bid.score, bid.bidder, bid.detection); });
-
-  satisfied_.assign(bidders, 0);
-  taken_.assign(scan.size(), 0);
+  won_.assign(bidders, nullptr);
+  taken_.assign(unclaimed.size(), 0);
   for (const Bid& bid : bids_) {
-    if (satisfied_[bid.bidder] != 0 || taken_[bid.detection] != 0 || bid.score < kHopeless) {
-      continue;
-    }
-    satisfied_[bid.bidder] = taken_[bid.detection] = 1;
-    if (bid.bidder >= grown) {
-      const Index seed = bid.bidder - grown;
-      Track& track = tentative.emplace_back();
-      track.first = number - 1;
-      track.states.reserve(4 * stride_);
-      track.states.assign(seed_states_.begin() + (2 * seed * stride_), seed_states_.begin() + (2 * (seed + 1) * stride_));
-      track.steps.reserve(4);
-      track.steps.assign(2, {.detection = seeds_[seed], .probability = 1, .trust = 1});
-    }
-    accept(bid, scan, bid.bidder < grown ? tentative[bid.bidder] : tentative.back());
-    if (bid.score > kPromising) {
-      unclaimed[bid.detection] = 0;
+    if (won_[bid.bidder] == nullptr && taken_[bid.detection] == 0) {
+      won_[bid.bidder] = &bid;
+      taken_[bid.detection] = 1;
+      unclaimed[bid.detection] = bid.score > kPromising ? 0 : unclaimed[bid.detection];
     }
   }
-  std::erase_if(tentative, [](const Track& track) { return !(track.steps.back().score >= kHopeless); });
+}
+
+void Initiator::run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
+                    std::vector<Track>& tentative) {
+  const double seconds = scan.time - previous.time;
+  kalman_->set_step(seconds);
+  plant_seeds(previous, seconds, scan.clutter_density);
+  const Index grown = std::ssize(tentative);
+  predict_and_bid(scan, unclaimed, tentative);
+  award(grown + std::ssize(seeds_), unclaimed);
+
+  // Thousands of tracks begin and end at each scan. A new one takes the place, and the storage, of
+  // one that has ended.
+  jobs_.clear();
+  Index seed = grown;
+  const auto next_seed = [&]() -> const Bid* {
+    while (seed < std::ssize(won_) && won_[seed] == nullptr) {
+      ++seed;
+    }
+    return seed < std::ssize(won_) ? won_[seed++] : nullptr;
+  };
+  Index kept = 0;
+  for (Index place = 0; place < grown; ++place) {
+    const bool lives = won_[place] != nullptr || tentative[place].steps.back().score >= kHopeless;
+    const Bid* job = lives ? won_[place] : next_seed();
+    if (lives || job != nullptr) {
+      if (kept != place) {
+        std::swap(tentative[kept], tentative[place]);
+      }
+      jobs_.push_back(job);
+      ++kept;
+    }
+  }
+  while (const Bid* job = next_seed()) {
+    jobs_.push_back(job);
+  }
+  tentative.resize(jobs_.size());
+  parallel_for(std::ssize(jobs_), kBidders, settings_->threads, [&](Index begin, Index end, int) {
+    for (Index place = begin; place < end; ++place) {
+      if (const Bid* bid = jobs_[place]) {
+        if (bid->bidder >= grown) {
+          sprout(bid->bidder - grown, number - 1, tentative[place]);
+        }
+        accept(*bid, scan, tentative[place]);
+      }
+    }
+  });
+}
+
+void Initiator::sprout(Index seed, Index first, Track& track) const {
+  constexpr Index kUsualLife = 4;
+  const auto states = seed_states_.begin() + (2 * seed * stride_);
+  track.first = first;
+  track.states.reserve(kUsualLife * stride_);
+  track.states.assign(states, states + (2 * stride_));
+  track.steps.reserve(kUsualLife);
+  track.steps.assign(2, {.detection = seeds_[seed], .probability = 1, .trust = 1});
 }
 
 }  // namespace fatrack::tracking

@@ -24,13 +24,19 @@ class Initiator {
  private:
   struct Bid {
     double score = 0;
-    Index bidder = 0;  // a tentative track or, counting on from them, a seed
+    int bidder = 0;  // a tentative track or, counting on from them, a seed
     int detection = 0;
+  };
+  struct alignas(64) Worker {  // a cache line to itself
+    std::vector<Bid> bids;
   };
 
   void plant_seeds(const Scan& previous, double seconds, double clutter_density);
   void collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
                     const std::vector<double>& unclaimed, std::vector<Bid>& bids, std::vector<Edge>& edges) const;
+  void predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed, std::vector<Track>& tentative);
+  void award(Index bidders, std::vector<double>& unclaimed);
+  void sprout(Index seed, Index first, Track& track) const;
   void accept(const Bid& bid, const Scan& scan, Track& track) const;
 
   const Settings* settings_;
@@ -39,8 +45,9 @@ class Initiator {
   std::vector<int> seeds_;
   std::vector<double> seed_states_;  // for each seed, its state and then its prediction
   std::vector<Bid> bids_;
-  std::vector<std::vector<Bid>> worker_bids_;
-  std::vector<char> satisfied_;
+  std::vector<Worker> workers_;
+  std::vector<const Bid*> won_;   // by each bidder
+  std::vector<const Bid*> jobs_;  // for each tentative track
   std::vector<char> taken_;
 };
 

@@ -3,8 +3,12 @@
 #include <algorithm>
 #include <numeric>
 
+#include "common/parallel.hpp"
+
 namespace fatrack::tracking {
 namespace {
+
+using Keyed = std::pair<double, int>;
 
 // std::lower_bound's branches are unpredictable, and cost more here than the rest of the gate.
 Index count_below(std::span<const double> sorted, double limit) {
@@ -29,15 +33,20 @@ void Scan::fill(const Model& model, std::span<const double> new_positions,
     const Complex value = feature(k);
     return is_present(value) ? std::tuple(value.real(), value.imag(), k) : std::tuple(kInfinity, 0.0, k);
   };
-  order.resize(count);
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::sort(order, [&](int a, int b) {
-    for (Index axis = 0; axis < width; ++axis) {
-      if (new_positions[(a * width) + axis] != new_positions[(b * width) + axis]) {
-        return new_positions[(a * width) + axis] < new_positions[(b * width) + axis];
+  std::vector<Keyed> sorted(count);
+  for (int k = 0; k < count; ++k) {
+    sorted[k] = {new_positions[k * width], k};
+  }
+  std::ranges::sort(sorted, [&](const Keyed& a, const Keyed& b) {
+    if (a.first != b.first) {
+      return a.first < b.first;
+    }
+    for (Index axis = 1; axis < width; ++axis) {
+      if (new_positions[(a.second * width) + axis] != new_positions[(b.second * width) + axis]) {
+        return new_positions[(a.second * width) + axis] < new_positions[(b.second * width) + axis];
       }
     }
-    return feature_key(a) < feature_key(b);
+    return feature_key(a.second) < feature_key(b.second);
   });
   positions.resize(count * width);
   features.resize(count);
@@ -45,21 +54,20 @@ void Scan::fill(const Model& model, std::span<const double> new_positions,
   roles.assign(count, Role::kOpen);
   for (Index k = 0; k < count; ++k) {
     for (Index axis = 0; axis < width; ++axis) {
-      positions[(k * width) + axis] = new_positions[(order[k] * width) + axis];
+      positions[(k * width) + axis] = new_positions[(sorted[k].second * width) + axis];
     }
-    features[k] = feature(order[k]);
-    rows[k] = first_row + order[k];
+    features[k] = feature(sorted[k].second);
+    rows[k] = first_row + sorted[k].second;
   }
-  index(model);
 }
 
-void Scan::index(const Model& model) {
+void Scan::index(const Model& model, int threads) {
+  constexpr Index kWorthAThread = 512;
   constexpr Index kWorthStrips = 64;
   const Index width = model.measurement_size;
   const Index count = size();
   order.resize(count);
   std::iota(order.begin(), order.end(), 0);
-  first.clear();
   second.clear();
   const bool strips = width > 1 && count > kWorthStrips;
   strip = strips ? static_cast<Index>(1.5 * std::sqrt(static_cast<double>(count))) : 1;
@@ -67,16 +75,39 @@ void Scan::index(const Model& model) {
     const double value = positions[(k * width) + 1];
     return model.polar ? wrap_angle(value) : value;
   };
-  for (Index start = 0; start < count; start += strip) {
-    first.push_back(positions[start * width]);
-    if (strips) {
-      const std::span members(order.data() + start, std::min(strip, count - start));
-      std::ranges::sort(members, {}, [&](int k) { return std::pair(second_of(k), k); });
-      for (const int k : members) {
-        second.push_back(second_of(k));
+  first.resize((count + strip - 1) / strip);
+  for (Index k = 0; k < std::ssize(first); ++k) {
+    first[k] = positions[k * strip * width];
+  }
+  if (!strips) {
+    return;
+  }
+  second.resize(count);
+  parallel_for(std::ssize(first), 1 + (kWorthAThread / strip), threads, [&](Index begin, Index end, int) {
+    std::vector<Keyed> members;
+    for (Index start = begin * strip; start < std::min(end * strip, count); start += strip) {
+      members.clear();
+      for (auto k = static_cast<int>(start); k < std::min(start + strip, count); ++k) {
+        members.emplace_back(second_of(k), k);
+      }
+      std::ranges::sort(members);
+      for (Index k = 0; k < std::ssize(members); ++k) {
+        std::tie(second[start + k], order[start + k]) = members[k];
       }
     }
-  }
+  });
+}
+
+void Scan::prefetch() const {
+  const auto whole = [](const auto& values) {
+    if (!values.empty()) {
+      fatrack::prefetch(values.data(), std::ssize(values));
+    }
+  };
+  whole(second);
+  whole(order);
+  whole(positions);
+  whole(roles);
 }
 
 void Scan::gate(const Model& model, const Kalman& kalman, const Expectation& expected, double limit,

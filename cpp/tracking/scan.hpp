@@ -36,7 +36,9 @@ struct Scan {
   // `features` may be empty.
   void fill(const Model& model, std::span<const double> new_positions,
             std::span<const Complex> new_features, std::int64_t first_row);
-  void index(const Model& model);
+  void index(const Model& model, int threads);
+  // Gates reach into a scan at random; reading it in order first is much quicker.
+  void prefetch() const;
   // Appends the detections within the gate, at most the nearest kMaxGated.
   void gate(const Model& model, const Kalman& kalman, const Expectation& expected, double limit,
             std::vector<Edge>& edges) const;

@@ -1,6 +1,8 @@
 #include "tracking/sweep.hpp"
 
 #include <algorithm>
+#include <atomic>
+#include <utility>
 
 #include "common/parallel.hpp"
 #include "tracking/life_cycle.hpp"
@@ -9,7 +11,7 @@ namespace fatrack::tracking {
 namespace {
 
 constexpr Index kLookAhead = 2;
-constexpr Index kCachedTracks = 16;
+constexpr Index kCachedTracks = 128;
 
 // The most likely edge that `allowed` accepts, if it is more likely than a miss.
 template <class Allowed>
@@ -40,7 +42,7 @@ double kinematic_probability(const Edge& chosen, std::span<const Edge> edges) {
 Sweep::Sweep(const Settings& settings)
     : settings_(&settings), stride_(state_stride(settings.model)), kalman_(make_kalman(settings.model)) {}
 
-void Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, double seconds,
+Index Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, double seconds,
                 const ClutterFeatures& clutter, bool scored) {
   tracks_ = tracks;
   scan_ = &scan;
@@ -61,6 +63,9 @@ void Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, 
   const Weigher weigher(*settings_, scan, clutter,
                         std::ranges::any_of(tracks, [&](Track* track) { return track->forecast(number).is_set(); }));
 
+  if (count > kCachedTracks) {
+    scan.prefetch();
+  }
   graph_.reset(scan.size());
   if (settings_->threads == 1 || count < 2 * kBlock) {
     gate_block(0, count, weigher, graph_);
@@ -80,15 +85,28 @@ void Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, 
     associator_.marginalise(graph_);
   }
   choose_detections();
+  std::atomic<Index> changed{0};
   parallel_for(count, kBlock, settings_->threads, [&](Index begin, Index end, int) {
+    Index own = 0;
     for (Index m = begin; m < end; ++m) {
-      finish_track(m);
+      if (m + kLookAhead < end && count > kCachedTracks) {
+        prefetch_track(m + kLookAhead, end);
+      }
+      own += finish_track(m) ? 1 : 0;
     }
+    changed += own;
   });
+  return changed;
 }
 
 // Each track's window lies elsewhere in memory, so the processor cannot guess what comes next.
-void Sweep::prefetch_track(const Track& track) const {
+void Sweep::prefetch_track(Index m, Index end) const {
+  if (m + kLookAhead < end) {
+    prefetch(tracks_[m + kLookAhead]);
+  }
+  const Track& track = *tracks_[m];
+  prefetch(expected_[m].mean.data(), kMaxMeasurement + 3 + (Index{settings_->model.measurement_size} * settings_->model.measurement_size));
+  prefetch(expected_[m].jacobian.data(), Index{settings_->model.measurement_size} * settings_->model.state_size);
   const Index place = number_ - track.first;
   prefetch(&track.states[(place - 1) * stride_], 2 * stride_);
   prefetch(&track.steps[place - 1], 2);
@@ -107,8 +125,8 @@ void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& gr
     if (m % kBlock == kBlock - 1) {
       poll_interrupt();
     }
-    if (m + kLookAhead < end && end - begin > kCachedTracks) {
-      prefetch_track(*tracks_[m + kLookAhead]);
+    if (m + kLookAhead < end && std::ssize(tracks_) > kCachedTracks) {
+      prefetch_track(m + kLookAhead, end);
     }
     Track& track = *tracks_[m];
     double* state = track.state(number_, stride_);
@@ -152,13 +170,13 @@ void Sweep::choose_detections() {
   }
 }
 
-void Sweep::finish_track(Index m) {
+bool Sweep::finish_track(Index m) {
   Track& track = *tracks_[m];
   const std::span<const Edge> edges = graph_.row(m);
   const Edge* chosen = chosen_[m];
   kalman_->update(expected_[m], scan_->positions.data(), edges, track.state(number_, stride_));
   Step& step = track.step(number_);
-  step.detection = chosen != nullptr ? chosen->detection : -1;
+  const int before = std::exchange(step.detection, chosen != nullptr ? chosen->detection : -1);
   step.probability = chosen != nullptr ? chosen->probability : 0;
   step.feature_ratio = chosen != nullptr ? chosen->feature_ratio : 1;
   step.trust = chosen != nullptr ? kinematic_probability(*chosen, edges) : 0;
@@ -177,6 +195,7 @@ void Sweep::finish_track(Index m) {
     update_augmented(*settings_, feature_power_, seconds_, scan_->features[chosen->detection], track.augmented);
     track.forecasts.back().fitted = track.augmented.value;
   }
+  return step.detection != before;
 }
 
 void Sweep::unclaimed(std::vector<double>& probabilities) const {

@@ -15,20 +15,21 @@ class Sweep {
  public:
   explicit Sweep(const Settings& settings);
 
-  // Each track must have room for its step at scan `number`.
-  void run(std::span<Track* const> tracks, const Scan& scan, Index number, double seconds,
+  // Each track must have room for its step at scan `number`. Returns how many now take another
+  // detection than before.
+  Index run(std::span<Track* const> tracks, const Scan& scan, Index number, double seconds,
            const ClutterFeatures& clutter, bool scored);
   // For each detection of the last scan, the probability that it belongs to no track; 0 if one
   // took it.
   void unclaimed(std::vector<double>& probabilities) const;
 
  private:
-  static constexpr Index kBlock = 128;  // tracks that a thread takes at a time
+  static constexpr Index kBlock = 64;  // tracks that a thread takes at a time
 
-  void prefetch_track(const Track& track) const;
+  void prefetch_track(Index m, Index end) const;
   void gate_block(Index begin, Index end, const Weigher& weigher, Graph& graph);
   void choose_detections();
-  void finish_track(Index m);
+  bool finish_track(Index m);
 
   const Settings* settings_;
   Index stride_;

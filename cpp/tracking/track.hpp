@@ -71,6 +71,9 @@ struct Track {
   }
 
   void forget_before(Index scan, Index stride) {
+    if (scan <= first) {
+      return;
+    }
     const Index count = std::clamp<Index>(scan - first, 0, std::ssize(steps));
     steps.erase(steps.begin(), steps.begin() + count);
     states.erase(states.begin(), states.begin() + (count * stride));

@@ -1,12 +1,12 @@
 """Sets tracks against targets scan by scan: GOSPA and identity switches."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
-from scipy.spatial.distance import cdist
 
 from fatrack._arrays import IntArray, RealArray
 
@@ -26,12 +26,32 @@ class Matching(NamedTuple):
     """How many scans each (target, track) pair was matched."""
 
 
-def gospa(distances: RealArray, cutoff: float, order: float = 2) -> float:
-    """Rahmathullah, García-Fernández and Svensson's metric with α = 2, from all pairs' distances."""
-    costs = np.minimum(distances, cutoff) ** order
-    unpaired = abs(distances.shape[0] - distances.shape[1])
-    total = costs[linear_sum_assignment(costs)].sum() + unpaired * cutoff**order / 2
-    return float(total ** (1 / order))
+_PAIRS_AT_A_TIME = 500_000
+
+
+def _gospa(costs: RealArray, ceiling: float) -> float:
+    """Rahmathullah, García-Fernández and Svensson's metric with p = α = 2, from squared distances
+    that stop at `ceiling`."""
+    unpaired = abs(costs.shape[0] - costs.shape[1])
+    return math.sqrt(sum(costs[linear_sum_assignment(costs)].tolist()) + unpaired * ceiling / 2)
+
+
+def _costs(
+    first: RealArray, first_starts: list[int], second: RealArray, second_starts: list[int], ceiling: float
+) -> Iterator[RealArray]:
+    """Each scan's table of squared distances, computed many scans at a time."""
+    rows, columns = np.diff(first_starts), np.diff(second_starts)
+    step = max(1, _PAIRS_AT_A_TIME // max(1, int((rows * columns).max(initial=0))))
+    for begin in range(0, len(rows), step):
+        heights, widths = rows[begin : begin + step], columns[begin : begin + step]
+        ends = np.cumsum(heights * widths)
+        scan = np.repeat(np.arange(len(ends)), heights * widths)
+        row, column = np.divmod(np.arange(ends[-1]) - (ends - heights * widths)[scan], widths[scan])
+        row += np.array(first_starts[begin : begin + step])[scan]
+        column += np.array(second_starts[begin : begin + step])[scan]
+        flat = np.minimum(np.sum((first[row] - second[column]) ** 2, axis=1), ceiling)
+        for height, width, end in zip(heights.tolist(), widths.tolist(), ends.tolist(), strict=True):
+            yield flat[end - height * width : end].reshape(height, width)
 
 
 def _by_scan(paths: Sequence[Placed], scans: int, axes: int) -> tuple[list[int], RealArray, list[int]]:
@@ -52,28 +72,27 @@ def match(
     values = np.zeros(scans)
     last_track: dict[int, int] = {}
     pairs: dict[int, int] = {}
-    together: Counter[tuple[int, int]] = Counter()
     switches = 0
-    for scan in range(scans):
-        rows, columns = slice(*true_starts[scan : scan + 2]), slice(*starts[scan : scan + 2])
-        distances = cdist(true_position[rows], position[columns])
-        values[scan] = gospa(distances, cutoff)
-        alive, free = target_of[rows], {track: k for k, track in enumerate(track_of[columns])}
+    ceiling = cutoff**2
+    history: list[tuple[int, int]] = []
+    for scan, costs in enumerate(_costs(true_position, true_starts, position, starts, ceiling)):
+        values[scan] = _gospa(costs, ceiling)
+        alive = target_of[true_starts[scan] : true_starts[scan + 1]]
+        free = {track: k for k, track in enumerate(track_of[starts[scan] : starts[scan + 1]])}
         before, pairs, lonely = pairs, {}, []
         for row, target in enumerate(alive):
             track = before.get(target, -1)
-            if track in free and distances[row, free[track]] < cutoff:
+            if track in free and costs.item(row, free[track]) < ceiling:
                 pairs[target] = track
                 del free[track]
             else:
                 lonely.append(row)
-        if lonely and free:
-            costs = np.minimum(distances[np.ix_(lonely, list(free.values()))], cutoff)
-            candidates = list(free)
-            for row, column in zip(*linear_sum_assignment(costs**2), strict=True):
-                if costs[row, column] < cutoff:
+        if any(costs.item(row, column) < ceiling for row in lonely for column in free.values()):
+            left, candidates = costs[lonely][:, list(free.values())], list(free)
+            for row, column in zip(*linear_sum_assignment(left), strict=True):
+                if left[row, column] < ceiling:
                     target, track = alive[lonely[row]], candidates[column]
                     switches += last_track.get(target, track) != track
                     pairs[target] = last_track[target] = track
-        together.update(pairs.items())
-    return Matching(values, switches, together)
+        history += pairs.items()
+    return Matching(values, switches, Counter(history))

@@ -1,0 +1,63 @@
+"""Ratios of times, taken within one run."""
+
+import resource
+import statistics
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+_Result = TypeVar("_Result")
+
+
+class Row(NamedTuple):
+    work: str
+    against: str
+    ours: float
+    """Seconds."""
+    theirs: float
+    at_least: float | None = None
+    """The target for theirs / ours."""
+    at_most: float | None = None
+    """The target for ours / theirs."""
+    note: str = ""
+
+    @property
+    def ratio(self) -> float:
+        return self.ours / self.theirs if self.at_most else self.theirs / self.ours
+
+    @property
+    def verdict(self) -> str:
+        if self.at_most:
+            return f"at most {self.at_most:g}×: {'met' if self.ratio <= self.at_most else 'MISSED'}"
+        return f"{self.at_least:,g}×: {'met' if self.ratio >= self.at_least else 'MISSED'}" if self.at_least else ""
+
+
+def timed(call: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result]:
+    """The median time, and the result."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = call()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def medians(rounds: Iterable[tuple[float, ...]]) -> tuple[float, ...]:
+    """Each round times both sides in turn, so that the machine's moods touch both alike."""
+    return tuple(map(statistics.median, zip(*rounds, strict=True)))
+
+
+def agree(holds: object, what: str) -> None:
+    if not holds:
+        raise SystemExit(f"the compared programs disagree: {what}")
+
+
+def peak_megabytes(*, reset: bool = False) -> float:
+    """This process's largest resident size. Only Linux can reset it."""
+    status = Path("/proc/self/status")
+    if not status.exists():
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    if reset:
+        Path("/proc/self/clear_refs").write_text("5")
+    return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
