@@ -3,6 +3,7 @@ project(fatrack LANGUAGES CXX)
 
 option(FATRACK_WERROR "Treat compiler warnings as errors" OFF)
 option(FATRACK_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(FATRACK_UNITY "Compile each folder as one unit" ON)
 option(FATRACK_AVX2 "Also build the AVX2 module on x86-64" ON)
 
 set(CMAKE_CXX_STANDARD 20)
@@ -22,11 +23,18 @@ execute_process(
   OUTPUT_VARIABLE eigen_include
   OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
-file(GLOB_RECURSE sources CONFIGURE_DEPENDS cpp/*.cpp)
+# Parsing Eigen and pybind11 is most of the build, so each folder is compiled as one unit.
+set(sources)
+foreach(folder IN ITEMS bindings tracking spectral common)
+  file(GLOB files CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
+  set_source_files_properties(${files} PROPERTIES UNITY_GROUP ${folder})
+  list(APPEND sources ${files})
+endforeach()
 
 # Each instruction set gets its own module, compiled from scratch, so no object is shared.
 function(add_core name)
   pybind11_add_module(${name} MODULE NO_EXTRAS ${sources})
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ${FATRACK_UNITY} UNITY_BUILD_MODE GROUP)
   target_include_directories(${name} PRIVATE cpp)
   target_include_directories(${name} SYSTEM PRIVATE "${eigen_include}")
   target_compile_definitions(${name} PRIVATE FATRACK_MODULE=${name} EIGEN_MPL2_ONLY
@@ -42,6 +50,8 @@ function(add_core name)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Inputs are scaled to unit size, so complex products need no overflow rescue. NaN still spreads.
     target_compile_options(${name} PRIVATE -fcx-limited-range)
+    # In a large unit the default budget runs out before Eigen's small functions are inlined.
+    target_compile_options(${name} PRIVATE --param=inline-unit-growth=200)
   endif()
   if(FATRACK_SANITIZE)
     target_compile_options(${name} PRIVATE -O1 -g1 -UNDEBUG -fno-omit-frame-pointer

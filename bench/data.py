@@ -15,27 +15,63 @@ import fatrack
 
 
 def _in_own_process(*arguments: object) -> list[float]:
-    return list(map(float, subprocess.check_output([sys.executable, __file__, *map(str, arguments)]).split()))
+    return list(
+        map(
+            float, subprocess.check_output([sys.executable, __file__, *map(str, arguments)]).split()
+        )
+    )
 
 
 def reading() -> Iterator[Row]:
     values = np.random.default_rng(0).normal(size=(3, 10**6))
-    frame = pd.DataFrame({"time": np.arange(10**6) // 10 / 20, "range": 100 * values[0], "i": values[1], "q": values[2]})
+    frame = pd.DataFrame(
+        {
+            "time": np.arange(10**6) // 10 / 20,
+            "range": 100 * values[0],
+            "i": values[1],
+            "q": values[2],
+        }
+    )
     with tempfile.TemporaryDirectory() as folder:
         path, quarter = Path(folder, "all.csv"), Path(folder, "quarter.csv")
         for label, digits in (("four decimals", "%.4f"), ("17 digits", None)):
             frame.to_csv(path, index=False, float_format=digits)
             frame[: 10**6 // 4].to_csv(quarter, index=False, float_format=digits)
-            agree(np.allclose(fatrack.read_detections(path).position, pd.read_csv(path)["range"]), "the readers")
-            ours, theirs = medians((timed(partial(fatrack.read_detections, path))[0], timed(partial(pd.read_csv, path))[0]) for _ in range(5))
-            memory = f"{_in_own_process(path)[0]:.0f} MB; {_in_own_process(quarter)[0]:.0f} MB for a quarter"
-            yield Row(f"reading a million rows, {label}", "pandas.read_csv", ours, theirs, at_most=3, note=memory)
+            agree(
+                np.allclose(fatrack.read_detections(path).position, pd.read_csv(path)["range"]),
+                "the readers",
+            )
+            ours, theirs = medians(
+                (
+                    timed(partial(fatrack.read_detections, path))[0],
+                    timed(partial(pd.read_csv, path))[0],
+                )
+                for _ in range(5)
+            )
+            memory = (
+                f"{_in_own_process(path)[0]:.0f} MB; "
+                f"{_in_own_process(quarter)[0]:.0f} MB for a quarter"
+            )
+            yield Row(
+                f"reading a million rows, {label}",
+                "pandas.read_csv",
+                ours,
+                theirs,
+                at_most=3,
+                note=memory,
+            )
 
 
 def streaming() -> Iterator[Row]:
     early, late, first, last = _in_own_process()
     agree(last - first < 5, "memory grew during the stream")
-    yield Row("the last 10,000 of 100,000 streamed scans", "the first 10,000", late, early, note=f"{first:.1f} MB after the first, {last:.1f} MB at the end")
+    yield Row(
+        "the last 10,000 of 100,000 streamed scans",
+        "the first 10,000",
+        late,
+        early,
+        note=f"{first:.1f} MB after the first, {last:.1f} MB at the end",
+    )
 
 
 def _stream() -> None:
@@ -45,7 +81,9 @@ def _stream() -> None:
 
     def run(scans: range) -> None:
         for scan in scans:
-            position = np.r_[scan // 500 % 4 * 250 + random.normal(0, 5), random.uniform(0, 1000, 4)]
+            position = np.r_[
+                scan // 500 % 4 * 250 + random.normal(0, 5), random.uniform(0, 1000, 4)
+            ]
             tracker.step(scan / 2, position, np.exp(1j * np.r_[scan, random.uniform(0, 7, 4)]))
 
     early, first = timed(partial(run, range(10_000)))[0], peak_megabytes()

@@ -23,7 +23,9 @@ def standard_problem(size: int, seed: int) -> tuple[Series, float, float]:
     random = np.random.default_rng([size, seed])
     samples = _tones(random, size, random.random(3)).sum(axis=1) + 0.02**0.5 * _noise(random, size)
     order, present, wrong = random.permutation(size), round(0.78 * size), size // 16
-    samples[order[:wrong]] = random.uniform(0.5, 1.5, wrong) * np.exp(2j * np.pi * random.random(wrong))
+    samples[order[:wrong]] = random.uniform(0.5, 1.5, wrong) * np.exp(
+        2j * np.pi * random.random(wrong)
+    )
     samples[order[present:]] = np.nan
     gamma = float(np.sqrt(0.02 * size * np.log(size)))
     return samples, gamma, gamma / present**0.5

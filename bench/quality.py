@@ -33,15 +33,29 @@ def _certify(seed: int) -> tuple[bool, bool]:
 
 def certificates() -> None:
     with ProcessPoolExecutor() as pool:
-        converged, refuted = np.sum(list(pool.map(_certify, range(10_000 * SEED, 10_000 * (SEED + 1)), chunksize=50)), axis=0)
-    print(f"of 10,000 problems, {converged} reached a gap of 1e-6; {refuted} claimed gaps were refuted")
+        converged, refuted = np.sum(
+            list(pool.map(_certify, range(10_000 * SEED, 10_000 * (SEED + 1)), chunksize=50)),
+            axis=0,
+        )
+    print(
+        f"of 10,000 problems, {converged} reached a gap of "
+        f"1e-6; {refuted} claimed gaps were refuted"
+    )
 
 
 def _kept(seed: int) -> list[list[bool]]:
     run = fatrack.simulate("paper", (SEED, seed))
-    results = (fatrack.track(run.detections, run.scene.config("fa-nn-jpdaf", solver=solver, threads=1), run.initial) for solver in ("newton", "admm"))
+    results = (
+        fatrack.track(
+            run.detections, run.scene.config("fa-nn-jpdaf", solver=solver, threads=1), run.initial
+        )
+        for solver in ("newton", "admm")
+    )
     return [
-        [fatrack.evaluate([track], fatrack.Truth([path], 1), 5, vibration_hz=[]).continuity == 1 for track, path in zip(tracks, run.truth, strict=True)]
+        [
+            fatrack.evaluate([track], fatrack.Truth([path], 1), 5, vibration_hz=[]).continuity == 1
+            for track, path in zip(tracks, run.truth, strict=True)
+        ]
         for tracks in results
     ]
 
@@ -49,7 +63,10 @@ def _kept(seed: int) -> list[list[bool]]:
 def solvers() -> None:
     with ProcessPoolExecutor() as pool:
         kept = np.array(list(pool.map(_kept, range(100))))
-    print(f"newton and admm agree on whether a track is kept for {(kept[:, 0] == kept[:, 1]).sum()} of 400 tracks")
+    print(
+        "newton and admm agree on whether a track is kept for "
+        f"{(kept[:, 0] == kept[:, 1]).sum()} of 400 tracks"
+    )
 
 
 def scenes() -> None:
@@ -62,13 +79,30 @@ def scenes() -> None:
         "pure noise": replace(paper, features="noise"),
     }
     if DATA:
-        fast, slow = (fatrack.read_series(DATA / f"vibration_{name}.csv").samples for name in ("166hz", "1hz"))
+        fast, slow = (
+            fatrack.read_series(DATA / f"vibration_{name}.csv").samples for name in ("166hz", "1hz")
+        )
         bins = fatrack.read_profiles(DATA / "breathing_profiles.npz").iq[:, 6:8]
         recordings = [fast, slow[::10], *(bins - bins.mean(axis=0)).T]
-        rows["recorded, 15 dB"] = replace(paper, features="recorded", recordings=recordings, snr_db=15)
+        rows["recorded, 15 dB"] = replace(
+            paper, features="recorded", recordings=recordings, snr_db=15
+        )
     for name, scene in rows.items():
         table = fatrack.study(scene, ["jpda", "fa-jpda", "limit"], runs=2000, seed=SEED).table
-        _show(table.assign(scene=name)[["scene", "method", "held", "continuity", "rmse", "rmse_all", "feature_rmse", "vibration_found"]])
+        _show(
+            table.assign(scene=name)[
+                [
+                    "scene",
+                    "method",
+                    "held",
+                    "continuity",
+                    "rmse",
+                    "rmse_all",
+                    "feature_rmse",
+                    "vibration_found",
+                ]
+            ]
+        )
 
 
 def _soup_scores(settings: tuple[int, float, int], seed: tuple[int, int]) -> tuple[float, float]:
@@ -89,9 +123,17 @@ def crowded_stone_soup() -> None:
     """Tunes Stone Soup on two runs, then scores it on the ten that `crowded` ends with."""
     with ProcessPoolExecutor() as pool:
 
-        def mean_scores(settings: tuple[int, float, int], seeds: list[tuple[int, int]]) -> tuple[float, ...]:
-            gospa, switches = np.mean(list(pool.map(_soup_scores, itertools.repeat(settings), seeds)), axis=0)
-            print(f"hits, gate, misses = {settings}, {len(seeds)} runs: GOSPA {gospa:.2f}, {switches:.1f} switches", flush=True)
+        def mean_scores(
+            settings: tuple[int, float, int], seeds: list[tuple[int, int]]
+        ) -> tuple[float, ...]:
+            gospa, switches = np.mean(
+                list(pool.map(_soup_scores, itertools.repeat(settings), seeds)), axis=0
+            )
+            print(
+                f"hits, gate, misses = {settings}, {len(seeds)} runs: "
+                f"GOSPA {gospa:.2f}, {switches:.1f} switches",
+                flush=True,
+            )
             return gospa, switches
 
         grid = itertools.product((4, 6, 8), (3.0,), (3, 6))
@@ -100,7 +142,9 @@ def crowded_stone_soup() -> None:
 
 
 def main(names: list[str]) -> None:
-    parts = {part.__name__: part for part in (certificates, solvers, scenes, crowded, crowded_stone_soup)}
+    parts = {
+        part.__name__: part for part in (certificates, solvers, scenes, crowded, crowded_stone_soup)
+    }
     if unknown := set(names) - set(parts):
         raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
     with threadpool_limits(1):

@@ -28,7 +28,11 @@ def newton_time(size: int, seeds: range) -> float:
         problem = standard_problem(size, seed)
         seconds, solution = timed(partial(fatrack.solve, *problem), 3)
         is_checked = size <= 512 or seed % 10 == 0
-        agree(solution.converged and (not is_checked or independent_gap(solution, (*problem, None, 1)) <= 1e-6), "Newton's gap")
+        agree(
+            solution.converged
+            and (not is_checked or independent_gap(solution, (*problem, None, 1)) <= 1e-6),
+            "Newton's gap",
+        )
         times.append(seconds)
     return statistics.median(times)
 
@@ -36,27 +40,48 @@ def newton_time(size: int, seeds: range) -> float:
 def _extra_megabytes(size: int) -> float:
     code = (
         "import fatrack, problems, timing; p = problems.standard_problem(%d, 0); "
-        "before = timing.peak_megabytes(reset=True); fatrack.solve(*p); print(timing.peak_megabytes() - before)"
+        "before = timing.peak_megabytes(reset=True); fatrack.solve(*p); "
+        "print(timing.peak_megabytes() - before)"
     )
-    return float(subprocess.check_output([sys.executable, "-c", code % size], cwd=Path(__file__).parent))
+    return float(
+        subprocess.check_output([sys.executable, "-c", code % size], cwd=Path(__file__).parent)
+    )
 
 
 def newton() -> Iterator[Row]:
     for size, target in ((32, 1000), (128, 4000)):
         matrix = _hermitian(size + 1)
         ours, theirs = medians(
-            (newton_time(size, range(20 * k, 20 * k + 20)), timed(lambda m=matrix: [np.linalg.eigh(m) for _ in range(500)])[0])
+            (
+                newton_time(size, range(20 * k, 20 * k + 20)),
+                timed(lambda m=matrix: [np.linalg.eigh(m) for _ in range(500)])[0],
+            )
             for k in range(5)
         )
         yield Row(f"Newton to gap 1e-6, N = {size}", "500 eigh", ours, theirs, target)
-    large, small = medians((newton_time(4096, seeds), newton_time(512, seeds)) for seeds in (range(10 * k, 10 * k + 10) for k in range(5)))
-    memory = ", ".join(f"{_extra_megabytes(size):.1f} MB at {size:,}" for size in (4096, 16384, 65536))
+    large, small = medians(
+        (newton_time(4096, seeds), newton_time(512, seeds))
+        for seeds in (range(10 * k, 10 * k + 10) for k in range(5))
+    )
+    memory = ", ".join(
+        f"{_extra_megabytes(size):.1f} MB at {size:,}" for size in (4096, 16384, 65536)
+    )
     yield Row("Newton, N = 4,096", "itself at N = 512", large, small, at_most=12, note=memory)
 
     problems = [standard_problem(128, seed) for seed in range(2000)]
-    call = partial(fatrack.solve_many, np.array([problem[0] for problem in problems]), *problems[0][1:])
-    agree(all((a.signal == b.signal).all() for a, b in zip(call(threads=1), call(threads=2), strict=True)), "threads")
-    two, one = medians((timed(partial(call, threads=2))[0], timed(partial(call, threads=1))[0]) for _ in range(9))
+    call = partial(
+        fatrack.solve_many, np.array([problem[0] for problem in problems]), *problems[0][1:]
+    )
+    agree(
+        all(
+            (a.signal == b.signal).all()
+            for a, b in zip(call(threads=1), call(threads=2), strict=True)
+        ),
+        "threads",
+    )
+    two, one = medians(
+        (timed(partial(call, threads=2))[0], timed(partial(call, threads=1))[0]) for _ in range(9)
+    )
     yield Row("solve_many on two threads", "one thread", two, one, 1.7)
 
 
@@ -67,10 +92,22 @@ def admm() -> Iterator[Row]:
             problem = standard_problem(size, seed)
             ours, fast = timed(partial(fatrack.solve, *problem, solver="admm", tol=1e-4), 3)
             theirs, slow = timed(partial(reference.solve, *problem, rho=0.1, tol=1e-4))
-            agree(fast.converged and slow.converged and abs(fast.objective / slow.objective - 1) < 1e-4, "ADMM")
+            agree(
+                fast.converged
+                and slow.converged
+                and abs(fast.objective / slow.objective - 1) < 1e-4,
+                "ADMM",
+            )
             rounds.append((ours, theirs, fast.iterations, slow.iterations))
         ours, theirs, few, many = medians(rounds)
-        yield Row(f"ADMM to gap 1e-4, N = {size}", "NumPy twin, ρ = 0.1", ours, theirs, target, note=f"{few:.0f} iterations against {many:.0f}")
+        yield Row(
+            f"ADMM to gap 1e-4, N = {size}",
+            "NumPy twin, ρ = 0.1",
+            ours,
+            theirs,
+            target,
+            note=f"{few:.0f} iterations against {many:.0f}",
+        )
 
 
 def cvxpy() -> Iterator[Row]:
@@ -85,9 +122,15 @@ def cvxpy() -> Iterator[Row]:
 def kernels() -> Iterator[Row]:
     vectors = np.linalg.eigh(_hermitian(129))[1]
     few_positive = (vectors * np.linspace(-15, 1, 129)) @ vectors.conj().T  # as in ADMM
-    cases: dict[str, tuple[Any, ...]] = {"toeplitz_adjoint": (_hermitian(128),), "soft_threshold": (_hermitian(128)[0], 1.0), "project_psd": (few_positive,)}
+    cases: dict[str, tuple[Any, ...]] = {
+        "toeplitz_adjoint": (_hermitian(128),),
+        "soft_threshold": (_hermitian(128)[0], 1.0),
+        "project_psd": (few_positive,),
+    }
     for name, arguments in cases.items():
-        (ours, fast), (theirs, slow) = (timed(partial(getattr(side, name), *arguments), 51) for side in (core, reference))
+        (ours, fast), (theirs, slow) = (
+            timed(partial(getattr(side, name), *arguments), 51) for side in (core, reference)
+        )
         agree(np.allclose(fast, slow), name)
         yield Row(f"{name}, N = 128", "NumPy twin", ours, theirs)
     if ISA == "avx2":
@@ -95,6 +138,10 @@ def kernels() -> Iterator[Row]:
 
         rows = np.array([standard_problem(128, seed)[0] for seed in range(200)])
         arguments = (rows, *standard_problem(128, 0)[1:], None, 1.0, False, 1e-6, 2000, 0.0, 1)
-        (ours, fast), (theirs, slow) = (timed(partial(side.solve, *arguments), 7) for side in (core, _core_baseline))
-        agree(np.allclose([row[5] for row in fast], [row[5] for row in slow], rtol=1e-6), "the builds")
+        (ours, fast), (theirs, slow) = (
+            timed(partial(side.solve, *arguments), 7) for side in (core, _core_baseline)
+        )
+        agree(
+            np.allclose([row[5] for row in fast], [row[5] for row in slow], rtol=1e-6), "the builds"
+        )
         yield Row("Newton, N = 128, AVX2 build", "baseline build", ours / 200, theirs / 200)

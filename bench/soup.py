@@ -33,20 +33,35 @@ class _Parts:
     def __init__(self, run: Simulation) -> None:
         scene = run.scene
         F, Q = reference.constant_velocity(scene.scan_period, scene.accel_std, scene.axes)
-        motion = LinearGaussianTimeInvariantTransitionModel(transition_matrix=F, covariance_matrix=Q)
+        motion = LinearGaussianTimeInvariantTransitionModel(
+            transition_matrix=F, covariance_matrix=Q
+        )
         noise = scene.position_std**2 * np.eye(scene.axes)
         self.sensor = LinearGaussian(2 * scene.axes, tuple(range(scene.axes)), noise)
         self.predictor = KalmanPredictor(motion)
         self.updater = PDAUpdater(self.sensor)
         self.hypothesiser = PDAHypothesiser(
-            self.predictor, self.updater, clutter_spatial_density=scene.clutter_density,
-            prob_detect=scene.detection_probability, prob_gate=_GATE_PROBABILITY,
+            self.predictor,
+            self.updater,
+            clutter_spatial_density=scene.clutter_density,
+            prob_detect=scene.detection_probability,
+            prob_gate=_GATE_PROBABILITY,
         )
         self.scans = []
         for seconds in run.detections.scan_time:
             stamp = _START + datetime.timedelta(seconds=seconds)
             rows = run.detections.position[run.detections.time == seconds]
-            self.scans.append((stamp, {Detection(np.atleast_1d(row), timestamp=stamp, measurement_model=self.sensor) for row in rows}))
+            self.scans.append(
+                (
+                    stamp,
+                    {
+                        Detection(
+                            np.atleast_1d(row), timestamp=stamp, measurement_model=self.sensor
+                        )
+                        for row in rows
+                    },
+                )
+            )
 
 
 def _path(index: int, states: list[Any]) -> Path:
@@ -61,7 +76,9 @@ def known_targets(run: Simulation, *, efficient: bool = False) -> Callable[[], l
     covariance = run.scene.initial_variance * np.eye(2 * run.scene.axes)
 
     def go() -> list[Path]:
-        tracks = [Track([GaussianState(mean, covariance, timestamp=_START)]) for mean in run.first_guess]
+        tracks = [
+            Track([GaussianState(mean, covariance, timestamp=_START)]) for mean in run.first_guess
+        ]
         for stamp, detections in parts.scans[1:]:
             hypotheses = associator.associate(set(tracks), detections, stamp)
             for track in tracks:
@@ -77,10 +94,16 @@ class _Nearby:
     def __init__(self, hypothesiser: Any) -> None:
         self._hypothesiser = hypothesiser
 
-    def hypothesise(self, track: Track, detections: set[Detection], timestamp: Any, **_: Any) -> Any:
+    def hypothesise(
+        self, track: Track, detections: set[Detection], timestamp: Any, **_: Any
+    ) -> Any:
         x, y = np.ravel(track.mean)[:2]
         reach = 40 + 6 * np.sqrt(track.covar[0, 0] + track.covar[1, 1] + track.covar[2, 2])
-        near = {d for d in detections if abs(d.state_vector[0, 0] - x) < reach and abs(d.state_vector[1, 0] - y) < reach}
+        near = {
+            d
+            for d in detections
+            if abs(d.state_vector[0, 0] - x) < reach and abs(d.state_vector[1, 0] - y) < reach
+        }
         return self._hypothesiser.hypothesise(track, near, timestamp)
 
 
@@ -106,11 +129,16 @@ def unknown_targets(run: Simulation, hits: int, gate: float, misses: int) -> lis
     for stamp, detections in parts.scans:
         alive = {track for track, length in last_hit.items() if len(track) - length < misses}
         left = set(detections)
-        for track, hypotheses in (associator.associate(alive, detections, stamp) if alive else {}).items():
+        for track, hypotheses in (
+            associator.associate(alive, detections, stamp) if alive else {}
+        ).items():
             track.append(parts.updater.update(hypotheses, gm_method=True))
             miss = hypotheses.get_missed_detection_probability()
             left -= {one.measurement for one in hypotheses if one and one.probability > 0.3}
             if miss < 0.5:
                 last_hit[track] = len(track)
         last_hit |= {track: len(track) for track in initiator.initiate(left, stamp)}
-    return [_path(index, track.states[:length]) for index, (track, length) in enumerate(last_hit.items())]
+    return [
+        _path(index, track.states[:length])
+        for index, (track, length) in enumerate(last_hit.items())
+    ]

@@ -12,7 +12,17 @@ from timing import Row
 
 GROUPS = {
     group.__name__: group
-    for group in (solvers.newton, solvers.admm, trackers.association, trackers.stone_soup, trackers.large_scene, data.reading, data.streaming, solvers.kernels, solvers.cvxpy)
+    for group in (
+        solvers.newton,
+        solvers.admm,
+        trackers.association,
+        trackers.stone_soup,
+        trackers.large_scene,
+        data.reading,
+        data.streaming,
+        solvers.kernels,
+        solvers.cvxpy,
+    )
 }
 
 
@@ -29,7 +39,11 @@ def _draw(rows: list[Row], path: Path) -> None:
     rows = [row for row in rows if row.at_least][::-1]
     figure = Figure((9, 4.5), layout="constrained")
     axes = figure.subplots()
-    bars = axes.barh([f"{row.work}\nagainst {row.against}" for row in rows], [row.ratio for row in rows], log=True)
+    bars = axes.barh(
+        [f"{row.work}\nagainst {row.against}" for row in rows],
+        [row.ratio for row in rows],
+        log=True,
+    )
     axes.bar_label(bars, [_times(row.ratio) for row in rows], padding=8)
     axes.plot([row.at_least for row in rows], range(len(rows)), "k|", ms=18, label="target")
     axes.set(xlabel="times faster", xlim=(1, 4 * max(row.ratio for row in rows)))
@@ -47,7 +61,15 @@ def main(names: list[str]) -> None:
         for name in names or GROUPS:
             for row in GROUPS[name]():
                 rows.append(row)
-                cells = (row.work, _duration(row.ours), row.against, _duration(row.theirs), _times(row.ratio), row.verdict, row.note)
+                cells = (
+                    row.work,
+                    _duration(row.ours),
+                    row.against,
+                    _duration(row.theirs),
+                    _times(row.ratio),
+                    row.verdict,
+                    row.note,
+                )
                 print(f"| {' | '.join(cells)} |", flush=True)
     if not names:
         _draw(rows, Path(__file__).parent.parent / "docs/images/speed.png")

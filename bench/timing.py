@@ -30,7 +30,11 @@ class Row(NamedTuple):
     def verdict(self) -> str:
         if self.at_most:
             return f"at most {self.at_most:g}×: {'met' if self.ratio <= self.at_most else 'MISSED'}"
-        return f"{self.at_least:,g}×: {'met' if self.ratio >= self.at_least else 'MISSED'}" if self.at_least else ""
+        return (
+            f"{self.at_least:,g}×: {'met' if self.ratio >= self.at_least else 'MISSED'}"
+            if self.at_least
+            else ""
+        )
 
 
 def timed(call: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result]:

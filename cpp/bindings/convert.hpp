@@ -11,7 +11,8 @@
 #include "common/numbers.hpp"
 #include "common/require.hpp"
 
-// Arguments arrive as plain objects and are converted here, so that anything unfit raises InputError.
+// Arguments arrive as plain objects and are converted here, so that anything unfit raises
+// InputError.
 namespace fatrack::bindings {
 
 namespace py = pybind11;

@@ -73,7 +73,8 @@ double bound_polynomial(py::handle coefficients_in) {
 // A row for each track. Entries equal to `absent` lie outside the gate.
 tracking::Graph to_graph(py::handle table_in, double absent) {
   const auto table = to_array<double>(table_in, "weights", {kAny, kAny});
-  require(table.shape(0) < 1000000 && table.shape(1) < 1000000, "weights has too many rows or columns");
+  require(table.shape(0) < 1000000 && table.shape(1) < 1000000,
+          "weights has too many rows or columns");
   tracking::Graph graph;
   graph.reset(table.shape(1));
   const double* value = table.data();
@@ -89,7 +90,8 @@ tracking::Graph to_graph(py::handle table_in, double absent) {
   return graph;
 }
 
-Array<std::int64_t> assign_nearest(py::handle log_likelihoods, py::handle bias_in, py::handle threshold_in) {
+Array<std::int64_t> assign_nearest(py::handle log_likelihoods, py::handle bias_in,
+                                   py::handle threshold_in) {
   tracking::Graph graph = to_graph(log_likelihoods, -kInfinity);
   const auto bias = to_number<double>(bias_in, "B");
   const auto threshold = to_number<double>(threshold_in, "eta");

@@ -19,14 +19,16 @@ std::vector<double> for_each_row(py::handle object, const char* name, Index rows
   return {values.data(), values.data() + rows};
 }
 
-py::list solve(py::handle samples_in, py::handle gamma_in, py::handle lambda_in, py::handle prior_in,
-               py::handle zeta_in, py::handle use_admm_in, py::handle tolerance, py::handle max_iterations,
-               py::handle rho, py::handle threads_in) {
+py::list solve(py::handle samples_in, py::handle gamma_in, py::handle lambda_in,
+               py::handle prior_in, py::handle zeta_in, py::handle use_admm_in,
+               py::handle tolerance, py::handle max_iterations, py::handle rho,
+               py::handle threads_in) {
   const auto samples = to_array<Complex>(samples_in, "samples", {kAny, kAny});
   const Index rows = samples.shape(0);
   const Index width = samples.shape(1);
   require(width > 0, "samples must not be empty");
-  const auto prior = prior_in.is_none() ? samples : to_array<Complex>(prior_in, "prior", {rows, width});
+  const auto prior =
+      prior_in.is_none() ? samples : to_array<Complex>(prior_in, "prior", {rows, width});
   const auto gamma = for_each_row(gamma_in, "gamma", rows);
   const auto lambda = for_each_row(lambda_in, "lam", rows);
   const auto zeta = to_number<double>(zeta_in, "zeta");
@@ -58,20 +60,23 @@ py::list solve(py::handle samples_in, py::handle gamma_in, py::handle lambda_in,
     Array<Complex> amplitudes(std::ssize(solution.lines));
     std::ranges::transform(solution.lines, frequencies.mutable_data(), &spectral::Line::frequency);
     std::ranges::transform(solution.lines, amplitudes.mutable_data(), &spectral::Line::amplitude);
-    results.append(py::make_tuple(series[row][0], series[row][1], series[row][2], frequencies, amplitudes,
-                                  solution.objective, solution.gap, solution.iterations, solution.gap <= options.tolerance));
+    results.append(py::make_tuple(series[row][0], series[row][1], series[row][2], frequencies,
+                                  amplitudes, solution.objective, solution.gap, solution.iterations,
+                                  solution.gap <= options.tolerance));
   }
   return results;
 }
 
-py::tuple fit_lines(py::handle samples_in, py::handle trust_in, py::handle horizon, py::handle false_alarm,
-                    py::handle extra_false_alarm, py::handle max_lines, py::handle patience,
-                    py::handle steps, py::handle drift, py::handle threads_in) {
+py::tuple fit_lines(py::handle samples_in, py::handle trust_in, py::handle horizon,
+                    py::handle false_alarm, py::handle extra_false_alarm, py::handle max_lines,
+                    py::handle patience, py::handle steps, py::handle drift,
+                    py::handle threads_in) {
   const auto samples = to_array<Complex>(samples_in, "samples", {kAny, kAny});
   const Index rows = samples.shape(0);
   const Index width = samples.shape(1);
   require(width > 0, "samples must not be empty");
-  const auto trust = trust_in.is_none() ? Array<double>(0) : to_array<double>(trust_in, "trust", {rows, width});
+  const auto trust =
+      trust_in.is_none() ? Array<double>(0) : to_array<double>(trust_in, "trust", {rows, width});
   const Index length = width + to_count(horizon, "horizon", 0, 65536);
   const int threads = to_count(threads_in, "threads", 1, kMaxThreads);
   const spectral::FitOptions options{to_number<double>(false_alarm, "false_alarm"),
@@ -87,8 +92,9 @@ py::tuple fit_lines(py::handle samples_in, py::handle trust_in, py::handle horiz
   Array<double> frequencies({rows, Index{options.max_lines}});
   Array<Complex> amplitudes({rows, Index{options.max_lines}});
   Array<double> noise(rows);
-  const spectral::FitTables tables{mutable_view(fitted), mutable_view(mean), mutable_view(variance),
-                                   mutable_view(inlier), mutable_view(frequencies), mutable_view(amplitudes),
+  const spectral::FitTables tables{mutable_view(fitted),      mutable_view(mean),
+                                   mutable_view(variance),    mutable_view(inlier),
+                                   mutable_view(frequencies), mutable_view(amplitudes),
                                    mutable_view(noise)};
   {
     const py::gil_scoped_release release;

@@ -26,7 +26,9 @@ class Fields {
   [[nodiscard]] double real(const char* name) const {
     return (*this)[name].is_none() ? kNaN : to_number<double>((*this)[name], name);
   }
-  [[nodiscard]] int count(const char* name, int most) const { return to_count((*this)[name], name, 0, most); }
+  [[nodiscard]] int count(const char* name, int most) const {
+    return to_count((*this)[name], name, 0, most);
+  }
   [[nodiscard]] std::vector<double> matrix(const char* name) const {
     if ((*this)[name].is_none()) {
       return {};
@@ -40,15 +42,16 @@ class Fields {
 };
 
 tracking::Model to_model(const Fields& fields) {
-  tracking::Model model{.state_size = fields.count("state_size", tracking::kMaxState),
-                        .measurement_size = fields.count("measurement_size", tracking::kMaxMeasurement),
-                        .order = fields.count("order", 3),
-                        .drive_std = fields.real("drive_std"),
-                        .transition = fields.matrix("transition"),
-                        .process_noise = fields.matrix("process_noise"),
-                        .polar = fields.count("polar", 1) == 1,
-                        .observation = fields.matrix("observation"),
-                        .measurement_noise = fields.matrix("measurement_noise")};
+  tracking::Model model{
+      .state_size = fields.count("state_size", tracking::kMaxState),
+      .measurement_size = fields.count("measurement_size", tracking::kMaxMeasurement),
+      .order = fields.count("order", 3),
+      .drive_std = fields.real("drive_std"),
+      .transition = fields.matrix("transition"),
+      .process_noise = fields.matrix("process_noise"),
+      .polar = fields.count("polar", 1) == 1,
+      .observation = fields.matrix("observation"),
+      .measurement_noise = fields.matrix("measurement_noise")};
   model.validate();
   return model;
 }
@@ -70,7 +73,8 @@ tracking::Settings to_settings(const Fields& fields) {
           .threads = fields.count("threads", 1024)};
 }
 
-// Grouped by track, in order of id. The first two arrays are the ids and where each one's rows start.
+// Grouped by track, in order of id. The first two arrays are the ids and where each one's rows
+// start.
 py::tuple to_table(const Report& report, Index size) {
   const auto& entries = report.entries;
   const Index count = std::ssize(entries);
@@ -79,7 +83,8 @@ py::tuple to_table(const Report& report, Index size) {
   std::ranges::stable_sort(order, {}, [&](Index k) { return entries[k].id; });
   const auto column = [&]<class Value>(Value Report::Entry::* field) {
     Array<Value> values(count);
-    std::ranges::transform(order, values.mutable_data(), [&](Index k) { return entries[k].*field; });
+    std::ranges::transform(order, values.mutable_data(),
+                           [&](Index k) { return entries[k].*field; });
     return values;
   };
   Array<double> means({count, size});
@@ -96,9 +101,9 @@ py::tuple to_table(const Report& report, Index size) {
     }
   }
   starts.append(count);
-  return py::make_tuple(ids, starts, column(&Report::Entry::time), means, covariances, column(&Report::Entry::row),
-                        column(&Report::Entry::feature), column(&Report::Entry::sample),
-                        column(&Report::Entry::feature_used));
+  return py::make_tuple(ids, starts, column(&Report::Entry::time), means, covariances,
+                        column(&Report::Entry::row), column(&Report::Entry::feature),
+                        column(&Report::Entry::sample), column(&Report::Entry::feature_used));
 }
 
 class Engine {
@@ -108,20 +113,23 @@ class Engine {
   void set_known_tracks(py::handle means_in, py::handle covariances_in) {
     const Index size = engine_.settings().model.state_size;
     const auto means = to_array<double>(means_in, "mean", {kAny, size});
-    const auto covariances = to_array<double>(covariances_in, "covariance", {means.shape(0), size, size});
+    const auto covariances =
+        to_array<double>(covariances_in, "covariance", {means.shape(0), size, size});
     engine_.set_known_tracks(view(means), view(covariances));
   }
 
   // Scan k holds rows starts[k] to starts[k + 1].
-  void add_scans(py::handle times_in, py::handle starts_in, py::handle positions_in, py::handle features_in) {
+  void add_scans(py::handle times_in, py::handle starts_in, py::handle positions_in,
+                 py::handle features_in) {
     const Index width = engine_.settings().model.measurement_size;
     const auto times = to_array<double>(times_in, "times", {kAny});
     const auto starts_array = to_array<std::int64_t>(starts_in, "starts", {times.size() + 1});
     const auto positions = to_array<double>(positions_in, "position", {kAny, width});
     const auto features = to_array<Complex>(features_in, "feature", {positions.shape(0)});
     const auto starts = view(starts_array);
-    require(starts.front() >= 0 && starts.back() <= features.size() && std::ranges::is_sorted(starts),
-            "starts must rise, and stay within the detections");
+    require(
+        starts.front() >= 0 && starts.back() <= features.size() && std::ranges::is_sorted(starts),
+        "starts must rise, and stay within the detections");
     const py::gil_scoped_release release;
     const Team team;
     for (Index k = 0; k < times.size(); ++k) {
@@ -142,7 +150,8 @@ class Engine {
     Array<Complex> fitted({rows, columns});
     std::ranges::transform(memory.tracks, ids.mutable_data(), &tracking::Track::id);
     engine_.read_samples(mutable_view(taken), mutable_view(trust), mutable_view(fitted));
-    return py::make_tuple(ids, memory.scans.front().time, memory.scans.back().time, taken, trust, fitted);
+    return py::make_tuple(ids, memory.scans.front().time, memory.scans.back().time, taken, trust,
+                          fitted);
   }
 
   Index refilter(py::handle fitted_in, py::handle mean_in, py::handle variance_in) {
@@ -168,7 +177,9 @@ class Engine {
 
   void finish() { engine_.finish(report_); }
 
-  py::tuple take() { return to_table(std::exchange(report_, {}), engine_.settings().model.state_size); }
+  py::tuple take() {
+    return to_table(std::exchange(report_, {}), engine_.settings().model.state_size);
+  }
 
   [[nodiscard]] py::tuple newest() const {
     Report report;
@@ -179,7 +190,8 @@ class Engine {
   // Scans seen, tracks confirmed, and the clutter density that the detections suggest.
   [[nodiscard]] py::tuple progress() const {
     const tracking::Memory& memory = engine_.memory();
-    return py::make_tuple(memory.end_scan(), memory.next_id, memory.clutter_density.density(engine_.settings().model));
+    return py::make_tuple(memory.end_scan(), memory.next_id,
+                          memory.clutter_density.density(engine_.settings().model));
   }
 
   [[nodiscard]] py::dict save() const {
@@ -206,13 +218,16 @@ class Engine {
   Report report_;
 };
 
-py::tuple smooth(py::handle settings, py::handle times_in, py::handle means_in, py::handle covariances_in) {
+py::tuple smooth(py::handle settings, py::handle times_in, py::handle means_in,
+                 py::handle covariances_in) {
   const tracking::Model model = to_model(Fields(settings));
   const Index size = model.state_size;
   const auto times = to_array<double>(times_in, "time", {kAny});
   const Index count = times.size();
   Array<double> means({count, size}, to_array<double>(means_in, "mean", {count, size}).data());
-  Array<double> covariances({count, size, size}, to_array<double>(covariances_in, "covariance", {count, size, size}).data());
+  Array<double> covariances(
+      {count, size, size},
+      to_array<double>(covariances_in, "covariance", {count, size, size}).data());
   {
     const py::gil_scoped_release release;
     tracking::smooth_states(model, view(times), means.mutable_data(), covariances.mutable_data());
@@ -225,7 +240,8 @@ py::tuple motion_matrices(py::handle settings, py::handle seconds) {
   const Index size = model.state_size;
   py::array_t<double, py::array::f_style> transition({size, size});
   py::array_t<double, py::array::f_style> noise({size, size});
-  tracking::motion_matrices(model, to_number<double>(seconds, "seconds"), transition.mutable_data(), noise.mutable_data());
+  tracking::motion_matrices(model, to_number<double>(seconds, "seconds"), transition.mutable_data(),
+                            noise.mutable_data());
   return py::make_tuple(transition, noise);
 }
 

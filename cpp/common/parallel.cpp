@@ -76,7 +76,7 @@ struct Team::Crew {
       for (int turn = 0; turn < workers; ++turn) {
         Member& owner = members[(worker + turn) % workers];
         for (Index piece = owner.next++; piece < owner.end && !stop; piece = owner.next++) {
-          (*task)(piece * grain, std::min((piece + 1) * grain, count), worker);
+          (*task)(piece* grain, std::min((piece + 1) * grain, count), worker);
         }
       }
     } catch (...) {

@@ -107,11 +107,13 @@ void AdmmSolver::rebalance() {
   }
 }
 
-// Shifting the iterate's diagonal until it is semidefinite makes it feasible, and so bounds ||x||_A.
+// Shifting the iterate's diagonal until it is semidefinite makes it feasible, and so bounds
+// ||x||_A.
 double AdmmSolver::primal_value() {
   const Index size = program_->size();
   const double shift = std::max(0.0, -projector_.smallest_eigenvalue(structured_));
-  const double product = (structured_(0, 0).real() + shift) * (structured_(size, size).real() + shift);
+  const double product =
+      (structured_(0, 0).real() + shift) * (structured_(size, size).real() + shift);
   program_->measure(signal_, misfit_);
   return misfit_.loss + (program_->gamma() * std::sqrt(std::max(product, 0.0)) / border_);
 }

@@ -24,7 +24,7 @@ class AdmmSolver {
 
   const Program* program_ = nullptr;
   double rho_ = 0;
-  double border_ = 1;  // scales the last row and column of the matrix variable
+  double border_ = 1;            // scales the last row and column of the matrix variable
   Eigen::MatrixXcd structured_;  // [Toep(u), x; x^H, theta]
   Eigen::MatrixXcd cone_;        // Psi
   Eigen::MatrixXcd last_cone_;

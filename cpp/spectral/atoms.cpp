@@ -9,9 +9,11 @@ void to_lines(const std::vector<Atom>& atoms, Index centre, double scale,
   lines.clear();
   for (const Atom& atom : atoms) {
     const double phase_at_zero = atom.phase - (atom.omega * static_cast<double>(centre));
-    lines.push_back({wrap_angle(atom.omega) / (2 * kPi), atom.amplitude * unit_phasor(phase_at_zero)});
+    lines.push_back(
+        {wrap_angle(atom.omega) / (2 * kPi), atom.amplitude * unit_phasor(phase_at_zero)});
   }
-  std::ranges::sort(lines, std::greater{}, [](const Line& line) { return std::norm(line.amplitude); });
+  std::ranges::sort(lines, std::greater{},
+                    [](const Line& line) { return std::norm(line.amplitude); });
   for (Line& line : lines) {
     line.amplitude *= scale;
   }

@@ -29,7 +29,7 @@ struct FitTables {
 };
 
 // `trust` may be empty.
-void fit_rows(std::span<const Complex> samples, std::span<const double> trust, const FitOptions& options,
-              int threads, const FitTables& tables);
+void fit_rows(std::span<const Complex> samples, std::span<const double> trust,
+              const FitOptions& options, int threads, const FitTables& tables);
 
 }  // namespace fatrack::spectral

@@ -82,8 +82,8 @@ bool LineFitter::load_samples(std::span<const Complex> samples, std::span<const 
   return power_ > 0;
 }
 
-// In z(t) conj(z(t - lag)), a chirp common to all lines becomes one tone. It is kept only if undoing
-// it clearly sharpens the spectrum.
+// In z(t) conj(z(t - lag)), a chirp common to all lines becomes one tone. It is kept only if
+// undoing it clearly sharpens the spectrum.
 double LineFitter::choose_chirp() {
   const auto sharpness = [&](double rate) {
     weighted_.re = model_.weight * samples_.re;
@@ -100,7 +100,8 @@ double LineFitter::choose_chirp() {
   for (const Index lag : {3, 4}) {
     weighted_.reset(size_);
     for (Index t = lag; t < size_; ++t) {
-      weighted_.set(t, model_.weight[t] * model_.weight[t - lag] * samples_[t] * std::conj(samples_[t - lag]));
+      weighted_.set(t, model_.weight[t] * model_.weight[t - lag] * samples_[t] *
+                           std::conj(samples_[t - lag]));
     }
     polynomial_.set(weighted_, size_);
     const double rate = polynomial_.rough_peak().omega * square(static_cast<double>(size_)) /
@@ -137,8 +138,10 @@ void LineFitter::add_lines(const FitOptions& options) {
     const double price =
         std::log(trials / (model_.atoms.empty() ? options.false_alarm : options.extra_false_alarm));
     const double exponent = freedom() - 1;
-    const double hoped = -exponent * std::log(std::max(1 - (square(peak.height) / total / misfit), 1e-9));
-    if (hoped < std::log(trials) || (failures == options.patience && score + (1.2 * hoped) - price < best_score)) {
+    const double hoped =
+        -exponent * std::log(std::max(1 - (square(peak.height) / total / misfit), 1e-9));
+    if (hoped < std::log(trials) ||
+        (failures == options.patience && score + (1.2 * hoped) - price < best_score)) {
       break;
     }
     model_.atoms.push_back({peak.height / total, std::arg(peak.value), peak.omega});
@@ -166,7 +169,8 @@ void LineFitter::add_lines(const FitOptions& options) {
     }
     // A line that only made up for an outlier, before that was recognised, has faded by now.
     const double faded = model_.noise / model_.weight.sum();
-    if (std::erase_if(model_.atoms, [&](const Atom& atom) { return square(atom.amplitude) < faded; }) > 0) {
+    if (std::erase_if(model_.atoms,
+                      [&](const Atom& atom) { return square(atom.amplitude) < faded; }) > 0) {
       evaluate();
     }
   }
@@ -215,7 +219,8 @@ bool LineFitter::factor_normal_matrix() {
   const Moments self = basis_.self_gram(model_.weight);
   for (Index j = 0; j < line_count(); ++j) {
     for (Index k = 0; k <= j; ++k) {
-      system_.matrix().block<3, 3>(3 * j, 3 * k) = curvature_block(j == k ? self : basis_.gram(j, k, model_.weight));
+      system_.matrix().block<3, 3>(3 * j, 3 * k) =
+          curvature_block(j == k ? self : basis_.gram(j, k, model_.weight));
     }
   }
   if (model_.chirp != 0) {
@@ -246,7 +251,8 @@ double LineFitter::refine(int steps) {
     }
     const double chirp_before = model_.chirp;
     if (chirp_before != 0) {
-      system_.vector()[count - 1] = (chirp_column_.re * residual_.re + chirp_column_.im * residual_.im).sum();
+      system_.vector()[count - 1] =
+          (chirp_column_.re * residual_.re + chirp_column_.im * residual_.im).sum();
     }
     system_.solve();
     previous_ = model_.atoms;
@@ -258,7 +264,8 @@ double LineFitter::refine(int steps) {
         const Complex moved(from.amplitude + move[0], move[1]);
         const double amplitude = std::max(std::sqrt(std::norm(moved)), 1e-30);
         const double shift = std::clamp(move[2] / std::max(from.amplitude, amplitude), -2.0, 2.0);
-        model_.atoms[k] = {amplitude, from.phase + std::arg(moved), from.omega + (shift / static_cast<double>(size_))};
+        model_.atoms[k] = {amplitude, from.phase + std::arg(moved),
+                           from.omega + (shift / static_cast<double>(size_))};
       }
       if (chirp_before != 0) {
         model_.chirp = chirp_before + (length * system_.vector()[count - 1]);
@@ -266,7 +273,8 @@ double LineFitter::refine(int steps) {
       }
       misfit = evaluate();
       // Two close lines can mimic a drift by growing huge and cancelling. They are no answer.
-      if (misfit <= before && total_power(model_.atoms) <= std::max(2 * power_, total_power(previous_))) {
+      if (misfit <= before &&
+          total_power(model_.atoms) <= std::max(2 * power_, total_power(previous_))) {
         break;
       }
     }
@@ -294,7 +302,9 @@ void LineFitter::predict(std::span<Complex> fitted, std::span<Complex> mean,
   const Index length = std::ssize(mean);
   const Index count = unknowns();
   const auto centre = static_cast<double>(centre_of(size_));
-  const auto tau = [&](Index t) { return (static_cast<double>(t) - centre) / static_cast<double>(size_); };
+  const auto tau = [&](Index t) {
+    return (static_cast<double>(t) - centre) / static_cast<double>(size_);
+  };
   if (columns_.rows() != 2 * length || columns_.cols() < count) {
     columns_.resize(2 * length, 2 * count);
   }

@@ -94,7 +94,8 @@ bool NewtonSolver::add_atoms(double margin) {
 // The amplitude minimises a quadratic that lies above the loss, so one atom alone always helps.
 void NewtonSolver::add_atom(const Peak& peak) {
   const double curvature = (misfit_.keep + program_->prior_weight()).sum();
-  atoms_.push_back({(peak.height - program_->gamma()) / curvature, std::arg(peak.value), peak.omega});
+  atoms_.push_back(
+      {(peak.height - program_->gamma()) / curvature, std::arg(peak.value), peak.omega});
 }
 
 // Two atoms that close in on one line make the Hessian singular. Joins the closest pair if that
@@ -181,7 +182,8 @@ void NewtonSolver::build_hessian() {
   curvature_.resize(misfit_.keep.size());
   for (Index t = 0; t < curvature_.size(); t += kLanes) {
     const Pack keep = load(&misfit_.keep[t]);
-    const Pack lost = keep * ((1 - keep) * 1e300).min(1.0) * ((1 - damping_) / 2);  // 0 unless keep < 1
+    const Pack lost =
+        keep * ((1 - keep) * 1e300).min(1.0) * ((1 - damping_) / 2);  // 0 unless keep < 1
     const Pack re = load(&q.re[t]);
     const Pack im = load(&q.im[t]);
     store(&curvature_[t], keep - lost + load(&program_->prior_weight()[t]));
@@ -209,7 +211,8 @@ void NewtonSolver::build_hessian() {
     const Moments& y = correlations_[j];
     const double in_phase = std::max(y[0].real(), program_->gamma() / 2);
     const double mixed = y[1].real();
-    const double in_frequency = square(mixed) / in_phase + std::abs(y[2].real() - square(mixed) / in_phase);
+    const double in_frequency =
+        square(mixed) / in_phase + std::abs(y[2].real() - square(mixed) / in_phase);
     auto own = system_.matrix().block<3, 3>(3 * j, 3 * j);
     own(1, 1) += in_phase / atoms_[j].amplitude;
     own(2, 1) += mixed / atoms_[j].amplitude;

@@ -44,8 +44,8 @@ class NewtonSolver {
   Signal pseudo_curvature_;
   CholeskySystem system_;
   double objective_ = 0;
-  double error_ = 0;    // how far the atoms are from stationary, relative to gamma
-  double damping_ = 1;  // 1 majorises the Huber loss, 0 is its exact curvature
+  double error_ = 0;     // how far the atoms are from stationary, relative to gamma
+  double damping_ = 1;   // 1 majorises the Huber loss, 0 is its exact curvature
   bool sparse_ = false;  // far-apart atoms are treated as uncoupled
   int iterations_ = 0;
 };

@@ -13,7 +13,8 @@ constexpr int kPowerTerms = 16;
 // Between grid points Y is a sum of exp(i theta s), with |theta| <= pi/4 and s in grid steps. On
 // |s| <= 1/2, the first kTerms terms of the Lagrange interpolant on kNodes points follow each such
 // exponential to within this. So Y is known to within this times sum |q_t| <= sqrt(size) max |Y|.
-// What |Y|^2 has beyond kPowerTerms terms is below (pi/4)^16 / 16! = 1e-15 of it, and is covered too.
+// What |Y|^2 has beyond kPowerTerms terms is below (pi/4)^16 / 16! = 1e-15 of it, and is covered
+// too.
 constexpr double kInterpolationError = 1e-12;
 
 using Terms = Eigen::Vector<double, kTerms>;
@@ -72,7 +73,8 @@ class Cell {
     shifted.block<kTerms, 2>(kTerms, 0) << re, im;
     PowerTerms power = PowerTerms::Zero();
     for (int k = 0; k < kTerms; ++k) {
-      power += shifted.col(0).segment<kPowerTerms>(kTerms - k) * re[k] + shifted.col(1).segment<kPowerTerms>(kTerms - k) * im[k];
+      power += shifted.col(0).segment<kPowerTerms>(kTerms - k) * re[k] +
+               shifted.col(1).segment<kPowerTerms>(kTerms - k) * im[k];
     }
     power_ = power;
   }

@@ -35,8 +35,8 @@ struct Solution {
 
 // A candidate signal's misfit, with the outliers minimised out.
 struct Misfit {
-  Signal clipped;  // q: the residual, clipped to modulus lambda
-  Signal dual;     // q + g, where g = zeta (prior - x): minus the gradient of the loss
+  Signal clipped;       // q: the residual, clipped to modulus lambda
+  Signal dual;          // q + g, where g = zeta (prior - x): minus the gradient of the loss
   Eigen::ArrayXd keep;  // |q| / |residual|; below 1 at an outlier, 0 at a missing sample
   double loss = 0;
 };
@@ -48,7 +48,8 @@ class Program {
   void reset(std::span<const Complex> samples, std::span<const Complex> prior, Weights weights);
 
   void measure(const Signal& signal, Misfit& misfit) const;
-  // The factor that takes misfit.dual, whose polynomial is bounded by `peak`, into the feasible set.
+  // The factor that takes misfit.dual, whose polynomial is bounded by `peak`, into the feasible
+  // set.
   [[nodiscard]] double feasible_share(double peak) const;
   // (primal - dual) / primal, for the dual point that the misfit gives.
   [[nodiscard]] double gap(double primal, const Misfit& misfit, double peak) const;

@@ -13,7 +13,8 @@ void OversampledTransform::plan(Index size) {
   for (Index t = 0; t < size; ++t) {
     const Index time = t - centre_of(size);
     for (Index lane = 0; lane < kLanes; ++lane) {
-      shifts_.set((kLanes * t) + lane, unit_phasor(-bin * static_cast<double>(lane * time) / kLanes));
+      shifts_.set((kLanes * t) + lane,
+                  unit_phasor(-bin * static_cast<double>(lane * time) / kLanes));
     }
     for (Index bit = 1; bit < length_; bit *= 2) {
       places_[t] = (2 * places_[t]) + ((time & bit) != 0 ? 1 : 0);
@@ -48,8 +49,10 @@ void OversampledTransform::run(const Signal& coefficients, Index size, Signal& g
     for (Index start = 0; start < points; start += 2 * half) {
       const Complex* twiddle = twiddles_.data();
       for (Index low = start; low < start + half; low += kLanes, twiddle += skip) {
-        const Pack a = load(re + low + half) * twiddle->real() - load(im + low + half) * twiddle->imag();
-        const Pack b = load(re + low + half) * twiddle->imag() + load(im + low + half) * twiddle->real();
+        const Pack a =
+            load(re + low + half) * twiddle->real() - load(im + low + half) * twiddle->imag();
+        const Pack b =
+            load(re + low + half) * twiddle->imag() + load(im + low + half) * twiddle->real();
         const Pack c = load(re + low);
         const Pack d = load(im + low);
         store(re + low, c + a);

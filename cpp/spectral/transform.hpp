@@ -8,8 +8,9 @@ namespace fatrack::spectral {
 
 // sum_t q_t exp(-i omega (t - centre)) on a grid of at least four points a bin.
 //
-// Eigen's FFT is scalar, and would also transform the three quarters that are zero padding. Here the
-// four interleaved grids are the four lanes of one unpadded transform, which is several times faster.
+// Eigen's FFT is scalar, and would also transform the three quarters that are zero padding. Here
+// the four interleaved grids are the four lanes of one unpadded transform, which is several times
+// faster.
 class OversampledTransform {
  public:
   // Makes `grid` a power of two long.

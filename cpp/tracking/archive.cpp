@@ -50,7 +50,8 @@ class Reader {
       value = read;
     } else {
       const double largest = sizeof(Value) == 8 ? 9e15 : (sizeof(Value) == 4 ? 2e9 : 2);
-      require(read == std::floor(read) && read >= (sizeof(Value) == 1 ? 0 : -1) && read <= largest, kDamaged);
+      require(read == std::floor(read) && read >= (sizeof(Value) == 1 ? 0 : -1) && read <= largest,
+              kDamaged);
       value = static_cast<Value>(static_cast<std::int64_t>(read));
     }
   }
@@ -167,7 +168,8 @@ void check_track(const Memory& memory, const Track& track, Index stride, bool ma
   for (Index number = track.first; number < track.end(); ++number) {
     const Step& step = track.step(number);
     require(step.detection < (memory.scans.empty() ? 0 : memory.scan(number).size()) &&
-                !std::isnan(step.score + step.trust + step.belief), kDamaged);
+                !std::isnan(step.score + step.trust + step.belief),
+            kDamaged);
   }
 }
 
@@ -184,14 +186,17 @@ Memory load_memory(const Settings& settings, const Columns& columns) {
   Reader reader(columns);
   visit(reader, memory);
   require(reader.is_spent() && memory.first_scan >= 0 && memory.final_scans >= memory.first_scan &&
-              memory.final_scans <= memory.end_scan() && (memory.first_scan == 0 || !memory.scans.empty()),
+              memory.final_scans <= memory.end_scan() &&
+              (memory.first_scan == 0 || !memory.scans.empty()),
           kDamaged);
   double previous = -kInfinity;
   for (Scan& scan : memory.scans) {
-    require(scan.time > previous && scan.roles.size() == scan.rows.size() && scan.features.size() == scan.rows.size() &&
-                scan.positions.size() == scan.rows.size() * settings.model.measurement_size &&
-                std::ranges::all_of(scan.positions, [](double value) { return std::isfinite(value); }),
-            kDamaged);
+    require(
+        scan.time > previous && scan.roles.size() == scan.rows.size() &&
+            scan.features.size() == scan.rows.size() &&
+            scan.positions.size() == scan.rows.size() * settings.model.measurement_size &&
+            std::ranges::all_of(scan.positions, [](double value) { return std::isfinite(value); }),
+        kDamaged);
     previous = scan.time;
     scan.index(settings.model, 1);
     if (settings.feature != FeatureModel::kNone) {

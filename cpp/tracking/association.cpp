@@ -67,7 +67,8 @@ void Associator::assign_nearest(Graph& graph, double bias, double threshold) {
   column_sums_.assign(graph.detections, {.log_scale = -kInfinity});
   shares_.resize(graph.edges.size());
   const double log_bias = bias > 0 ? std::log(bias) : -kInfinity;
-  for_each_cluster(graph, [&](std::span<const int> rows) { assign_cluster(graph, rows, log_bias, threshold); });
+  for_each_cluster(
+      graph, [&](std::span<const int> rows) { assign_cluster(graph, rows, log_bias, threshold); });
 }
 
 // Recomputes the stale sums, each against its largest term that is still in play.
@@ -80,7 +81,8 @@ void Associator::refresh_sums(Graph& graph, std::span<const int> rows) {
     for (const Edge& edge : graph.row(m)) {
       if (ScaledSum& column = column_sums_[edge.detection]; !column.taken) {
         row.log_scale = row.stale ? std::max(row.log_scale, edge.weight) : row.log_scale;
-        column.log_scale = column.stale ? std::max(column.log_scale, edge.weight) : column.log_scale;
+        column.log_scale =
+            column.stale ? std::max(column.log_scale, edge.weight) : column.log_scale;
       }
     }
   }
@@ -106,7 +108,8 @@ void Associator::refresh_sums(Graph& graph, std::span<const int> rows) {
   }
 }
 
-void Associator::assign_cluster(Graph& graph, std::span<const int> rows, double log_bias, double threshold) {
+void Associator::assign_cluster(Graph& graph, std::span<const int> rows, double log_bias,
+                                double threshold) {
   // Betas this close are a tie, which the earlier pair wins. Rounding then decides nothing.
   constexpr double kTie = 1e-9;
   // A sum that subtraction has worn down this far has lost too many digits.
@@ -129,8 +132,9 @@ void Associator::assign_cluster(Graph& graph, std::span<const int> rows, double 
         const Edge& edge = graph.edges[e];
         if (share.row > to_beat * row_sum && !column_sums_[edge.detection].taken) {
           // 1 / beta = (D + E - C + B) / C
-          const double beta = 1 / ((row_sum / share.row) + (column_sums_[edge.detection].sum / share.column) - 1 +
-                                   (log_bias > -kInfinity ? std::exp(log_bias - edge.weight) : 0));
+          const double beta =
+              1 / ((row_sum / share.row) + (column_sums_[edge.detection].sum / share.column) - 1 +
+                   (log_bias > -kInfinity ? std::exp(log_bias - edge.weight) : 0));
           if (beta > to_beat || (best_edge < 0 && threshold == 0)) {
             to_beat = beta * (1 + kTie);
             best_edge = e;

@@ -32,7 +32,9 @@ struct alignas(64) Graph {  // threads fill neighbouring graphs
     edges.insert(edges.end(), below.edges.begin(), below.edges.end());
   }
   [[nodiscard]] Index rows() const { return std::ssize(starts) - 1; }
-  [[nodiscard]] std::span<Edge> row(Index m) { return {edges.data() + starts[m], edges.data() + starts[m + 1]}; }
+  [[nodiscard]] std::span<Edge> row(Index m) {
+    return {edges.data() + starts[m], edges.data() + starts[m + 1]};
+  }
 };
 
 // Solves each cluster of tracks that share detections on its own, and keeps its scratch space.

@@ -9,7 +9,8 @@ constexpr double kMemory = 0.99;
 
 }  // namespace
 
-void ClutterDensity::learn(const Model& model, const Scan& scan, std::span<const double> unclaimed) {
+void ClutterDensity::learn(const Model& model, const Scan& scan,
+                           std::span<const double> unclaimed) {
   const Index width = model.measurement_size;
   scans = (scans * kMemory) + 1;
   count *= kMemory;
@@ -93,7 +94,8 @@ double ClutterFeatures::density(double level) const {
   constexpr double kPriorDensity = 1.0 / 8;
   const auto bin = static_cast<int>(level);
   const double seen = bins[bin] + ((bins[bin + 1] - bins[bin]) * (level - bin));
-  return ((seen / kBinWidth) + (kPriorCount * unit * kPriorDensity)) / (total + (kPriorCount * unit));
+  return ((seen / kBinWidth) + (kPriorCount * unit * kPriorDensity)) /
+         (total + (kPriorCount * unit));
 }
 
 }  // namespace fatrack::tracking

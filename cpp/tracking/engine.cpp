@@ -17,12 +17,15 @@ Settings validated(Settings settings) {
 }  // namespace
 
 Engine::Engine(Settings settings)
-    : settings_(validated(std::move(settings))), stride_(state_stride(settings_.model)),
-      sweep_(settings_), life_cycle_(settings_, memory_) {}
+    : settings_(validated(std::move(settings))),
+      stride_(state_stride(settings_.model)),
+      sweep_(settings_),
+      life_cycle_(settings_, memory_) {}
 
 void Engine::set_known_tracks(std::span<const double> means, std::span<const double> covariances) {
   const Index size = settings_.model.state_size;
-  require(memory_.scans.empty() && !memory_.known_tracks, "known tracks are set once, before any scan");
+  require(memory_.scans.empty() && !memory_.known_tracks,
+          "known tracks are set once, before any scan");
   require(std::ssize(covariances) == std::ssize(means) * size, "each mean needs one covariance");
   memory_.known_tracks = true;
   for (Index m = 0; m < std::ssize(means) / size; ++m) {
@@ -35,12 +38,15 @@ void Engine::set_known_tracks(std::span<const double> means, std::span<const dou
   }
 }
 
-void Engine::add_scan(double time, std::span<const double> positions, std::span<const Complex> features) {
+void Engine::add_scan(double time, std::span<const double> positions,
+                      std::span<const Complex> features) {
   const Model& model = settings_.model;
   require(std::isfinite(time) && (memory_.scans.empty() || time > memory_.scans.back().time),
           "scan times must be finite and increasing");
-  require(std::ranges::all_of(positions, [](double value) { return std::isfinite(value); }), "positions must be finite");
-  require(std::ssize(positions) <= kMaxDetections * model.measurement_size, "a scan may hold at most 100000 detections");
+  require(std::ranges::all_of(positions, [](double value) { return std::isfinite(value); }),
+          "positions must be finite");
+  require(std::ssize(positions) <= kMaxDetections * model.measurement_size,
+          "a scan may hold at most 100000 detections");
   const Index number = memory_.end_scan();
   Scan& scan = memory_.scans.emplace_back();
   scan.time = time;
@@ -55,7 +61,8 @@ void Engine::add_scan(double time, std::span<const double> positions, std::span<
     memory_.clutter_features.place(scan);
   }
   // The floor keeps likelihood ratios finite where there is no clutter at all.
-  scan.clutter_density = std::max(learn_density ? memory_.clutter_density.density(model) : settings_.clutter_density, 1e-150);
+  scan.clutter_density = std::max(
+      learn_density ? memory_.clutter_density.density(model) : settings_.clutter_density, 1e-150);
   if (number > 0) {
     for (Track& track : memory_.tracks) {
       if (!track.ended) {
@@ -90,10 +97,11 @@ Index Engine::filter_scan(Index number) {
   }
   const Scan& scan = memory_.scan(number);
   return sweep_.run(active_, scan, number, memory_.step_seconds(number), memory_.clutter_features,
-             !memory_.known_tracks);
+                    !memory_.known_tracks);
 }
 
-void Engine::read_samples(std::span<Complex> samples, std::span<double> trust, std::span<Complex> fitted) const {
+void Engine::read_samples(std::span<Complex> samples, std::span<double> trust,
+                          std::span<Complex> fitted) const {
   std::ranges::fill(samples, kMissing);
   std::ranges::fill(trust, 0);
   std::ranges::fill(fitted, kMissing);
@@ -108,13 +116,15 @@ void Engine::read_samples(std::span<Complex> samples, std::span<double> trust, s
   }
 }
 
-void Engine::set_forecasts(Index columns, std::span<const Complex> fitted, std::span<const Complex> mean,
-                           std::span<const double> variance) {
-  require(settings_.feature == FeatureModel::kBatch || settings_.feature == FeatureModel::kPredictive,
-          "this method takes no forecasts");
+void Engine::set_forecasts(Index columns, std::span<const Complex> fitted,
+                           std::span<const Complex> mean, std::span<const double> variance) {
+  require(
+      settings_.feature == FeatureModel::kBatch || settings_.feature == FeatureModel::kPredictive,
+      "this method takes no forecasts");
   for (Index m = 0; m < std::ssize(memory_.tracks); ++m) {
     Track& track = memory_.tracks[m];
-    forecasts_changed_ = std::exchange(track.rescued, false) || forecasts_changed_ || track.has_forecasts();
+    forecasts_changed_ =
+        std::exchange(track.rescued, false) || forecasts_changed_ || track.has_forecasts();
     const Index skipped = track.first - memory_.first_scan;
     track.forecasts.resize(std::max<Index>(columns - skipped, 0));
     for (Index k = 0; k < std::ssize(track.forecasts); ++k) {
@@ -133,7 +143,8 @@ Index Engine::refilter() {
     send_messages_back(settings_, memory_);
   }
   Index changed = 0;
-  for (Index number = std::max(memory_.final_scans, memory_.first_scan + 1); number < memory_.end_scan(); ++number) {
+  for (Index number = std::max(memory_.final_scans, memory_.first_scan + 1);
+       number < memory_.end_scan(); ++number) {
     changed += filter_scan(number);
   }
   for (Track& track : memory_.tracks) {
@@ -160,12 +171,14 @@ void Engine::report_step(const Track& track, Index number, Report& report) const
 void Engine::finalise(Index end, Index keep, Report& report) {
   end = std::clamp(end, memory_.final_scans, memory_.end_scan());
   for (const Track& track : memory_.tracks) {
-    for (Index number = std::max(track.first, memory_.final_scans); number < std::min(track.end(), end); ++number) {
+    for (Index number = std::max(track.first, memory_.final_scans);
+         number < std::min(track.end(), end); ++number) {
       report_step(track, number, report);
     }
   }
   memory_.final_scans = end;
-  std::erase_if(memory_.tracks, [&](const Track& track) { return track.ended && track.end() <= end; });
+  std::erase_if(memory_.tracks,
+                [&](const Track& track) { return track.ended && track.end() <= end; });
   // The last reported scan stays: the next re-filtering starts from its states.
   keep = std::max(std::min(keep, end - 1), memory_.first_scan);
   for (std::vector<Track>* group : {&memory_.tracks, &memory_.tentative}) {

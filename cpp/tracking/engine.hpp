@@ -46,7 +46,8 @@ class Engine {
   void add_scan(double time, std::span<const double> positions, std::span<const Complex> features);
 
   // Rows are the confirmed tracks, columns the scans held.
-  void read_samples(std::span<Complex> samples, std::span<double> trust, std::span<Complex> fitted) const;
+  void read_samples(std::span<Complex> samples, std::span<double> trust,
+                    std::span<Complex> fitted) const;
   // Rows as above; there may be more columns than scans, or none.
   void set_forecasts(Index columns, std::span<const Complex> fitted, std::span<const Complex> mean,
                      std::span<const double> variance);

@@ -16,7 +16,9 @@ constexpr Index kScansToTrust = 8;
 class Messenger {
  public:
   Messenger(const Settings& settings, Memory& memory)
-      : settings_(&settings), memory_(&memory), stride_(state_stride(settings.model)),
+      : settings_(&settings),
+        memory_(&memory),
+        stride_(state_stride(settings.model)),
         kalman_(make_kalman(settings.model)) {}
 
   // With `claims`, the track's early detections are chosen anew.
@@ -25,7 +27,8 @@ class Messenger {
     const Index last = claims != nullptr ? track.first : memory_->first_open(track);
     for (Index number = track.end() - 1; number >= last; --number) {
       if (const Index ahead = number - 3; ahead >= last && track.step(ahead).detection >= 0) {
-        prefetch(&memory_->scan(ahead).positions[Index{track.step(ahead).detection} * settings_->model.measurement_size]);
+        prefetch(&memory_->scan(ahead).positions[Index{track.step(ahead).detection} *
+                                                 settings_->model.measurement_size]);
       }
       double* later = &track.messages[(number - track.first) * stride_];
       if (claims != nullptr && number < track.end() - kScansToTrust) {
@@ -37,7 +40,9 @@ class Messenger {
         // Squared, since a doubtful detection tells less than its probability.
         const double weight = step.detection >= 0 ? square(step.probability) : 0;
         kalman_->set_step(memory_->step_seconds(number));
-        kalman_->look_back(track.state(number, stride_), memory_->scan(number).positions.data() + offset, weight, later, later - stride_);
+        kalman_->look_back(track.state(number, stride_),
+                           memory_->scan(number).positions.data() + offset, weight, later,
+                           later - stride_);
       }
     }
   }
@@ -48,7 +53,8 @@ class Messenger {
     const Scan& scan = memory_->scan(number);
     const double* state = track.state(number, stride_);
     vague_.assign(state, state + stride_);
-    std::for_each(vague_.begin() + settings_->model.state_size, vague_.end(), [](double& value) { value *= kVague; });
+    std::for_each(vague_.begin() + settings_->model.state_size, vague_.end(),
+                  [](double& value) { value *= kVague; });
     if (!kalman_->combine(vague_.data(), message, vague_.data())) {
       return;
     }
@@ -56,7 +62,8 @@ class Messenger {
     kalman_->expect(vague_.data(), expected);
     edges_.clear();
     scan.gate(settings_->model, *kalman_, expected, settings_->gate, edges_);
-    Weigher(*settings_, scan, memory_->clutter_features, true).weigh(expected, track.forecast(number), kFirstBelief, edges_);
+    Weigher(*settings_, scan, memory_->clutter_features, true)
+        .weigh(expected, track.forecast(number), kFirstBelief, edges_);
     double total = 1;
     Edge best{.detection = -1, .weight = 1};
     for (Edge& edge : edges_) {
@@ -65,7 +72,8 @@ class Messenger {
     }
     Step& step = track.step(number);
     step.detection = best.detection;
-    step.probability = step.trust = best.detection >= 0 && std::isfinite(total) ? best.weight / total : 0;
+    step.probability = step.trust =
+        best.detection >= 0 && std::isfinite(total) ? best.weight / total : 0;
     step.feature_ratio = best.feature_ratio;
   }
 
@@ -79,7 +87,8 @@ class Messenger {
 
 bool may_start_again(const Memory& memory, const Track& track) {
   return !memory.known_tracks && track.first >= memory.final_scans &&
-         std::ssize(track.steps) > kScansToTrust && track.settled < track.end() - kScansToTrust / 2 && track.has_forecasts();
+         std::ssize(track.steps) > kScansToTrust &&
+         track.settled < track.end() - kScansToTrust / 2 && track.has_forecasts();
 }
 
 void set_reserved(Memory& memory, const Track& track, const std::vector<Step>& steps, Role role) {
@@ -92,17 +101,22 @@ void set_reserved(Memory& memory, const Track& track, const std::vector<Step>& s
 
 // Starts the track at its first detection that position and feature both vouch for.
 // If there is none, it gets back the steps that it had `before`.
-void start_again(const Settings& settings, Memory& memory, Track& track, std::vector<Step>& before) {
+void start_again(const Settings& settings, Memory& memory, Track& track,
+                 std::vector<Step>& before) {
   const Index stride = state_stride(settings.model);
   set_reserved(memory, track, before, Role::kOpen);
   for (Index number = track.first; number <= track.end() - kScansToTrust; ++number) {
     const Step step = track.step(number);
     Scan& scan = memory.scan(number);
-    if (step.detection >= 0 && step.probability > 0.8 && step.feature_ratio >= 1 && scan.roles[step.detection] != Role::kReserved) {
-      track.messages.erase(track.messages.begin(), track.messages.begin() + ((number - track.first) * stride));
+    if (step.detection >= 0 && step.probability > 0.8 && step.feature_ratio >= 1 &&
+        scan.roles[step.detection] != Role::kReserved) {
+      track.messages.erase(track.messages.begin(),
+                           track.messages.begin() + ((number - track.first) * stride));
       track.forget_before(number, stride);
-      make_seeder(settings, memory.step_seconds(number + 1), memory.scan(number + 1).clutter_density)
-          .seed(&scan.positions[Index{step.detection} * settings.model.measurement_size], track.states.data());
+      make_seeder(settings, memory.step_seconds(number + 1),
+                  memory.scan(number + 1).clutter_density)
+          .seed(&scan.positions[Index{step.detection} * settings.model.measurement_size],
+                track.states.data());
       track.steps[0].score = 0;
       // From a seed, filtering without messages could go anywhere.
       track.guided_until = std::max(track.guided_until, number + kScansToTrust);

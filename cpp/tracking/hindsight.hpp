@@ -17,11 +17,11 @@ class Claims {
   std::vector<std::vector<double>> held_;
 };
 
-// Lines show that a track's detections are one target's. For such tracks this gathers what the later
-// detections say of each state, so that re-filtering can tell early clutter from the target. A
-// track without lines gets no messages: they would only confirm whatever it had followed.
-// A track with lines whose birth is not yet final also has its first detections chosen anew, from
-// the newest backwards, since it picked them before it knew its velocity or its lines.
+// Lines show that a track's detections are one target's. For such tracks this gathers what the
+// later detections say of each state, so that re-filtering can tell early clutter from the target.
+// A track without lines gets no messages: they would only confirm whatever it had followed. A track
+// with lines whose birth is not yet final also has its first detections chosen anew, from the
+// newest backwards, since it picked them before it knew its velocity or its lines.
 void send_messages_back(const Settings& settings, Memory& memory);
 
 // A track whose detections are hardly more likely than clutter may have lost its target. This

@@ -10,7 +10,8 @@ namespace {
 
 constexpr Index kBidders = 256;
 constexpr double kGateShare = 0.7;  // tentative tracks are many, and can afford to lose a few
-constexpr double kPromising = 3;    // the score from which a tentative track's detections seed no others
+constexpr double kPromising =
+    3;  // the score from which a tentative track's detections seed no others
 constexpr double kHopeless = -2;
 constexpr Index kMaxBids = 4;
 
@@ -33,7 +34,9 @@ Seeder make_seeder(const Settings& settings, double seconds, double clutter_dens
 }
 
 Initiator::Initiator(const Settings& settings)
-    : settings_(&settings), stride_(state_stride(settings.model)), kalman_(make_kalman(settings.model)),
+    : settings_(&settings),
+      stride_(state_stride(settings.model)),
+      kalman_(make_kalman(settings.model)),
       workers_(settings.threads) {}
 
 void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter_density) {
@@ -64,7 +67,9 @@ void Initiator::collect_bids(Index bidder, const double* predicted, double score
   const double detected = settings_->capped_detection_probability();
   const double log_peak = std::log(detected * expected.peak / scan.clutter_density);
   // Beyond this distance a miss explains the scan better, or the track is hopeless.
-  const double limit = std::min(kGateShare * settings_->gate, 2 * (log_peak + std::min(-std::log(1 - detected), score - kHopeless)));
+  const double limit =
+      std::min(kGateShare * settings_->gate,
+               2 * (log_peak + std::min(-std::log(1 - detected), score - kHopeless)));
   if (!(limit > 0)) {
     return;
   }
@@ -85,51 +90,58 @@ void Initiator::accept(const Bid& bid, const Scan& scan, Track& track) const {
   kalman_->expect(state, expected);
   const std::array edges{Edge{.detection = bid.detection, .probability = 1}};
   kalman_->update(expected, scan.positions.data(), edges, state);
-  track.steps.back() = {.detection = bid.detection, .probability = 1, .trust = 1,
+  track.steps.back() = {.detection = bid.detection,
+                        .probability = 1,
+                        .trust = 1,
                         .score = std::min(bid.score, settings_->confirm_score)};
 }
 
-void Initiator::predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed, std::vector<Track>& tentative) {
+void Initiator::predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed,
+                                std::vector<Track>& tentative) {
   const double miss = std::log(1 - std::min(settings_->detection_probability, 0.9));
   const Index grown = std::ssize(tentative);
-  parallel_for(grown + std::ssize(seeds_), kBidders, settings_->threads, [&](Index begin, Index end, int worker) {
-    std::vector<Edge> edges;
-    for (Index bidder = begin; bidder < end; ++bidder) {
-      if (bidder % kBidders == kBidders - 1) {
-        poll_interrupt();
-      }
-      if (bidder + 2 < std::min(grown, end)) {
-        const Track& next = tentative[bidder + 2];
-        prefetch(&next.steps.back());
-        prefetch(&next.states[next.states.size() - stride_], stride_);
-      }
-      double score = 0;
-      double* state = nullptr;
-      if (bidder < grown) {
-        Track& track = tentative[bidder];
-        score = track.steps.back().score;
-        track.resize(std::ssize(track.steps) + 1, stride_);
-        track.steps.back().score = score + miss;
-        state = track.state(track.end() - 1, stride_);
-      } else {
-        state = &seed_states_[((2 * (bidder - grown)) + 1) * stride_];
-      }
-      kalman_->predict(state - stride_, state);
-      collect_bids(bidder, state, score, scan, unclaimed, workers_[worker].bids, edges);
-    }
-  });
+  parallel_for(grown + std::ssize(seeds_), kBidders, settings_->threads,
+               [&](Index begin, Index end, int worker) {
+                 std::vector<Edge> edges;
+                 for (Index bidder = begin; bidder < end; ++bidder) {
+                   if (bidder % kBidders == kBidders - 1) {
+                     poll_interrupt();
+                   }
+                   if (bidder + 2 < std::min(grown, end)) {
+                     const Track& next = tentative[bidder + 2];
+                     prefetch(&next.steps.back());
+                     prefetch(&next.states[next.states.size() - stride_], stride_);
+                   }
+                   double score = 0;
+                   double* state = nullptr;
+                   if (bidder < grown) {
+                     Track& track = tentative[bidder];
+                     score = track.steps.back().score;
+                     track.resize(std::ssize(track.steps) + 1, stride_);
+                     track.steps.back().score = score + miss;
+                     state = track.state(track.end() - 1, stride_);
+                   } else {
+                     state = &seed_states_[((2 * (bidder - grown)) + 1) * stride_];
+                   }
+                   kalman_->predict(state - stride_, state);
+                   collect_bids(bidder, state, score, scan, unclaimed, workers_[worker].bids,
+                                edges);
+                 }
+               });
 }
 
 // The highest bids win, each bidder and each detection at most once.
 void Initiator::award(Index bidders, std::vector<double>& unclaimed) {
   const auto higher = [](const Bid& a, const Bid& b) {
-    return a.score != b.score ? a.score > b.score : std::pair(a.bidder, a.detection) < std::pair(b.bidder, b.detection);
+    return a.score != b.score ? a.score > b.score
+                              : std::pair(a.bidder, a.detection) < std::pair(b.bidder, b.detection);
   };
-  parallel_for(std::ssize(workers_), 1, bidders < 2 * kBidders ? 1 : settings_->threads, [&](Index begin, Index end, int) {
-    for (Index worker = begin; worker < end; ++worker) {
-      std::ranges::sort(workers_[worker].bids, higher);
-    }
-  });
+  parallel_for(std::ssize(workers_), 1, bidders < 2 * kBidders ? 1 : settings_->threads,
+               [&](Index begin, Index end, int) {
+                 for (Index worker = begin; worker < end; ++worker) {
+                   std::ranges::sort(workers_[worker].bids, higher);
+                 }
+               });
   bids_.clear();
   for (Worker& worker : workers_) {
     const auto middle = bids_.insert(bids_.end(), worker.bids.begin(), worker.bids.end());

@@ -33,8 +33,10 @@ class Initiator {
 
   void plant_seeds(const Scan& previous, double seconds, double clutter_density);
   void collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
-                    const std::vector<double>& unclaimed, std::vector<Bid>& bids, std::vector<Edge>& edges) const;
-  void predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed, std::vector<Track>& tentative);
+                    const std::vector<double>& unclaimed, std::vector<Bid>& bids,
+                    std::vector<Edge>& edges) const;
+  void predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed,
+                       std::vector<Track>& tentative);
   void award(Index bidders, std::vector<double>& unclaimed);
   void sprout(Index seed, Index first, Track& track) const;
   void accept(const Bid& bid, const Scan& scan, Track& track) const;

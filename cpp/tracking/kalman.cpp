@@ -18,7 +18,8 @@ class SizedKalman final : public Kalman {
   static constexpr int kRoomN = N == Eigen::Dynamic ? kMaxState : N;
   static constexpr int kRoomM = M == Eigen::Dynamic ? kMaxMeasurement : M;
   template <int Rows, int Columns, int RoomRows, int RoomColumns>
-  using Matrix = Eigen::Matrix<double, Rows, Columns, (Rows == 1 && Columns != 1) ? Eigen::RowMajor : Eigen::ColMajor,
+  using Matrix = Eigen::Matrix<double, Rows, Columns,
+                               (Rows == 1 && Columns != 1) ? Eigen::RowMajor : Eigen::ColMajor,
                                RoomRows, RoomColumns>;
   using Mean = Matrix<N, 1, kRoomN, 1>;
   using Covariance = Matrix<N, N, kRoomN, kRoomN>;
@@ -44,7 +45,8 @@ class SizedKalman final : public Kalman {
 
   void predict(const double* from, double* to) const override {
     const Mean mean = transition_.lazyProduct(Eigen::Map<const Mean>(from, n()));
-    const Covariance moved = times(times(transition_, covariance_of(from)), transition_.transpose());
+    const Covariance moved =
+        times(times(transition_, covariance_of(from)), transition_.transpose());
     Eigen::Map<Mean>(to, n()) = mean;
     store(moved + process_noise_, to);
   }
@@ -77,7 +79,8 @@ class SizedKalman final : public Kalman {
             double limit, std::vector<Edge>& edges) const override {
     const Eigen::Map<const Noise> whitener(expected.whitener.data(), m(), m());
     for (const int candidate : candidates) {
-      const double distance = whitener.lazyProduct(residual(expected, positions, candidate)).squaredNorm();
+      const double distance =
+          whitener.lazyProduct(residual(expected, positions, candidate)).squaredNorm();
       if (distance <= limit) {
         edges.push_back({.detection = candidate, .distance = distance});
       }
@@ -125,12 +128,14 @@ class SizedKalman final : public Kalman {
       Expectation expected;
       observe(state, expected);
       const Eigen::Map<const Slope> slope(expected.jacobian.data(), m(), n());
-      const Measurement linear = residual(expected, position, 0) + slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
+      const Measurement linear =
+          residual(expected, position, 0) + slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
       const Gain weighted = weight * slope.transpose().lazyProduct(precision_);
       vector += weighted.lazyProduct(linear);
       matrix += weighted.lazyProduct(slope);
     }
-    const Covariance back = times(transition_.transpose(), inverse_of_one_plus(matrix, process_noise_));
+    const Covariance back =
+        times(transition_.transpose(), inverse_of_one_plus(matrix, process_noise_));
     Eigen::Map<Mean>(earlier, n()) = back.lazyProduct(vector);
     Eigen::Map<Covariance>(earlier + n(), n(), n()) = times(times(back, matrix), transition_);
   }
@@ -143,13 +148,17 @@ class SizedKalman final : public Kalman {
     const Mean pull = Eigen::Map<const Mean>(message, n()) - information.lazyProduct(mean);
     Eigen::Map<Mean>(informed, n()) = mean + covariance.lazyProduct(pull);
     store(covariance, informed);
-    return (covariance.diagonal().array() > 0).all() && (covariance.diagonal().array() <= 2 * prior.diagonal().array()).all();
+    return (covariance.diagonal().array() > 0).all() &&
+           (covariance.diagonal().array() <= 2 * prior.diagonal().array()).all();
   }
 
  private:
-  static Covariance times(const Covariance& left, const Covariance& right) { return left.lazyProduct(right); }
+  static Covariance times(const Covariance& left, const Covariance& right) {
+    return left.lazyProduct(right);
+  }
 
-  FATRACK_FLATTEN static Covariance inverse_of_one_plus(const Covariance& left, const Covariance& right) {
+  FATRACK_FLATTEN static Covariance inverse_of_one_plus(const Covariance& left,
+                                                        const Covariance& right) {
     Covariance sum = times(left, right);
     sum.diagonal().array() += 1;
     if constexpr (N != Eigen::Dynamic && N <= 4) {
@@ -166,7 +175,8 @@ class SizedKalman final : public Kalman {
     }
     Eigen::Map<Slope> slope(expected.jacobian.data(), m(), n());
     slope = Eigen::Map<const Gain>(model_.observation.data(), n(), m()).transpose();
-    Eigen::Map<Measurement>(expected.mean.data(), m()) = slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
+    Eigen::Map<Measurement>(expected.mean.data(), m()) =
+        slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
   }
 
   [[nodiscard]] int n() const { return N == Eigen::Dynamic ? model_.state_size : N; }
@@ -182,7 +192,8 @@ class SizedKalman final : public Kalman {
     stored.diagonal() *= 1 + kInflation;
   }
 
-  [[nodiscard]] Measurement residual(const Expectation& expected, const double* positions, Index detection) const {
+  [[nodiscard]] Measurement residual(const Expectation& expected, const double* positions,
+                                     Index detection) const {
     Measurement apart = Eigen::Map<const Measurement>(positions + (detection * m()), m()) -
                         Eigen::Map<const Measurement>(expected.mean.data(), m());
     if constexpr (M != 1) {

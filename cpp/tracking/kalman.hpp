@@ -9,7 +9,9 @@
 namespace fatrack::tracking {
 
 // A state is a flat array: the mean, then the covariance.
-inline Index state_stride(const Model& model) { return Index{model.state_size} * (model.state_size + 1); }
+inline Index state_stride(const Model& model) {
+  return Index{model.state_size} * (model.state_size + 1);
+}
 
 // What a predicted state expects the sensor to report.
 struct Expectation {
@@ -42,17 +44,18 @@ class Kalman {
   virtual void predict(const double* from, double* to) const = 0;
   virtual void expect(const double* state, Expectation& expected) const = 0;
   // Appends those of the candidates that lie within the gate.
-  virtual void gate(const Expectation& expected, const double* positions, std::span<const int> candidates,
-                    double limit, std::vector<Edge>& edges) const = 0;
+  virtual void gate(const Expectation& expected, const double* positions,
+                    std::span<const int> candidates, double limit,
+                    std::vector<Edge>& edges) const = 0;
   // The probabilistic data association update. One edge of probability 1 makes it Kalman's.
-  virtual void update(const Expectation& expected, const double* positions, std::span<const Edge> edges,
-                      double* state) const = 0;
+  virtual void update(const Expectation& expected, const double* positions,
+                      std::span<const Edge> edges, double* state) const = 0;
 
   // A message says what later scans know of a state, as an information vector and matrix laid out
-  // like a state. This adds a detection of the given weight to the message `later`, and takes it one
-  // step back. The sensor is linearised at `state`.
-  virtual void look_back(const double* state, const double* position, double weight, const double* later,
-                         double* earlier) const = 0;
+  // like a state. This adds a detection of the given weight to the message `later`, and takes it
+  // one step back. The sensor is linearised at `state`.
+  virtual void look_back(const double* state, const double* position, double weight,
+                         const double* later, double* earlier) const = 0;
   // A predicted state, told the message. False if rounding has spoilt it.
   virtual bool combine(const double* predicted, const double* message, double* informed) const = 0;
 };

@@ -24,8 +24,11 @@ double next_health(const Settings& settings, double health, double ratio, bool o
 }
 
 LifeCycle::LifeCycle(const Settings& settings, Memory& memory)
-    : settings_(&settings), memory_(&memory), stride_(state_stride(settings.model)),
-      kalman_(make_kalman(settings.model)), initiator_(settings) {}
+    : settings_(&settings),
+      memory_(&memory),
+      stride_(state_stride(settings.model)),
+      kalman_(make_kalman(settings.model)),
+      initiator_(settings) {}
 
 void LifeCycle::run(std::vector<double>& unclaimed) {
   Memory& memory = *memory_;
@@ -68,12 +71,15 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
   }
 }
 
-bool LifeCycle::is_spent(const Track& track) const { return !(track.steps.back().score > -settings_->max_misses); }
+bool LifeCycle::is_spent(const Track& track) const {
+  return !(track.steps.back().score > -settings_->max_misses);
+}
 
 void LifeCycle::list_ailing(double health) {
   ailing_.clear();
   for (Index m = 0; m < std::ssize(memory_->tracks); ++m) {
-    if (const Track& track = memory_->tracks[m]; !track.ended && track.steps.back().score <= health) {
+    if (const Track& track = memory_->tracks[m];
+        !track.ended && track.steps.back().score <= health) {
       ailing_.push_back(m);
     }
   }
@@ -145,7 +151,8 @@ Track* LifeCycle::predecessor(const Track& young) {
     if (number < young.end()) {
       kalman_->expect(old.state(number, stride_), expected);
       edges.clear();
-      kalman_->gate(expected, memory_->scan(number).positions.data(), {&young.step(number).detection, 1}, limit, edges);
+      kalman_->gate(expected, memory_->scan(number).positions.data(),
+                    {&young.step(number).detection, 1}, limit, edges);
       if (!edges.empty()) {
         limit = edges[0].distance;
         nearest = &old;
@@ -162,7 +169,8 @@ void LifeCycle::reserve_past(Track& young, Index earliest, const Track* except) 
   for (Index past = newest; past >= std::max(earliest, young.first); --past) {
     if (const int detection = young.step(past).detection; detection >= 0) {
       const auto holds_it = [&](const Track& other) {
-        return &other != except && past >= other.first && past < other.end() && other.step(past).detection == detection;
+        return &other != except && past >= other.first && past < other.end() &&
+               other.step(past).detection == detection;
       };
       if (past < newest && std::ranges::any_of(memory_->tracks, holds_it)) {
         break;

@@ -29,7 +29,9 @@ struct Memory {
   [[nodiscard]] Index first_open(const Track& track) const {
     return std::max({final_scans, track.first + 1, track.settled + 1});
   }
-  [[nodiscard]] double step_seconds(Index number) const { return scan(number).time - scan(number - 1).time; }
+  [[nodiscard]] double step_seconds(Index number) const {
+    return scan(number).time - scan(number - 1).time;
+  }
   [[nodiscard]] Complex sample(const Track& track, Index number) const {
     const int detection = track.step(number).detection;
     return detection >= 0 ? scan(number).features[detection] : kMissing;

@@ -19,13 +19,18 @@ SmallMatrix row_major(const std::vector<double>& values, int rows, int columns) 
   return Eigen::Map<const Eigen::MatrixXd>(values.data(), columns, rows).transpose();
 }
 
-SmallMatrix product(const SmallMatrix& left, const SmallMatrix& right) { return left.lazyProduct(right); }
+SmallMatrix product(const SmallMatrix& left, const SmallMatrix& right) {
+  return left.lazyProduct(right);
+}
 
-SmallMatrix solve(const SmallMatrix& positive, const SmallMatrix& right) { return positive.ldlt().solve(right); }
+SmallMatrix solve(const SmallMatrix& positive, const SmallMatrix& right) {
+  return positive.ldlt().solve(right);
+}
 
 // A column of variances. Each component gets the size at which it moves the measurement by `reach`,
 // at the first step where it shows at all.
-SmallMatrix linear_prior(const Model& model, double seconds, SmallMatrix seen, std::span<const double> reach) {
+SmallMatrix linear_prior(const Model& model, double seconds, SmallMatrix seen,
+                         std::span<const double> reach) {
   const int size = model.state_size;
   SmallMatrix transition(size, size);
   SmallMatrix noise(size, size);
@@ -60,7 +65,8 @@ void motion_matrices(const Model& model, double seconds, double* transition, dou
     return;
   }
   // The drive is constant over a step: an acceleration at order 2, a jerk at order 3.
-  const std::array<double, 4> taylor{1, seconds, square(seconds) / 2, square(seconds) * seconds / 6};
+  const std::array<double, 4> taylor{1, seconds, square(seconds) / 2,
+                                     square(seconds) * seconds / 6};
   const int axes = model.axes();
   step.setZero();
   spread.setZero();
@@ -84,9 +90,11 @@ Seeder::Seeder(const Model& model, double seconds, std::span<const double> reach
 }
 
 // In information form, where a wide prior costs no precision.
-SmallMatrix Seeder::posterior(const SmallMatrix& slope, const SmallMatrix& prior, SmallMatrix& gain) const {
+SmallMatrix Seeder::posterior(const SmallMatrix& slope, const SmallMatrix& prior,
+                              SmallMatrix& gain) const {
   const int measured = model_->measurement_size;
-  const SmallMatrix weighted = solve(row_major(model_->measurement_noise, measured, measured), slope).transpose();
+  const SmallMatrix weighted =
+      solve(row_major(model_->measurement_noise, measured, measured), slope).transpose();
   SmallMatrix information = product(weighted, slope);
   information.diagonal() += prior.col(0).cwiseInverse();
   information.diagonal() *= 1 + kInflation;
@@ -101,7 +109,8 @@ void Seeder::seed(const double* position, double* state) const {
     return;
   }
   const int size = model_->state_size;
-  const SmallMatrix measurement = Eigen::Map<const Eigen::VectorXd>(position, model_->measurement_size);
+  const SmallMatrix measurement =
+      Eigen::Map<const Eigen::VectorXd>(position, model_->measurement_size);
   // The prior pulls towards the origin, which far from it matters; a second step undoes that.
   const SmallMatrix rough = product(gain_, measurement);
   View(state, size, 1) = rough + product(gain_, measurement - product(slope_, rough));
@@ -115,8 +124,9 @@ void Seeder::seed_polar(const double* position, double* state) const {
   SmallMatrix slope(model.measurement_size, size);
   invert_polar(model, position, state);
   observe_polar(model, state, unused.data(), slope.data());
-  const double spread = std::sqrt(model.measurement_noise[0]) +
-                        (std::abs(position[0]) * std::sqrt(model.measurement_noise[model.measurement_size + 1]));
+  const double spread =
+      std::sqrt(model.measurement_noise[0]) +
+      (std::abs(position[0]) * std::sqrt(model.measurement_noise[model.measurement_size + 1]));
   const std::array<double, 3> deviation{1e3 * spread, range_reach_ / seconds_,
                                         2 * kAccelerationShare * range_reach_ / square(seconds_)};
   SmallMatrix prior(size, 1);
@@ -127,7 +137,8 @@ void Seeder::seed_polar(const double* position, double* state) const {
   View(state + size, size, size) = posterior(slope, prior, gain);
 }
 
-void smooth_states(const Model& model, std::span<const double> times, double* means, double* covariances) {
+void smooth_states(const Model& model, std::span<const double> times, double* means,
+                   double* covariances) {
   const Index size = model.state_size;
   SmallMatrix transition(size, size);
   SmallMatrix noise(size, size);

@@ -20,7 +20,8 @@ class Seeder {
   void seed(const double* position, double* state) const;
 
  private:
-  [[nodiscard]] SmallMatrix posterior(const SmallMatrix& slope, const SmallMatrix& prior, SmallMatrix& gain) const;
+  [[nodiscard]] SmallMatrix posterior(const SmallMatrix& slope, const SmallMatrix& prior,
+                                      SmallMatrix& gain) const;
   void seed_polar(const double* position, double* state) const;
 
   const Model* model_;
@@ -33,6 +34,7 @@ class Seeder {
 };
 
 // Rauch, Tung and Striebel's smoother, in place on one track's filtered states.
-void smooth_states(const Model& model, std::span<const double> times, double* means, double* covariances);
+void smooth_states(const Model& model, std::span<const double> times, double* means,
+                   double* covariances);
 
 }  // namespace fatrack::tracking

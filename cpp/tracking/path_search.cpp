@@ -1,9 +1,8 @@
-#include "tracking/hindsight.hpp"
-
 #include <algorithm>
 #include <numeric>
 
 #include "common/parallel.hpp"
+#include "tracking/hindsight.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -19,7 +18,10 @@ constexpr Index kPaths = 16;
 class PathSearch {
  public:
   PathSearch(const Settings& settings, const Memory& memory, const Claims& claims)
-      : settings_(&settings), memory_(&memory), claims_(&claims), stride_(state_stride(settings.model)),
+      : settings_(&settings),
+        memory_(&memory),
+        claims_(&claims),
+        stride_(state_stride(settings.model)),
         kalman_(make_kalman(settings.model)) {}
 
   void improve(Track& track) {
@@ -41,7 +43,8 @@ class PathSearch {
     if (!(nodes_[level].score > std::max(own, 0.0) + kBetter)) {
       return;
     }
-    for (Index number = track.end() - 1, node = level; number >= begin; --number, node = nodes_[node].parent) {
+    for (Index number = track.end() - 1, node = level; number >= begin;
+         --number, node = nodes_[node].parent) {
       Step& step = track.step(number);
       step.detection = nodes_[node].detection;
       step.probability = step.trust = step.detection >= 0 ? kPathTrust : 0;
@@ -59,11 +62,15 @@ class PathSearch {
     int detection = -1;
   };
 
-  [[nodiscard]] double miss_score() const { return std::log(1 - settings_->capped_detection_probability()); }
+  [[nodiscard]] double miss_score() const {
+    return std::log(1 - settings_->capped_detection_probability());
+  }
 
-  [[nodiscard]] double hit_score(const Track& track, Index number, const Expectation& expected, const Edge& edge) const {
+  [[nodiscard]] double hit_score(const Track& track, Index number, const Expectation& expected,
+                                 const Edge& edge) const {
     const double left = claims_->left_for(track, number, edge.detection);
-    return std::log(settings_->capped_detection_probability() * left * expected.peak / memory_->scan(number).clutter_density) -
+    return std::log(settings_->capped_detection_probability() * left * expected.peak /
+                    memory_->scan(number).clutter_density) -
            (edge.distance / 2);
   }
 
@@ -83,12 +90,14 @@ class PathSearch {
       edges_.clear();
       if (const std::array taken{track.step(number).detection}; taken[0] >= 0) {
         kalman_->expect(states_.data(), expected);
-        kalman_->gate(expected, memory_->scan(number).positions.data(), taken, settings_->gate, edges_);
+        kalman_->gate(expected, memory_->scan(number).positions.data(), taken, settings_->gate,
+                      edges_);
       }
       if (edges_.empty()) {
         score += miss_score();
       } else {
-        score += hit_score(track, number, expected, edges_[0]) + std::log(track.step(number).feature_ratio);
+        score += hit_score(track, number, expected, edges_[0]) +
+                 std::log(track.step(number).feature_ratio);
         take(number, expected, edges_[0].detection, states_.data());
       }
     }
@@ -112,18 +121,23 @@ class PathSearch {
       const double score = nodes_[level + k].score;
       candidates_.push_back({score + miss, level + k, -1});
       for (const Edge& edge : edges_) {
-        if (const double total = score + hit_score(track, number, expected_[k], edge); std::isfinite(total) && scan.roles[edge.detection] != Role::kReserved) {
+        if (const double total = score + hit_score(track, number, expected_[k], edge);
+            std::isfinite(total) && scan.roles[edge.detection] != Role::kReserved) {
           candidates_.push_back({total, level + k, edge.detection});
         }
       }
     }
-    std::ranges::sort(candidates_, {}, [](const Node& node) { return std::tuple(-node.score, node.parent, node.detection); });
+    std::ranges::sort(candidates_, {}, [](const Node& node) {
+      return std::tuple(-node.score, node.parent, node.detection);
+    });
     next_states_.clear();
     const Index first_new = std::ssize(nodes_);
     for (const Node& node : candidates_) {
-      // Paths that agree on their last two detections have all but merged; the best speaks for them.
+      // Paths that agree on their last two detections have all but merged; the best speaks for
+      // them.
       const auto merges = [&](const Node& other) {
-        return node.detection >= 0 && other.detection == node.detection && nodes_[other.parent].detection == nodes_[node.parent].detection;
+        return node.detection >= 0 && other.detection == node.detection &&
+               nodes_[other.parent].detection == nodes_[node.parent].detection;
       };
       if (std::any_of(nodes_.begin() + first_new, nodes_.end(), merges)) {
         continue;
@@ -131,7 +145,8 @@ class PathSearch {
       const auto from = states_.begin() + ((node.parent - level) * stride_);
       next_states_.insert(next_states_.end(), from, from + stride_);
       if (node.detection >= 0) {
-        take(number, expected_[node.parent - level], node.detection, &next_states_[next_states_.size() - stride_]);
+        take(number, expected_[node.parent - level], node.detection,
+             &next_states_[next_states_.size() - stride_]);
       }
       nodes_.push_back(node);
       if (std::ssize(nodes_) - first_new == kPaths) {

@@ -42,7 +42,8 @@ void invert_polar(const Model& model, const double* measurement, double* mean) {
   const int axes = model.axes();
   const double elevation = axes == 3 ? measurement[2] : 0;
   const Eigen::Vector3d outward(std::cos(elevation) * std::cos(measurement[1]),
-                                std::cos(elevation) * std::sin(measurement[1]), std::sin(elevation));
+                                std::cos(elevation) * std::sin(measurement[1]),
+                                std::sin(elevation));
   const double rate = model.measurement_size > axes ? measurement[axes] : 0;
   std::fill_n(mean, model.state_size, 0);
   for (int axis = 0; axis < axes; ++axis) {

@@ -4,8 +4,8 @@
 
 namespace fatrack::tracking {
 
-// The sensor stands at the origin. Bearing runs anticlockwise from the x axis, and elevation up from
-// the x-y plane.
+// The sensor stands at the origin. Bearing runs anticlockwise from the x axis, and elevation up
+// from the x-y plane.
 
 // The measurement of a state, and its Jacobian (column-major).
 void observe_polar(const Model& model, const double* mean, double* measurement, double* jacobian);

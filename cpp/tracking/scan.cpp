@@ -31,7 +31,8 @@ void Scan::fill(const Model& model, std::span<const double> new_positions,
   };
   const auto feature_key = [&](int k) {
     const Complex value = feature(k);
-    return is_present(value) ? std::tuple(value.real(), value.imag(), k) : std::tuple(kInfinity, 0.0, k);
+    return is_present(value) ? std::tuple(value.real(), value.imag(), k)
+                             : std::tuple(kInfinity, 0.0, k);
   };
   std::vector<Keyed> sorted(count);
   for (int k = 0; k < count; ++k) {
@@ -83,19 +84,20 @@ void Scan::index(const Model& model, int threads) {
     return;
   }
   second.resize(count);
-  parallel_for(std::ssize(first), 1 + (kWorthAThread / strip), threads, [&](Index begin, Index end, int) {
-    std::vector<Keyed> members;
-    for (Index start = begin * strip; start < std::min(end * strip, count); start += strip) {
-      members.clear();
-      for (auto k = static_cast<int>(start); k < std::min(start + strip, count); ++k) {
-        members.emplace_back(second_of(k), k);
-      }
-      std::ranges::sort(members);
-      for (Index k = 0; k < std::ssize(members); ++k) {
-        std::tie(second[start + k], order[start + k]) = members[k];
-      }
-    }
-  });
+  parallel_for(
+      std::ssize(first), 1 + (kWorthAThread / strip), threads, [&](Index begin, Index end, int) {
+        std::vector<Keyed> members;
+        for (Index start = begin * strip; start < std::min(end * strip, count); start += strip) {
+          members.clear();
+          for (auto k = static_cast<int>(start); k < std::min(start + strip, count); ++k) {
+            members.emplace_back(second_of(k), k);
+          }
+          std::ranges::sort(members);
+          for (Index k = 0; k < std::ssize(members); ++k) {
+            std::tie(second[start + k], order[start + k]) = members[k];
+          }
+        }
+      });
 }
 
 void Scan::prefetch() const {
@@ -115,11 +117,14 @@ void Scan::gate(const Model& model, const Kalman& kalman, const Expectation& exp
   const Index before = std::ssize(edges);
   const auto test = [&](Index begin, Index end) {
     if (begin < end) {
-      kalman.gate(expected, positions.data(), {order.data() + begin, order.data() + end}, limit, edges);
+      kalman.gate(expected, positions.data(), {order.data() + begin, order.data() + end}, limit,
+                  edges);
     }
   };
   // The gate's bounding box, widened for rounding.
-  const auto half_width = [&](int axis) { return std::sqrt(limit * expected.variance[axis]) * (1 + 1e-9); };
+  const auto half_width = [&](int axis) {
+    return std::sqrt(limit * expected.variance[axis]) * (1 + 1e-9);
+  };
   const double reach = half_width(0);
   const Index begin = count_below(first, expected.mean[0] - reach);
   Index end = begin;

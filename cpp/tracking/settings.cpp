@@ -19,7 +19,8 @@ void Model::validate() const {
   require(measurement_size >= 1 && measurement_size <= kMaxMeasurement,
           "a measurement must have 1 to 6 components");
   if (order == 0) {
-    require(is_matrix(transition, state_size, state_size) && is_matrix(process_noise, state_size, state_size),
+    require(is_matrix(transition, state_size, state_size) &&
+                is_matrix(process_noise, state_size, state_size),
             "F and Q must be finite and square, of the state's size");
   } else {
     require((order == 2 || order == 3) && state_size % order == 0 && std::isfinite(drive_std),
@@ -39,7 +40,8 @@ void Model::validate() const {
 
 void Settings::validate() const {
   model.validate();
-  require(detection_probability > 0 && detection_probability <= 1, "detection_probability must be in (0, 1]");
+  require(detection_probability > 0 && detection_probability <= 1,
+          "detection_probability must be in (0, 1]");
   require(!(clutter_density < 0) && gate > 0 && bias >= 0 && threshold >= 0 && max_misses > 0,
           "clutter_density, gate, B, eta and max_misses must not be negative");
   require(threads >= 1 && threads <= 1024, "threads must be between 1 and 1024");

@@ -43,10 +43,10 @@ struct Settings {
   Association association = Association::kJoint;
   FeatureModel feature = FeatureModel::kNone;
   double detection_probability = 0.9;
-  double clutter_density = kNaN;  // NaN: estimated
-  double gate = 16;               // on the squared Mahalanobis distance
-  double bias = 0;                // the paper's B
-  double threshold = 0.15;        // the paper's eta
+  double clutter_density = kNaN;    // NaN: estimated
+  double gate = 16;                 // on the squared Mahalanobis distance
+  double bias = 0;                  // the paper's B
+  double threshold = 0.15;          // the paper's eta
   double feature_accel_std = kNaN;  // of the augmented state; NaN: from the features' power
   double feature_std = kNaN;        // the same
   double confirm_score = 9;         // the log likelihood ratio at which a track is confirmed
@@ -55,7 +55,9 @@ struct Settings {
   int threads = 1;
 
   // A miss must stay possible: the target may fall outside the gate.
-  [[nodiscard]] double capped_detection_probability() const { return std::min(detection_probability, 0.9999); }
+  [[nodiscard]] double capped_detection_probability() const {
+    return std::min(detection_probability, 0.9999);
+  }
   void validate() const;
 };
 

@@ -40,10 +40,12 @@ double kinematic_probability(const Edge& chosen, std::span<const Edge> edges) {
 }  // namespace
 
 Sweep::Sweep(const Settings& settings)
-    : settings_(&settings), stride_(state_stride(settings.model)), kalman_(make_kalman(settings.model)) {}
+    : settings_(&settings),
+      stride_(state_stride(settings.model)),
+      kalman_(make_kalman(settings.model)) {}
 
 Index Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number, double seconds,
-                const ClutterFeatures& clutter, bool scored) {
+                 const ClutterFeatures& clutter, bool scored) {
   tracks_ = tracks;
   scan_ = &scan;
   number_ = number;
@@ -57,11 +59,13 @@ Index Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number,
   if (settings_->feature == FeatureModel::kAugmented) {
     for (Track* track : tracks) {
       track->forecasts.resize(track->steps.size());
-      track->forecasts.back() = predict_augmented(*settings_, feature_power_, seconds, track->augmented);
+      track->forecasts.back() =
+          predict_augmented(*settings_, feature_power_, seconds, track->augmented);
     }
   }
-  const Weigher weigher(*settings_, scan, clutter,
-                        std::ranges::any_of(tracks, [&](Track* track) { return track->forecast(number).is_set(); }));
+  const Weigher weigher(*settings_, scan, clutter, std::ranges::any_of(tracks, [&](Track* track) {
+    return track->forecast(number).is_set();
+  }));
 
   if (count > kCachedTracks) {
     scan.prefetch();
@@ -105,8 +109,11 @@ void Sweep::prefetch_track(Index m, Index end) const {
     prefetch(tracks_[m + kLookAhead]);
   }
   const Track& track = *tracks_[m];
-  prefetch(expected_[m].mean.data(), kMaxMeasurement + 3 + (Index{settings_->model.measurement_size} * settings_->model.measurement_size));
-  prefetch(expected_[m].jacobian.data(), Index{settings_->model.measurement_size} * settings_->model.state_size);
+  prefetch(expected_[m].mean.data(),
+           kMaxMeasurement + 3 +
+               (Index{settings_->model.measurement_size} * settings_->model.measurement_size));
+  prefetch(expected_[m].jacobian.data(),
+           Index{settings_->model.measurement_size} * settings_->model.state_size);
   const Index place = number_ - track.first;
   prefetch(&track.states[(place - 1) * stride_], 2 * stride_);
   prefetch(&track.steps[place - 1], 2);
@@ -135,13 +142,15 @@ void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& gr
     // Later scans help to choose the detection. They never enter the update.
     const Expectation* judge = &expected_[m];
     if (!track.messages.empty() &&
-        kalman_->combine(state, &track.messages[(number_ - track.first) * stride_], informed.data())) {
+        kalman_->combine(state, &track.messages[(number_ - track.first) * stride_],
+                         informed.data())) {
       kalman_->expect(informed.data(), hindsight);
       judge = &hindsight;
     }
     peaks_[m] = judge->peak;
     scan_->gate(settings_->model, *kalman_, *judge, settings_->gate, graph.edges);
-    graph.end_row([&](const Edge& edge) { return scan_->roles[edge.detection] == Role::kReserved; });
+    graph.end_row(
+        [&](const Edge& edge) { return scan_->roles[edge.detection] == Role::kReserved; });
     const Forecast forecast = track.forecast(number_);
     Step& step = track.step(number_);
     step.belief = forecast.is_set() ? predict_belief(track.step(number_ - 1).belief) : kFirstBelief;
@@ -154,7 +163,8 @@ void Sweep::choose_detections() {
   favourite_.resize(tracks_.size());
   claim_.assign(scan_->size(), nullptr);
   for (Index m = 0; m < graph_.rows(); ++m) {
-    if (const Edge* edge = favourite_[m] = best_edge(graph_.row(m), [](const Edge&) { return true; })) {
+    if (const Edge* edge = favourite_[m] =
+            best_edge(graph_.row(m), [](const Edge&) { return true; })) {
       const Edge*& claim = claim_[edge->detection];
       claim = claim == nullptr || edge->probability > claim->probability ? edge : claim;
     }
@@ -162,7 +172,8 @@ void Sweep::choose_detections() {
   chosen_ = favourite_;
   for (Index m = 0; m < graph_.rows(); ++m) {
     if (chosen_[m] != nullptr && claim_[chosen_[m]->detection] != chosen_[m]) {
-      chosen_[m] = best_edge(graph_.row(m), [&](const Edge& edge) { return claim_[edge.detection] == nullptr; });
+      chosen_[m] = best_edge(graph_.row(m),
+                             [&](const Edge& edge) { return claim_[edge.detection] == nullptr; });
       if (chosen_[m] != nullptr) {
         claim_[chosen_[m]->detection] = chosen_[m];
       }
@@ -182,9 +193,10 @@ bool Sweep::finish_track(Index m) {
   step.trust = chosen != nullptr ? kinematic_probability(*chosen, edges) : 0;
   step.belief = update_belief(step.belief, edges);
   if (scored_) {
-    const bool outbid = chosen == nullptr && std::ranges::any_of(edges, [&](const Edge& edge) {
-      return claim_[edge.detection] != nullptr && edge.distance < settings_->gate / 4;
-    });
+    const bool outbid =
+        chosen == nullptr && std::ranges::any_of(edges, [&](const Edge& edge) {
+          return claim_[edge.detection] != nullptr && edge.distance < settings_->gate / 4;
+        });
     const double ratio = chosen != nullptr ? peaks_[m] * std::exp(-chosen->distance / 2) *
                                                  chosen->feature_ratio / scan_->clutter_density
                                            : 0;
@@ -192,7 +204,8 @@ bool Sweep::finish_track(Index m) {
   }
   if (settings_->feature == FeatureModel::kAugmented && chosen != nullptr &&
       is_present(scan_->features[chosen->detection])) {
-    update_augmented(*settings_, feature_power_, seconds_, scan_->features[chosen->detection], track.augmented);
+    update_augmented(*settings_, feature_power_, seconds_, scan_->features[chosen->detection],
+                     track.augmented);
     track.forecasts.back().fitted = track.augmented.value;
   }
   return step.detection != before;

@@ -18,7 +18,7 @@ class Sweep {
   // Each track must have room for its step at scan `number`. Returns how many now take another
   // detection than before.
   Index run(std::span<Track* const> tracks, const Scan& scan, Index number, double seconds,
-           const ClutterFeatures& clutter, bool scored);
+            const ClutterFeatures& clutter, bool scored);
   // For each detection of the last scan, the probability that it belongs to no track; 0 if one
   // took it.
   void unclaimed(std::vector<double>& probabilities) const;
@@ -38,7 +38,7 @@ class Sweep {
   Graph graph_;
   std::vector<Graph> blocks_;
   std::vector<Expectation> expected_;
-  std::vector<double> peaks_;  // of the densities that the gates were drawn from
+  std::vector<double> peaks_;           // of the densities that the gates were drawn from
   std::vector<const Edge*> favourite_;  // of each track, if more likely than a miss
   std::vector<const Edge*> chosen_;     // the favourite, unless another track has a better claim
   std::vector<const Edge*> claim_;      // on each detection

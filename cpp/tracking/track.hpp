@@ -9,16 +9,16 @@
 
 namespace fatrack::tracking {
 
-inline constexpr double kFirstBelief = 0.9; // see predict_belief
+inline constexpr double kFirstBelief = 0.9;  // see predict_belief
 
 // What a track did at one scan.
 struct Step {
-  int detection = -1;  // in the scan's sorted order
-  double probability = 0;  // that it is the target's
-  double trust = 0;    // the same, judged by position alone
+  int detection = -1;        // in the scan's sorted order
+  double probability = 0;    // that it is the target's
+  double trust = 0;          // the same, judged by position alone
   double feature_ratio = 1;  // the say that its feature had
-  double belief = 0;   // the probability that the feature model holds here
-  double score = 0;    // see next_health, and for a tentative track Initiator
+  double belief = 0;         // the probability that the feature model holds here
+  double score = 0;          // see next_health, and for a tentative track Initiator
 };
 
 // What the feature model says of one scan. NaN where it says nothing.
@@ -40,10 +40,10 @@ struct AugmentedState {
 
 // Scans are numbered from the start of the run. A track keeps the scans of the current window.
 struct Track {
-  std::int64_t id = -1;  // given at confirmation
-  Index born = 0;  // the scan at which it was confirmed
-  Index first = 0;       // the scan of steps[0], forecasts[0] and the first state
-  Index settled = 0;     // re-filtering starts after this scan
+  std::int64_t id = -1;    // given at confirmation
+  Index born = 0;          // the scan at which it was confirmed
+  Index first = 0;         // the scan of steps[0], forecasts[0] and the first state
+  Index settled = 0;       // re-filtering starts after this scan
   Index guided_until = 0;  // before this scan it follows a path found by search, lines or not
   bool ended = false;
   bool rescued = false;  // its steps were rewritten, and await re-filtering
@@ -51,7 +51,8 @@ struct Track {
   std::vector<Step> steps;
   std::vector<Forecast> forecasts;  // may stop short of the steps, or run past them
   AugmentedState augmented;
-  std::vector<double> messages;  // from later scans, laid out like the states; only while re-filtering
+  std::vector<double>
+      messages;  // from later scans, laid out like the states; only while re-filtering
 
   [[nodiscard]] Index end() const { return first + std::ssize(steps); }
   [[nodiscard]] Step& step(Index scan) { return steps[scan - first]; }

@@ -16,7 +16,8 @@ void Weigher::weigh(const Expectation& expected, const Forecast& forecast, doubl
   if (settings_->association == Association::kNearest) {
     const double log_peak = std::log(expected.peak);
     for (Edge& edge : edges) {
-      const double log_feature = any_forecast_ ? log_feature_likelihood(forecast, edge.detection) : 0;
+      const double log_feature =
+          any_forecast_ ? log_feature_likelihood(forecast, edge.detection) : 0;
       edge.weight = std::max(-1e300, log_peak - (edge.distance / 2) + log_feature);
     }
     return;
@@ -69,15 +70,17 @@ double update_belief(double belief, std::span<const Edge> edges) {
   return std::clamp(1 - ((1 - belief) * doubt), 0.0, 1.0);
 }
 
-Forecast predict_augmented(const Settings& settings, double power, double seconds, AugmentedState& state) {
+Forecast predict_augmented(const Settings& settings, double power, double seconds,
+                           AugmentedState& state) {
   auto& [value, cross, rate] = state.covariance;
   if (std::isnan(value)) {
     return {};
   }
   // The paper's variance is the largest acceleration squared, over 3. Unless it is given, take the
   // largest that samples can show: that of a tone at half the scan rate.
-  const double drive = std::isnan(settings.feature_accel_std) ? square(square(kPi / seconds)) * power / 3
-                                                              : square(settings.feature_accel_std);
+  const double drive = std::isnan(settings.feature_accel_std)
+                           ? square(square(kPi / seconds)) * power / 3
+                           : square(settings.feature_accel_std);
   state.value += seconds * state.rate;
   value += seconds * ((2 * cross) + (seconds * rate)) + (drive * square(square(seconds)) / 4);
   cross += seconds * (rate + (drive * square(seconds) / 2));

@@ -11,10 +11,12 @@ namespace fatrack::tracking {
 class Weigher {
  public:
   // `any_forecast`: whether any track has a feature model at this scan.
-  Weigher(const Settings& settings, const Scan& scan, const ClutterFeatures& clutter, bool any_forecast)
+  Weigher(const Settings& settings, const Scan& scan, const ClutterFeatures& clutter,
+          bool any_forecast)
       : settings_(&settings), scan_(&scan), clutter_(&clutter), any_forecast_(any_forecast) {}
 
-  void weigh(const Expectation& expected, const Forecast& forecast, double belief, std::span<Edge> edges) const;
+  void weigh(const Expectation& expected, const Forecast& forecast, double belief,
+             std::span<Edge> edges) const;
 
  private:
   [[nodiscard]] double log_feature_likelihood(const Forecast& forecast, int detection) const;
@@ -32,7 +34,9 @@ double predict_belief(double belief);
 double update_belief(double belief, std::span<const Edge> edges);
 
 // The augmented state's Kalman filter. `power` is the features' mean power.
-Forecast predict_augmented(const Settings& settings, double power, double seconds, AugmentedState& state);
-void update_augmented(const Settings& settings, double power, double seconds, Complex sample, AugmentedState& state);
+Forecast predict_augmented(const Settings& settings, double power, double seconds,
+                           AugmentedState& state);
+void update_augmented(const Settings& settings, double power, double seconds, Complex sample,
+                      AugmentedState& state);
 
 }  // namespace fatrack::tracking

@@ -37,12 +37,41 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
-    "Cartesian", "Config", "ConstantAcceleration", "ConstantVelocity", "Detections",
-    "InitialTracks", "InputError", "LinearMotion", "LinearSensor", "Polar", "Profiles", "Scene", "Solution",
-    "Spectrum", "Target", "Track", "Tracker", "TrackingWarning", "Tracks", "Truth", "detect",
-    "estimate_spectrum", "evaluate", "load_scene", "read_detections", "read_profiles",
-    "read_series", "read_truth", "reference", "simulate", "solve", "solve_many", "study", "track",
-]  # fmt: skip
+    "Cartesian",
+    "Config",
+    "ConstantAcceleration",
+    "ConstantVelocity",
+    "Detections",
+    "InitialTracks",
+    "InputError",
+    "LinearMotion",
+    "LinearSensor",
+    "Polar",
+    "Profiles",
+    "Scene",
+    "Solution",
+    "Spectrum",
+    "Target",
+    "Track",
+    "Tracker",
+    "TrackingWarning",
+    "Tracks",
+    "Truth",
+    "detect",
+    "estimate_spectrum",
+    "evaluate",
+    "load_scene",
+    "read_detections",
+    "read_profiles",
+    "read_series",
+    "read_truth",
+    "reference",
+    "simulate",
+    "solve",
+    "solve_many",
+    "study",
+    "track",
+]
 
 # Loaded on first use, so that `import fatrack` needs NumPy alone.
 _LAZY = {

@@ -62,14 +62,13 @@ def as_samples(values: object, name: str) -> ComplexArray:
     """Complex samples, with NaN where one is missing."""
     array = as_complex(values, name)
     rule = f"at most {LARGEST**2:g} in size, or NaN where missing"
-    _refuse_first(array, np.maximum(abs(array.real), abs(array.imag)) > LARGEST**2, name, rule)
-    _refuse_first(array, np.isinf(array), name, rule)
+    _refuse_first(
+        array, (abs(array.real) > LARGEST**2) | (abs(array.imag) > LARGEST**2), name, rule
+    )
     return array
 
 
-def check_number(
-    value: object, name: str, least: float = -LARGEST, most: float = LARGEST
-) -> float:
+def check_number(value: object, name: str, least: float = -LARGEST, most: float = LARGEST) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, float | int | numbers.Real):

@@ -63,7 +63,9 @@ def load_array(data: bytes, source: str) -> NDArray[Any]:
         read = np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
         shape, _, dtype = read(stream)
         if dtype.hasobject:
-            raise InputError(f"{source} holds pickled objects, which are never loaded; save numbers")
+            raise InputError(
+                f"{source} holds pickled objects, which are never loaded; save numbers"
+            )
         if math.prod(shape) * max(dtype.itemsize, 1) > len(data):
             raise InputError(f"{source} claims shape {shape}, more than its {len(data)} bytes hold")
         return np.lib.format.read_array(io.BytesIO(data), allow_pickle=False)

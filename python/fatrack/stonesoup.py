@@ -30,16 +30,22 @@ __all__ = ["FeatureAidedTracker"]
 
 def _feature(metadata: Mapping[str, Any], key: str) -> complex:
     """Stone Soup's CSV reader gives text, and its YAML writer takes pairs but no complex number."""
-    value = metadata[key] if key in metadata else (metadata.get("i"), metadata.get("q"))
+    value: Any = metadata[key] if key in metadata else (metadata.get("i"), metadata.get("q"))
     try:
         if isinstance(value, str):
             return complex(value.replace(" ", "").replace("i", "j")) if value.strip() else MISSING
         if value is None or np.ndim(value) == 0:
             return MISSING if value is None else complex(value)
         real, imag = value
-        return MISSING if real in (None, "") and imag in (None, "") else complex(float(real), float(imag))
+        return (
+            MISSING
+            if real in (None, "") and imag in (None, "")
+            else complex(float(real), float(imag))
+        )
     except (TypeError, ValueError):
-        raise InputError(f"a detection's feature is {value!r}; it must be a complex number, or I and Q") from None
+        raise InputError(
+            f"a detection's feature is {value!r}; it must be a complex number, or I and Q"
+        ) from None
 
 
 def _state_order(layout: Layout) -> list[int]:
@@ -95,13 +101,23 @@ class _Session:
         self._rows: dict[float, tuple[int, list[Any]]] = {}
         self._final: dict[float, list[tuple[Track, int]]] = {}
 
-    def run(self, detector: Iterable[tuple[datetime.datetime, Iterable[Any]]]) -> Iterator[datetime.datetime]:
+    def run(
+        self, detector: Iterable[tuple[datetime.datetime, Iterable[Any]]]
+    ) -> Iterator[datetime.datetime]:
         start, row = None, 0
         for stamp, detections in detector:
             start = start or stamp
             seconds = (stamp - start).total_seconds()
-            ordered = sorted(((self._position(d), _feature(d.metadata, self._feature_key), d) for d in detections), key=self._sort_key)
-            final = self._tracker.step(seconds, [entry[0] for entry in ordered], [entry[1] for entry in ordered])
+            ordered = sorted(
+                (
+                    (self._position(d), _feature(d.metadata, self._feature_key), d)
+                    for d in detections
+                ),
+                key=self._sort_key,
+            )
+            final = self._tracker.step(
+                seconds, [entry[0] for entry in ordered], [entry[1] for entry in ordered]
+            )
             self._scans.append((seconds, stamp))
             self._rows[seconds] = row, [entry[2] for entry in ordered]
             row += len(ordered)
@@ -134,12 +150,26 @@ class _Session:
             for track, index in self._final.pop(seconds, []):
                 target = alive[track.id] = self.alive.get(track.id) or SoupTrack(id=str(track.id))
                 taken = track.detection[index]
-                _append(target, track, index, stamp, detections[taken - first_row] if taken >= 0 else None, self._feature_key)
+                _append(
+                    target,
+                    track,
+                    index,
+                    stamp,
+                    detections[taken - first_row] if taken >= 0 else None,
+                    self._feature_key,
+                )
             self.alive = alive
             yield stamp
 
 
-def _append(target: SoupTrack, track: Track, index: int, stamp: datetime.datetime, detection: Any, feature_key: str) -> None:
+def _append(
+    target: SoupTrack,
+    track: Track,
+    index: int,
+    stamp: datetime.datetime,
+    detection: Any,
+    feature_key: str,
+) -> None:
     layout = track._origin.layout
     order = _state_order(layout)
 
@@ -149,19 +179,30 @@ def _append(target: SoupTrack, track: Track, index: int, stamp: datetime.datetim
     mean, covariance = track.mean[index, order], reordered(track.covariance[index])
     prediction = GaussianStatePrediction(mean, covariance, timestamp=stamp)
     if len(target):
-        F, Q = map(reordered, core.motion_matrices(layout.model, (stamp - target.timestamp).total_seconds()))
+        F, Q = map(
+            reordered,
+            core.motion_matrices(layout.model, (stamp - target.timestamp).total_seconds()),
+        )
         model = LinearGaussianTimeInvariantTransitionModel(transition_matrix=F, covariance_matrix=Q)
-        prediction = GaussianStatePrediction(F @ target.mean, F @ target.covar @ F.T + Q, timestamp=stamp, transition_model=model)
+        prediction = GaussianStatePrediction(
+            F @ target.mean, F @ target.covar @ F.T + Q, timestamp=stamp, transition_model=model
+        )
     if detection is None:
         # JPDA moves a track a little even when no detection is likely enough to name.
-        state = GaussianStatePrediction(mean, covariance, timestamp=stamp, transition_model=prediction.transition_model)
+        state = GaussianStatePrediction(
+            mean, covariance, timestamp=stamp, transition_model=prediction.transition_model
+        )
     else:
-        state = GaussianStateUpdate(mean, covariance, SingleHypothesis(prediction, detection), timestamp=stamp)
+        state = GaussianStateUpdate(
+            mean, covariance, SingleHypothesis(prediction, detection), timestamp=stamp
+        )
     target.append(state)
     # Stone Soup carries metadata through misses, which would repeat the last sample.
     metadata = target.metadatas[-1]
     for key in (feature_key, "i", "q"):
         metadata.pop(key, None)
     sample = track.sample[index]
-    metadata[feature_key] = [float(sample.real), float(sample.imag)] if np.isfinite(sample) else None
+    metadata[feature_key] = (
+        [float(sample.real), float(sample.imag)] if np.isfinite(sample) else None
+    )
     metadata["feature_used"] = bool(track.feature_used[index])

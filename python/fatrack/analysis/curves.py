@@ -9,10 +9,22 @@ from matplotlib.ticker import PercentFormatter
 from fatrack.analysis.drawing import new_figure
 from fatrack.analysis.metrics import MEASURES
 
-_USUAL = ("continuity", "held", "rmse", "rmse_all", "gospa", "identity_switches", "right_associations", "feature_rmse", "vibration_rmse")
+_USUAL = (
+    "continuity",
+    "held",
+    "rmse",
+    "rmse_all",
+    "gospa",
+    "identity_switches",
+    "right_associations",
+    "feature_rmse",
+    "vibration_rmse",
+)
 
 
-def draw_measures(table: pd.DataFrame, parameter: str | None, names: Sequence[str] = _USUAL) -> Figure:
+def draw_measures(
+    table: pd.DataFrame, parameter: str | None, names: Sequence[str] = _USUAL
+) -> Figure:
     """Each measure with its 95% interval: against the swept parameter, or else method by method."""
     names = [name for name in names if table[name].notna().any()]
     columns = 2 if len(names) == 4 else 3
@@ -21,17 +33,39 @@ def draw_measures(table: pd.DataFrame, parameter: str | None, names: Sequence[st
     for place, name in enumerate(names):
         axes = figure.add_subplot(rows, columns, place + 1)
         for index, (method, own) in enumerate(table.groupby("method", sort=False)):
-            reach = [(own[name] - own[f"{name}_low"]).clip(lower=0), (own[f"{name}_high"] - own[name]).clip(lower=0)]
+            reach = [
+                (own[name] - own[f"{name}_low"]).clip(lower=0),
+                (own[f"{name}_high"] - own[name]).clip(lower=0),
+            ]
             if parameter is None:
-                axes.errorbar(own[name], [-index], xerr=reach, fmt="o", color=f"C{index}", capsize=3, label=str(method))
+                axes.errorbar(
+                    own[name],
+                    [-index],
+                    xerr=reach,
+                    fmt="o",
+                    color=f"C{index}",
+                    capsize=3,
+                    label=str(method),
+                )
             else:
-                axes.errorbar(own[parameter], own[name], reach, fmt="o-", ms=3, color=f"C{index}", capsize=2, label=str(method))
+                axes.errorbar(
+                    own[parameter],
+                    own[name],
+                    reach,
+                    fmt="o-",
+                    ms=3,
+                    color=f"C{index}",
+                    capsize=2,
+                    label=str(method),
+                )
         if parameter is None:
             axes.set(yticks=[], ylim=(0.5 - len(table), 0.5))
         else:
             axes.set_xlabel(parameter)
         if MEASURES[name].is_share:
-            (axes.xaxis if parameter is None else axes.yaxis).set_major_formatter(PercentFormatter(1))
+            (axes.xaxis if parameter is None else axes.yaxis).set_major_formatter(
+                PercentFormatter(1)
+            )
         axes.set_title(MEASURES[name].label, fontsize="medium")
         axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)

@@ -30,11 +30,16 @@ def draw_periodogram(axes: Axes, samples: ComplexArray, rate: float, colour: str
     """In dB of amplitude, so that a steady line's marker sits on its peak."""
     taper = np.hanning(len(samples) + 2)[1:-1] ** 0.5 * np.isfinite(samples)
     size = max(1024, 2 * len(samples))
-    level = decibels(np.fft.fftshift(np.fft.fft(np.nan_to_num(samples) * taper, size)) / taper.sum())
+    level = decibels(
+        np.fft.fftshift(np.fft.fft(np.nan_to_num(samples) * taper, size)) / taper.sum()
+    )
     frequency = np.fft.fftshift(np.fft.fftfreq(size, 1 / rate))
     starts = np.arange(0, size, size // 8000 + 1)
     axes.plot(frequency[starts], np.maximum.reduceat(level, starts), color=colour, lw=0.8)
-    axes.set(xlim=(-rate / 2, rate / 2), ylim=(max(np.median(level) - 12, level.max() - 120), level.max() + 8))
+    axes.set(
+        xlim=(-rate / 2, rate / 2),
+        ylim=(max(np.median(level) - 12, level.max() - 120), level.max() + 8),
+    )
 
 
 def hertz(value: float) -> str:

@@ -37,7 +37,11 @@ def _gospa(costs: RealArray, ceiling: float) -> float:
 
 
 def _costs(
-    first: RealArray, first_starts: list[int], second: RealArray, second_starts: list[int], ceiling: float
+    first: RealArray,
+    first_starts: list[int],
+    second: RealArray,
+    second_starts: list[int],
+    ceiling: float,
 ) -> Iterator[RealArray]:
     """Each scan's table of squared distances, computed many scans at a time."""
     rows, columns = np.diff(first_starts), np.diff(second_starts)
@@ -50,11 +54,15 @@ def _costs(
         row += np.array(first_starts[begin : begin + step])[scan]
         column += np.array(second_starts[begin : begin + step])[scan]
         flat = np.minimum(np.sum((first[row] - second[column]) ** 2, axis=1), ceiling)
-        for height, width, end in zip(heights.tolist(), widths.tolist(), ends.tolist(), strict=True):
+        for height, width, end in zip(
+            heights.tolist(), widths.tolist(), ends.tolist(), strict=True
+        ):
             yield flat[end - height * width : end].reshape(height, width)
 
 
-def _by_scan(paths: Sequence[Placed], scans: int, axes: int) -> tuple[list[int], RealArray, list[int]]:
+def _by_scan(
+    paths: Sequence[Placed], scans: int, axes: int
+) -> tuple[list[int], RealArray, list[int]]:
     scan = np.concatenate([np.empty(0, int), *(path.scan for path in paths)])
     order = np.argsort(scan, kind="stable")
     owner = np.repeat(np.arange(len(paths)), [len(path.scan) for path in paths])[order]
@@ -89,7 +97,7 @@ def match(
                 lonely.append(row)
         if any(costs.item(row, column) < ceiling for row in lonely for column in free.values()):
             left, candidates = costs[lonely][:, list(free.values())], list(free)
-            for row, column in zip(*linear_sum_assignment(left), strict=True):
+            for row, column in np.transpose(linear_sum_assignment(left)).tolist():
                 if left[row, column] < ceiling:
                     target, track = alive[lonely[row]], candidates[column]
                     switches += last_track.get(target, track) != track

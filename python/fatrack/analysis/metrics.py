@@ -93,7 +93,9 @@ def evaluate(
     axes = truth.axes
     times, true_scans, track_scans = _common_scans(tracks, truth)
     for track in tracks:
-        if track.mean.shape[1] < axes or (isinstance(track, Track) and track.position.shape[1] != axes):
+        if track.mean.shape[1] < axes or (
+            isinstance(track, Track) and track.position.shape[1] != axes
+        ):
             raise InputError(f"track {track.id} does not have the truth's {axes} dimension(s)")
     matching = match(
         [Placed(scans, path.mean[:, :axes]) for scans, path in zip(true_scans, truth, strict=True)],
@@ -103,12 +105,20 @@ def evaluate(
     scores = Scores(np.zeros((len(MEASURES), 2)), times, np.zeros((len(times), 3)))
     scores._add("gospa", matching.gospa.sum(), len(times))
     scores._add("identity_switches", matching.switches, 1)
-    for target, scans, index in zip(truth, true_scans, _partners(tracks, true_scans, track_scans, matching), strict=True):
+    for target, scans, index in zip(
+        truth, true_scans, _partners(tracks, true_scans, track_scans, matching), strict=True
+    ):
         scores.over_time[scans, 0] += 1
         kept = held = False
         if index is not None:
-            kept, held = _score_pair(scores, tracks[index], track_scans[index], target, scans, axes, position_std)
-            if kept and math.isfinite(target.vibration_hz) and (vibration_hz is None or len(vibration_hz)):
+            kept, held = _score_pair(
+                scores, tracks[index], track_scans[index], target, scans, axes, position_std
+            )
+            if (
+                kept
+                and math.isfinite(target.vibration_hz)
+                and (vibration_hz is None or len(vibration_hz))
+            ):
                 found = tracks[index].vibration_hz if vibration_hz is None else vibration_hz[index]
                 error = abs(found - target.vibration_hz)
                 scores._add("vibration_found", error <= _CLOSE_HZ, 1)
@@ -125,7 +135,9 @@ def _common_scans(
     """Times that differ by under a hundredth of a scan are one scan."""
     stamps = np.unique(np.concatenate([np.empty(0), *(path.time for path in (*truth, *tracks))]))
     longest = max((*truth, *tracks), key=lambda path: len(path.time), default=None)
-    period = np.median(np.diff(longest.time)) if longest is not None and len(longest.time) > 1 else 0
+    period = (
+        np.median(np.diff(longest.time)) if longest is not None and len(longest.time) > 1 else 0
+    )
     times = stamps[np.diff(stamps, prepend=-np.inf) > period / 100]
 
     def scans(paths: Sequence[Track | Path]) -> list[IntArray]:
@@ -135,7 +147,10 @@ def _common_scans(
 
 
 def _partners(
-    tracks: Sequence[Track | Path], true_scans: list[IntArray], track_scans: list[IntArray], matching: Matching
+    tracks: Sequence[Track | Path],
+    true_scans: list[IntArray],
+    track_scans: list[IntArray],
+    matching: Matching,
 ) -> list[int | None]:
     # Only a track that was given starts without a detection.
     if len(tracks) == len(true_scans) and all(
@@ -168,7 +183,9 @@ def _score_pair(
         except np.linalg.LinAlgError:
             raise InputError(f"track {track.id} has a singular covariance") from None
         nees = np.sum(error * weighted[..., 0], axis=1)
-    lost = np.logical_or.accumulate((squared > (_LOST_ERROR * position_std) ** 2) | (nees > _LOST_NEES))
+    lost = np.logical_or.accumulate(
+        (squared > (_LOST_ERROR * position_std) ** 2) | (nees > _LOST_NEES)
+    )
     scores.over_time[scans, 1] += ~lost
     scores.over_time[scans, 2] += squared * ~lost
     scores._add("rmse_all", squared.sum(), len(scans))

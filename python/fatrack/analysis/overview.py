@@ -6,7 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fatrack.analysis.drawing import MOST_POINTS, decibels, draw_periodogram, hertz, new_figure, time_axis
+from fatrack.analysis.drawing import (
+    MOST_POINTS,
+    decibels,
+    draw_periodogram,
+    hertz,
+    new_figure,
+    time_axis,
+)
 from fatrack.analysis.truth import Truth
 from fatrack.tracking.detections import Detections
 from fatrack.tracking.tracks import Track, Tracks
@@ -35,8 +42,12 @@ def draw_scene(
     points = None if detections is None else _detection_points(detections)
     if points is not None and tracks and "range" in tracks[0]._origin.layout.state_names[:1]:
         points = points[:, :1]
-    is_flat = (tracks[0].position.shape[1] if tracks else 1 if points is None else points.shape[1]) > 1
-    starts = [track.time[0] for track in tracks] + ([] if detections is None else list(detections.time[:1]))
+    is_flat = (
+        tracks[0].position.shape[1] if tracks else 1 if points is None else points.shape[1]
+    ) > 1
+    starts = [track.time[0] for track in tracks] + (
+        [] if detections is None else list(detections.time[:1])
+    )
     origin, time_label = time_axis(min(starts, default=0))
 
     def plane(time: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -45,14 +56,29 @@ def draw_scene(
     if detections is not None and points is not None and points.shape[1] > is_flat:
         every = len(points) // MOST_POINTS + 1
         label = "detections" if every == 1 else f"1 detection in {every}"
-        axes.plot(*plane(detections.time[::every], points[::every]), ".", color="0.72", ms=2.5, label=label)
+        axes.plot(
+            *plane(detections.time[::every], points[::every]),
+            ".",
+            color="0.72",
+            ms=2.5,
+            label=label,
+        )
     for index, path in enumerate(truth or ()):
-        axes.plot(*plane(path.time, path.mean), "k--", lw=0.8, zorder=3, label=None if index else "truth")
+        axes.plot(
+            *plane(path.time, path.mean), "k--", lw=0.8, zorder=3, label=None if index else "truth"
+        )
     for track in tracks:
         x, y = plane(track.time, track.mean)
         axes.plot(x, y, color=_colour(track), lw=1.6, marker="." if len(x) == 1 else "")
         if len(tracks) <= _MOST_LABELS:
-            axes.annotate(str(track.id), (x[0], y[0]), xytext=(2, 4), textcoords="offset points", color=_colour(track), weight="bold")
+            axes.annotate(
+                str(track.id),
+                (x[0], y[0]),
+                xytext=(2, 4),
+                textcoords="offset points",
+                color=_colour(track),
+                weight="bold",
+            )
     axes.set(xlabel="x (m)" if is_flat else time_label, ylabel="y (m)" if is_flat else "range (m)")
     if is_flat:
         axes.set_aspect("equal", adjustable="datalim")
@@ -64,15 +90,22 @@ def _draw_spectrum(axes: Axes, track: Track) -> None:
     spectrum = track.spectrum
     draw_periodogram(axes, track.sample, spectrum.sample_rate, _colour(track))
     axes.plot(spectrum.frequencies, decibels(spectrum.amplitudes), "k.", ms=5)
-    title = f"track {track.id}: Doppler {hertz(track.doppler_hz)}, vibration {hertz(track.vibration_hz)}"
+    title = (
+        f"track {track.id}: Doppler {hertz(track.doppler_hz)}, "
+        f"vibration {hertz(track.vibration_hz)}"
+    )
     axes.set_title(title, fontsize="small")
     axes.set_ylabel("dB", fontsize="small")
     axes.tick_params(labelsize="small")
 
 
-def draw_overview(tracks: Tracks, detections: Detections | None, figure: Figure | None = None) -> Figure:
+def draw_overview(
+    tracks: Tracks, detections: Detections | None, figure: Figure | None = None
+) -> Figure:
     sampled = [track for track in tracks if np.isfinite(track.sample).sum() > 1]
-    shown = sorted(sorted(sampled, key=len, reverse=True)[:_MOST_SPECTRA], key=lambda track: track.id)
+    shown = sorted(
+        sorted(sampled, key=len, reverse=True)[:_MOST_SPECTRA], key=lambda track: track.id
+    )
     columns = -(-len(shown) // _SPECTRA_A_COLUMN)
     figure = new_figure(8 + 4 * columns, 7, figure)
     rows = -(-len(shown) // columns) if shown else 1
@@ -93,7 +126,9 @@ def draw_comparison(results: Mapping[str, Tracks], detections: Detections, truth
     """One panel for each titled result, close in on the targets."""
     figure = new_figure(4.2 * len(results), 4.6)
     panels = figure.subplots(1, len(results), squeeze=False)[0]
-    true = np.concatenate([np.empty((0, truth.axes)), *(path.mean[:, : truth.axes] for path in truth)])
+    true = np.concatenate(
+        [np.empty((0, truth.axes)), *(path.mean[:, : truth.axes] for path in truth)]
+    )
     for axes, (title, tracks) in zip(panels, results.items(), strict=True):
         draw_scene(axes, tracks, detections, truth)
         axes.set_title(title, fontsize="medium")

@@ -6,7 +6,14 @@ from matplotlib.figure import Figure
 from scipy.signal import ShortTimeFFT
 
 from fatrack._arrays import ComplexArray, RealArray
-from fatrack.analysis.drawing import MOST_POINTS, decibels, draw_periodogram, hertz, new_figure, time_axis
+from fatrack.analysis.drawing import (
+    MOST_POINTS,
+    decibels,
+    draw_periodogram,
+    hertz,
+    new_figure,
+    time_axis,
+)
 from fatrack.spectral.spectrum import Spectrum
 from fatrack.tracking.detections import Detections
 
@@ -15,9 +22,19 @@ _LONG_SERIES = 256
 _MOST_COLUMNS = 1500
 
 
-def _draw_levels(figure: Figure, axes: Axes, x: RealArray, y: RealArray, level: RealArray, colours: str) -> None:
+def _draw_levels(
+    figure: Figure, axes: Axes, x: RealArray, y: RealArray, level: RealArray, colours: str
+) -> None:
     top = level.max()
-    mesh = axes.pcolormesh(x, y, level, vmin=max(float(np.percentile(level, 20)), top - 70), vmax=top, cmap=colours, shading="nearest")
+    mesh = axes.pcolormesh(
+        x,
+        y,
+        level,
+        vmin=max(float(np.percentile(level, 20)), top - 70),
+        vmax=top,
+        cmap=colours,
+        shading="nearest",
+    )
     figure.colorbar(mesh, ax=axes, label="dB", pad=0.01)
 
 
@@ -27,7 +44,9 @@ def draw_series(samples: ComplexArray, spectrum: Spectrum, start: float = 0.0) -
     is_long = count >= _LONG_SERIES
     figure = new_figure(11, 9 if is_long else 6)
     panels = figure.subplots(3 if is_long else 2)
-    figure.suptitle(f"Doppler {hertz(spectrum.doppler_hz)}, vibration {hertz(spectrum.vibration_hz)}")
+    figure.suptitle(
+        f"Doppler {hertz(spectrum.doppler_hz)}, vibration {hertz(spectrum.vibration_hz)}"
+    )
 
     shown = slice(_SAMPLES_SHOWN)
     time = start - origin + np.arange(count)[shown] / rate
@@ -35,7 +54,10 @@ def draw_series(samples: ComplexArray, spectrum: Spectrum, start: float = 0.0) -
     panels[0].plot(time, samples[shown].real, ".", color="0.55", ms=4, label="samples")
     panels[0].plot(time, spectrum.signal[shown].real, lw=1, label="repaired")
     panels[0].plot(time[wrong], samples[shown].real[wrong], "rx", label="outliers")
-    panels[0].set(xlabel=time_label + (f", first {_SAMPLES_SHOWN} samples" if count > _SAMPLES_SHOWN else ""), ylabel="I")
+    panels[0].set(
+        xlabel=time_label + (f", first {_SAMPLES_SHOWN} samples" if count > _SAMPLES_SHOWN else ""),
+        ylabel="I",
+    )
     panels[0].legend(loc="upper right", ncols=3, fontsize="small")
 
     cleaned = np.where(spectrum.outliers | np.isnan(samples), spectrum.signal, samples)
@@ -45,23 +67,46 @@ def draw_series(samples: ComplexArray, spectrum: Spectrum, start: float = 0.0) -
     panels[1].legend(loc="upper right", fontsize="small")
 
     if is_long:
-        size = min(max(round(spectrum.segments[0].end * rate) + 1, 32) if spectrum.segments else 32, 512, count // 8)
+        size = min(
+            max(round(spectrum.segments[0].end * rate) + 1, 32) if spectrum.segments else 32,
+            512,
+            count // 8,
+        )
         hop = max(size // 4, count // _MOST_COLUMNS)
-        transform = ShortTimeFFT(np.hanning(size), hop, rate, fft_mode="centered", mfft=2 * size, scale_to="magnitude")
+        transform = ShortTimeFFT(
+            np.hanning(size), hop, rate, fft_mode="centered", mfft=2 * size, scale_to="magnitude"
+        )
         first, last = transform.lower_border_end[1], transform.upper_border_begin(count)[1]
         level = decibels(transform.stft(cleaned, p0=first, p1=last))
-        _draw_levels(figure, panels[2], start - origin + transform.t(count, first, last), transform.f, level, "viridis")
+        _draw_levels(
+            figure,
+            panels[2],
+            start - origin + transform.t(count, first, last),
+            transform.f,
+            level,
+            "viridis",
+        )
         panels[2].set(xlabel=time_label, ylabel="frequency (Hz)")
     return figure
 
 
-def draw_profiles(time: RealArray, distance: RealArray, echoes: ComplexArray, detections: Detections) -> Figure:
+def draw_profiles(
+    time: RealArray, distance: RealArray, echoes: ComplexArray, detections: Detections
+) -> Figure:
     figure = new_figure(11, 6)
     axes = figure.subplots()
     origin, time_label = time_axis(time[0])
     scans, bins = (slice(None, None, len(axis) // _MOST_COLUMNS + 1) for axis in (time, distance))
-    _draw_levels(figure, axes, time[scans] - origin, distance[bins], decibels(echoes[scans, bins]).T, "Blues")
+    _draw_levels(
+        figure, axes, time[scans] - origin, distance[bins], decibels(echoes[scans, bins]).T, "Blues"
+    )
     some = slice(None, None, len(detections) // MOST_POINTS + 1)
-    axes.plot(detections.time[some] - origin, detections.position[some], ".", color="orangered", ms=2.5)
-    axes.set(xlabel=time_label, ylabel="range (m)", title=f"Moving echoes, and {len(detections)} detections")
+    axes.plot(
+        detections.time[some] - origin, detections.position[some], ".", color="orangered", ms=2.5
+    )
+    axes.set(
+        xlabel=time_label,
+        ylabel="range (m)",
+        title=f"Moving echoes, and {len(detections)} detections",
+    )
     return figure

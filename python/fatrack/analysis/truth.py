@@ -58,9 +58,17 @@ class Truth:
         frames = []
         for path in self:
             feature = np.asarray(MISSING if path.feature is None else path.feature)
-            columns = {"target": path.id, "time": path.time, **dict(zip(names, path.mean.T, strict=False))}
+            columns = {
+                "target": path.id,
+                "time": path.time,
+                **dict(zip(names, path.mean.T, strict=False)),
+            }
             if path.detection is not None:
                 columns["detection"] = path.detection
             columns |= {"i": feature.real, "q": feature.imag, "vibration_hz": path.vibration_hz}
             frames.append(pd.DataFrame(columns))
-        return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=["target", "time", *names])
+        return (
+            pd.concat(frames, ignore_index=True)
+            if frames
+            else pd.DataFrame(columns=["target", "time", *names])
+        )

@@ -22,7 +22,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (scenes.demo, tracking.track, signals.detect, signals.spectrum, scenes.simulate, scenes.evaluate, studies.study):
+for command in (
+    scenes.demo,
+    tracking.track,
+    signals.detect,
+    signals.spectrum,
+    scenes.simulate,
+    scenes.evaluate,
+    studies.study,
+):
     app.command()(command)
 
 
@@ -36,7 +44,12 @@ def _show_version(wanted: bool) -> None:
 def _options(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version, and which build runs."),
+        typer.Option(
+            "--version",
+            callback=_show_version,
+            is_eager=True,
+            help="Show the version, and which build runs.",
+        ),
     ] = False,
 ) -> None:
     pass

@@ -57,14 +57,20 @@ def show_table(headers: Sequence[str], rows: Sequence[Sequence[object]]) -> None
 def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
     """On a terminal only. It draws when told, with no thread of its own, so a study may fork."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, auto_refresh=False, disable=not console.is_terminal) as bar:
+    with Progress(
+        console=console, transient=True, auto_refresh=False, disable=not console.is_terminal
+    ) as bar:
         task = bar.add_task(label, total=None)
         bar.refresh()
         yield lambda done, total: bar.update(task, completed=done, total=total, refresh=True)
 
 
 def write_folder(
-    folder: Path, files: Mapping[str, bytes], inputs: Iterable[PathLike | None] = (), *, aside: bool = False
+    folder: Path,
+    files: Mapping[str, bytes],
+    inputs: Iterable[PathLike | None] = (),
+    *,
+    aside: bool = False,
 ) -> None:
     write_all({folder / name: content for name, content in files.items()}, inputs)
     say(f"wrote {', '.join(files)} in {folder}", aside=aside)

@@ -29,8 +29,13 @@ def demo(
 
     chosen = fatrack.load_scene(scene)
     with progress_bar("Tracking") as progress:
-        result = fatrack.study(chosen, [*_DEMO_METHODS, "limit"], runs=runs, seed=seed, progress=progress)
-    say(f"{len(chosen.targets)} targets and {chosen.clutter_mean:.3g} clutter detections a scan, over {runs} random runs:")
+        result = fatrack.study(
+            chosen, [*_DEMO_METHODS, "limit"], runs=runs, seed=seed, progress=progress
+        )
+    say(
+        f"{len(chosen.targets)} targets and {chosen.clutter_mean:.3g} "
+        f"clutter detections a scan, over {runs} random runs:"
+    )
     show_study(result, _DEMO_MEASURES)
     say("held: never further than 2 sigma from the target. limit: told the true association.")
 
@@ -39,7 +44,9 @@ def demo(
     for method in _DEMO_METHODS:
         tracks = fatrack.track(run.detections, chosen.config(method), run.initial)
         scores = fatrack.evaluate(tracks, run.truth, chosen.position_std, vibration_hz=[])
-        panels[f"{method}: {number(scores.right_associations, is_share=True)} right associations"] = tracks
+        panels[
+            f"{method}: {number(scores.right_associations, is_share=True)} right associations"
+        ] = tracks
     pictures = {
         "methods.png": draw_comparison(panels, run.detections, run.truth),
         "overview.png": draw_overview(tracks, run.detections),
@@ -47,7 +54,9 @@ def demo(
     write_folder(output, {name: png_bytes(figure) for name, figure in pictures.items()})
 
 
-def simulate(scene: flags.SceneName = "paper", output: flags.Folder = Path("out-scene"), seed: flags.Seed = 0) -> None:
+def simulate(
+    scene: flags.SceneName = "paper", output: flags.Folder = Path("out-scene"), seed: flags.Seed = 0
+) -> None:
     """Write one random run of a scene: its detections, its truth, and settings that suit it."""
     from fatrack.analysis.drawing import new_figure
     from fatrack.analysis.overview import draw_scene
@@ -75,9 +84,21 @@ def simulate(scene: flags.SceneName = "paper", output: flags.Folder = Path("out-
 def evaluate(
     tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="A tracks.csv, or its folder.")],
     truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A row for each target and time.")],
-    position_std: Annotated[float | None, typer.Option(help="Sets what counts as lost or held. From the config.toml beside TRACKS unless given.")] = None,
-    cutoff: Annotated[float | None, typer.Option(help="GOSPA's cutoff; 4 position stds unless given.")] = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="Also write the scores as CSV.")] = None,
+    position_std: Annotated[
+        float | None,
+        typer.Option(
+            help=(
+                "Sets what counts as lost or held. From the config.toml beside TRACKS unless given."
+            )
+        ),
+    ] = None,
+    cutoff: Annotated[
+        float | None, typer.Option(help="GOSPA's cutoff; 4 position stds unless given.")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Also write the scores as CSV."),
+    ] = None,
     column: flags.Columns = None,
     unit: flags.Units = None,
     scan_period: flags.ScanPeriod = None,
@@ -103,8 +124,15 @@ def evaluate(
     if position_std is None:
         position_std = position_std_in(tracks.with_name("config.toml"))
     scores = fatrack.evaluate(found.paths, true, position_std, cutoff=cutoff).to_dict()
-    say(f"{len(found)} track(s) against {len(true)} target(s), with a position std of {position_std:g}")
-    rows = [(MEASURES[name].label, number(value, is_share=MEASURES[name].is_share)) for name, value in scores.items() if not math.isnan(value)]
+    say(
+        f"{len(found)} track(s) against {len(true)} target(s), "
+        f"with a position std of {position_std:g}"
+    )
+    rows = [
+        (MEASURES[name].label, number(value, is_share=MEASURES[name].is_share))
+        for name, value in scores.items()
+        if not math.isnan(value)
+    ]
     show_table(("measure", "value"), rows)
     if output is not None:
         write_all({output: csv_bytes(pd.DataFrame([scores]))}, [tracks, truth])

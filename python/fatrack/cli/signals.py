@@ -14,18 +14,49 @@ from fatrack.errors import InputError
 
 
 def detect(
-    profiles: Annotated[Path, typer.Argument(metavar="PROFILES", help="Complex range profiles: .npz, .npy or .mat.")],
-    output: Annotated[Path, typer.Option("-o", "--output", metavar="FILE", help="The CSV file; its picture goes beside it.")] = Path("detections.csv"),
-    false_alarm: Annotated[float, typer.Option(help="The chance that a bin of noise passes the threshold.")] = 1e-4,
-    guard: Annotated[int | None, typer.Option(help="Bins on each side that belong to a peak. Measured unless given.")] = None,
-    reference: Annotated[int, typer.Option(help="Cells on each side that give the noise level.")] = 10,
-    background: Annotated[float | None, typer.Option(help="Seconds to average the static echoes over: all unless given; 0 keeps them.")] = None,
-    cancellation_db: Annotated[float, typer.Option(help="Ignore what is this far below its bin's static echo.")] = 25.0,
-    variable: Annotated[str | None, typer.Option(help="The matrix's name, if the file has several.")] = None,
-    scan_period: Annotated[float | None, typer.Option(help="In seconds, if the file has no time vector.")] = None,
-    bin_size: Annotated[float | None, typer.Option(help="In metres, if the file has no range vector.")] = None,
-    first_range: Annotated[float, typer.Option(help="The first bin's range, with --bin-size.")] = 0.0,
-    transpose: Annotated[bool, typer.Option("--transpose", help="The matrix's rows are bins, not scans.")] = False,
+    profiles: Annotated[
+        Path, typer.Argument(metavar="PROFILES", help="Complex range profiles: .npz, .npy or .mat.")
+    ],
+    output: Annotated[
+        Path,
+        typer.Option(
+            "-o", "--output", metavar="FILE", help="The CSV file; its picture goes beside it."
+        ),
+    ] = Path("detections.csv"),
+    false_alarm: Annotated[
+        float, typer.Option(help="The chance that a bin of noise passes the threshold.")
+    ] = 1e-4,
+    guard: Annotated[
+        int | None,
+        typer.Option(help="Bins on each side that belong to a peak. Measured unless given."),
+    ] = None,
+    reference: Annotated[
+        int, typer.Option(help="Cells on each side that give the noise level.")
+    ] = 10,
+    background: Annotated[
+        float | None,
+        typer.Option(
+            help="Seconds to average the static echoes over: all unless given; 0 keeps them."
+        ),
+    ] = None,
+    cancellation_db: Annotated[
+        float, typer.Option(help="Ignore what is this far below its bin's static echo.")
+    ] = 25.0,
+    variable: Annotated[
+        str | None, typer.Option(help="The matrix's name, if the file has several.")
+    ] = None,
+    scan_period: Annotated[
+        float | None, typer.Option(help="In seconds, if the file has no time vector.")
+    ] = None,
+    bin_size: Annotated[
+        float | None, typer.Option(help="In metres, if the file has no range vector.")
+    ] = None,
+    first_range: Annotated[
+        float, typer.Option(help="The first bin's range, with --bin-size.")
+    ] = 0.0,
+    transpose: Annotated[
+        bool, typer.Option("--transpose", help="The matrix's rows are bins, not scans.")
+    ] = False,
 ) -> None:
     """Turn range profiles into detections with I/Q."""
     from fatrack.analysis.signals import draw_profiles
@@ -37,20 +68,41 @@ def detect(
     picture = output.with_suffix(".png")
     refuse_overwrite([output, picture], [profiles])
     with progress_bar("Detecting"):
-        data = fatrack.read_profiles(profiles, variable=variable, scan_period=scan_period, bin_size=bin_size, first_range=first_range, transpose=transpose)
-        found = fatrack.detect(data, false_alarm, guard=guard, reference=reference, background=background, cancellation_db=cancellation_db)
+        data = fatrack.read_profiles(
+            profiles,
+            variable=variable,
+            scan_period=scan_period,
+            bin_size=bin_size,
+            first_range=first_range,
+            transpose=transpose,
+        )
+        found = fatrack.detect(
+            data,
+            false_alarm,
+            guard=guard,
+            reference=reference,
+            background=background,
+            cancellation_db=cancellation_db,
+        )
         figure = draw_profiles(data.time, data.range, moving_echoes(data, background), found)
         write_all({output: detections_csv(found), picture: png_bytes(figure)})
-    say(f"{len(found)} detections in {len(data.time)} scans of {len(data.range)} bins, at a false-alarm rate of {false_alarm:g} a bin")
+    say(
+        f"{len(found)} detections in {len(data.time)} scans of {len(data.range)} "
+        f"bins, at a false-alarm rate of {false_alarm:g} a bin"
+    )
     say(f"wrote {output} and {picture}")
 
 
 def spectrum(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="One I/Q series.")],
     output: flags.Folder = Path("out-spectrum"),
-    sample_rate: Annotated[float | None, typer.Option(help="In Hz, if the file has no times.")] = None,
+    sample_rate: Annotated[
+        float | None, typer.Option(help="In Hz, if the file has no times.")
+    ] = None,
     wavelength: flags.Wavelength = None,
-    window: Annotated[int | None, typer.Option(help="Samples fitted together. Chosen from the data unless given.")] = None,
+    window: Annotated[
+        int | None, typer.Option(help="Samples fitted together. Chosen from the data unless given.")
+    ] = None,
     column: flags.Columns = None,
     unit: flags.Units = None,
     scan_period: flags.ScanPeriod = None,
@@ -71,10 +123,15 @@ def spectrum(
     if series.sample_rate is None:
         raise InputError(f"{file} has no time column; give --sample-rate, or --column time=NAME")
     with progress_bar("Fitting"):
-        found = fatrack.estimate_spectrum(series.samples, series.sample_rate, wavelength=wavelength, window=window)
+        found = fatrack.estimate_spectrum(
+            series.samples, series.sample_rate, wavelength=wavelength, window=window
+        )
         picture = png_bytes(draw_series(series.samples, found, series.start))
     missing = (series.samples != series.samples).sum()
-    say(f"{len(series.samples)} samples at {hertz(found.sample_rate)}: {missing} missing, {found.outliers.sum()} outliers")
+    say(
+        f"{len(series.samples)} samples at {hertz(found.sample_rate)}: "
+        f"{missing} missing, {found.outliers.sum()} outliers"
+    )
     lines = line_table(found)
     say(f"{len(lines)} line(s){'; the strongest:' if len(lines) else ''}")
     if len(lines):

@@ -21,7 +21,8 @@ def show_study(result: "StudyResult", names: Sequence[str] = _SHOWN) -> None:
 
     keys = [key for key in (result.parameter, "method") if key]
     rows = [
-        [row[key] for key in keys] + [number(row[name], is_share=MEASURES[name].is_share) for name in names]
+        [row[key] for key in keys]
+        + [number(row[name], is_share=MEASURES[name].is_share) for name in names]
         for row in result.table.to_dict("records")
     ]
     show_table(keys + [MEASURES[name].label for name in names], rows)
@@ -30,12 +31,26 @@ def show_study(result: "StudyResult", names: Sequence[str] = _SHOWN) -> None:
 def study(
     scene: flags.SceneName,
     output: flags.Folder = Path("out-study"),
-    method: Annotated[list[str] | None, typer.Option(help="A method or limit, with any settings: fa-nn-jpdaf:overlap=1. Repeatable.")] = None,
-    sweep: Annotated[str | None, typer.Option(metavar="NAME=A,B,C", help="A field of the scene or the tracker, and its values.")] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="A method or limit, with any settings: fa-nn-jpdaf:overlap=1. Repeatable."
+        ),
+    ] = None,
+    sweep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME=A,B,C", help="A field of the scene or the tracker, and its values."
+        ),
+    ] = None,
     runs: Annotated[int, typer.Option(help="Random runs at each value.")] = 1000,
     seed: flags.Seed = 0,
-    workers: Annotated[int | None, typer.Option(help="Local processes; all cores unless given.")] = None,
-    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on instead.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(help="Local processes; all cores unless given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on instead.")
+    ] = None,
 ) -> None:
     """Compare methods by Monte Carlo. The same command resumes an interrupted study.
 
@@ -49,7 +64,16 @@ def study(
     def run(folder: Path, **design: Any) -> "StudyResult":
         try:
             with progress_bar("Running") as progress:
-                return fatrack.study(scene, **design, runs=runs, seed=seed, workers=workers, scheduler=scheduler, folder=folder, progress=progress)
+                return fatrack.study(
+                    scene,
+                    **design,
+                    runs=runs,
+                    seed=seed,
+                    workers=workers,
+                    scheduler=scheduler,
+                    folder=folder,
+                    progress=progress,
+                )
         except KeyboardInterrupt:
             say("Interrupted. The same command resumes from here.", aside=True)
             raise
@@ -64,7 +88,9 @@ def study(
         result, swept = (run(output / name, **own) for name, own in paper.STUDIES.items())
         with progress_bar("Drawing"):
             pictures = {name: draw() for name, draw in paper.FIGURES.items()}
-        pictures["snr.png"] = draw_measures(swept.table, swept.parameter, paper.MEASURES_AGAINST_SNR)
+        pictures["snr.png"] = draw_measures(
+            swept.table, swept.parameter, paper.MEASURES_AGAINST_SNR
+        )
         files["snr.csv"] = csv_bytes(swept.table)
         show_study(swept, paper.MEASURES_AGAINST_SNR)
         say("At 10 dB:")
@@ -74,4 +100,6 @@ def study(
     pictures["measures.png"] = draw_measures(result.table, result.parameter)
     pictures["over_time.png"] = draw_over_time(result.over_time, result.parameter)
     files |= {"results.csv": csv_bytes(result.table), "over_time.csv": csv_bytes(result.over_time)}
-    write_folder(output, files | {name: png_bytes(figure) for name, figure in pictures.items()}, [scene])
+    write_folder(
+        output, files | {name: png_bytes(figure) for name, figure in pictures.items()}, [scene]
+    )

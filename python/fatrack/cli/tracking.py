@@ -26,23 +26,50 @@ def _setting(text: str) -> Any:
 
 
 def track(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Detections, or - for a live stream on standard input.")],
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="The folder for the results: out, or for a stream none.")] = None,
-    config: Annotated[Path | None, typer.Option(help="A TOML file of settings. Flags override it.")] = None,
-    initial: Annotated[Path | None, typer.Option(help="Known targets: one row each, with tracks.csv's columns.")] = None,
-    smooth: Annotated[bool, typer.Option("--smooth", help="Add smoothed states to tracks.csv.")] = False,
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Detections, or - for a live stream on standard input."
+        ),
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="DIR",
+            help="The folder for the results: out, or for a stream none.",
+        ),
+    ] = None,
+    config: Annotated[
+        Path | None, typer.Option(help="A TOML file of settings. Flags override it.")
+    ] = None,
+    initial: Annotated[
+        Path | None, typer.Option(help="Known targets: one row each, with tracks.csv's columns.")
+    ] = None,
+    smooth: Annotated[
+        bool, typer.Option("--smooth", help="Add smoothed states to tracks.csv.")
+    ] = False,
     position_std: Annotated[float | None, _model("The noise of a position or range, in m.")] = None,
     accel_std: Annotated[float | None, _model("How hard targets accelerate, in m/s².")] = None,
     jerk_std: Annotated[float | None, _model("In m/s³; selects constant acceleration.")] = None,
     bearing_std_deg: Annotated[float | None, _model("Selects a polar sensor.")] = None,
     elevation_std_deg: Annotated[float | None, _model("Makes a polar sensor 3-D.")] = None,
-    range_rate_std: Annotated[float | None, _model("In m/s; a polar sensor then uses range rate.")] = None,
+    range_rate_std: Annotated[
+        float | None, _model("In m/s; a polar sensor then uses range rate.")
+    ] = None,
     wavelength: Annotated[float | None, _model("In m; gives the vibration's displacement.")] = None,
-    method: Annotated[str | None, _setting(f"{', '.join(METHODS)}. The first is the default.")] = None,
+    method: Annotated[
+        str | None, _setting(f"{', '.join(METHODS)}. The first is the default.")
+    ] = None,
     solver: Annotated[str | None, _setting("For fa-nn-jpdaf: newton or admm.")] = None,
     detection_probability: Annotated[float | None, _setting("0.9 unless given.")] = None,
-    clutter_density: Annotated[float | None, _setting("A scan and metre (or m², m³). Estimated unless given.")] = None,
-    feature_std: Annotated[float | None, _setting("For the paper's methods. Estimated unless given.")] = None,
+    clutter_density: Annotated[
+        float | None, _setting("A scan and metre (or m², m³). Estimated unless given.")
+    ] = None,
+    feature_std: Annotated[
+        float | None, _setting("For the paper's methods. Estimated unless given.")
+    ] = None,
     window: Annotated[int | None, _setting("Scans fitted together; 32 unless given.")] = None,
     max_speed: Annotated[float | None, _setting("Of a new track, in m/s.")] = None,
     threads: Annotated[int | None, _setting("All cores unless given.")] = None,
@@ -68,21 +95,34 @@ def track(
     files = {"config.toml": config_toml(settings)}
     inputs = [file, initial, config]
     if folder is not None:
-        if config is not None and (folder / "config.toml").is_file() and read_bytes(folder / "config.toml") == files["config.toml"]:
+        if (
+            config is not None
+            and (folder / "config.toml").is_file()
+            and read_bytes(folder / "config.toml") == files["config.toml"]
+        ):
             del files["config.toml"]  # a repeat of the run that wrote it
         refuse_overwrite([folder / name for name in (*_OUTPUTS[:-1], *files)], inputs)
     elif smooth:
-        raise InputError("--smooth needs whole tracks; on a stream, add -o DIR to get them at its end")
+        raise InputError(
+            "--smooth needs whole tracks; on a stream, add -o DIR to get them at its end"
+        )
 
     if is_live:
-        collected = _track_stream(fatrack.Tracker(settings, known), options, keep=folder is not None)
+        collected = _track_stream(
+            fatrack.Tracker(settings, known), options, keep=folder is not None
+        )
         if collected is None or folder is None:
             return
         tracks, detections = collected
     else:
-        detections = fatrack.read_detections(file, measured=measured_by(settings), report=say_columns, **options)
+        detections = fatrack.read_detections(
+            file, measured=measured_by(settings), report=say_columns, **options
+        )
         if "bearing" in detections.columns and isinstance(settings.sensor, fatrack.Cartesian):
-            raise InputError(f"{file} has bearings; give --bearing-std-deg, or use --column bearing=none to track range alone")
+            raise InputError(
+                f"{file} has bearings; give --bearing-std-deg, or use "
+                "--column bearing=none to track range alone"
+            )
         with progress_bar("Tracking") as progress:
             tracks = fatrack.track(detections, settings, known, progress=progress)
 
@@ -100,10 +140,18 @@ def track(
         _summarise(tracks, detections, has_wavelength=settings.wavelength is not None)
 
 
-def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, *, has_wavelength: bool) -> None:
-    say(f"{len(tracks)} track(s) from {len(detections)} detections in {len(detections.scan_time)} scans")
+def _summarise(
+    tracks: fatrack.Tracks, detections: fatrack.Detections, *, has_wavelength: bool
+) -> None:
+    say(
+        f"{len(tracks)} track(s) from {len(detections)} "
+        f"detections in {len(detections.scan_time)} scans"
+    )
     if not tracks:
-        say("A track needs several detections in a row. Check --position-std and --accel-std against overview.png.")
+        say(
+            "A track needs several detections in a row. Check "
+            "--position-std and --accel-std against overview.png."
+        )
         return
     summary = tracks.summary()
     limit = summary.pop("aliasing_hz").max()
@@ -122,5 +170,10 @@ def _track_stream(
 
     source = cast(io.BufferedIOBase, sys.stdin.buffer)
     return track_stream(
-        tracker, source, sys.stdout.buffer, ReadOptions(**options), lambda text: say_columns(text, aside=True), keep=keep
+        tracker,
+        source,
+        sys.stdout.buffer,
+        ReadOptions(**options),
+        lambda text: say_columns(text, aside=True),
+        keep=keep,
     )

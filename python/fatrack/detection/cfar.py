@@ -27,10 +27,13 @@ def _reference_cells(bins: int, guard: int, cells: int, stride: int) -> IntArray
     return np.take_along_axis(around, np.argsort(outside, axis=1, kind="stable")[:, :cells], axis=1)
 
 
-def thresholds(power: RealArray, false_alarm: float, guard: int, reference: int, stride: int) -> RealArray:
+def thresholds(
+    power: RealArray, false_alarm: float, guard: int, reference: int, stride: int
+) -> RealArray:
     """The median is used, so other targets and multipath in half the cells do not raise it.
 
-    Reference cells are `stride` bins apart, where there is room, so that their noise is independent.
+    Reference cells are `stride` bins apart, where there is room, so that their noise is
+    independent.
     """
     bins = power.shape[1]
     room = bins - 2 * guard - 1

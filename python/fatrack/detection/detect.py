@@ -3,7 +3,14 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from fatrack._arrays import ComplexArray, IntArray, check_count, check_number, check_positive, check_type
+from fatrack._arrays import (
+    ComplexArray,
+    IntArray,
+    check_count,
+    check_number,
+    check_positive,
+    check_type,
+)
 from fatrack.detection.cfar import thresholds
 from fatrack.detection.profiles import Profiles
 from fatrack.errors import InputError
@@ -82,12 +89,16 @@ def detect(
     return Detections(profiles.time[scan], distance, feature, scan_time=profiles.time)
 
 
-def _refine(echoes: ComplexArray, scan: IntArray, cell: IntArray) -> tuple[np.ndarray, ComplexArray]:
+def _refine(
+    echoes: ComplexArray, scan: IntArray, cell: IntArray
+) -> tuple[np.ndarray, ComplexArray]:
     """Each peak's place between the bins, and the I/Q there."""
     below, above = cell - 1, cell + 1
     centre = echoes[scan, cell]
     # A parabola through the logarithms is exact for a Gaussian pulse.
-    low, high = (np.log(np.maximum(np.abs(echoes[scan, side] / centre), 0.02)) for side in (below, above))
+    low, high = (
+        np.log(np.maximum(np.abs(echoes[scan, side] / centre), 0.02)) for side in (below, above)
+    )
     offset = (low - high) / (2 * np.minimum(low + high, -1e-12))
     height = np.abs(centre) * np.exp((high - low) * offset / 4)
 
@@ -98,5 +109,7 @@ def _refine(echoes: ComplexArray, scan: IntArray, cell: IntArray) -> tuple[np.nd
     turns = beside * centre.conj()
     ramp = np.angle(np.where(neighbour > cell, turns, turns.conj()).sum())
     share = np.abs(offset)
-    blend = (1 - share) * centre * np.exp(-1j * ramp * cell) + share * beside * np.exp(-1j * ramp * neighbour)
+    blend = (1 - share) * centre * np.exp(-1j * ramp * cell) + share * beside * np.exp(
+        -1j * ramp * neighbour
+    )
     return offset, height * np.exp(1j * np.angle(blend))

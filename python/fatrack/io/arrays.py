@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -36,7 +35,9 @@ def named_arrays(data: bytes) -> Arrays | None:
     """The file's arrays, or None if it is not such a file. The content decides, not the name."""
     if data.startswith(b"\x93NUMPY"):
         array = load_array(data, "it")
-        return {name: array[name] for name in array.dtype.names} if array.dtype.names else {"": array}
+        return (
+            {name: array[name] for name in array.dtype.names} if array.dtype.names else {"": array}
+        )
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
         if not data.startswith(b"PK") or not (arrays := load_arrays(data, "it")):
             raise InputError("it is a workbook or archive with no arrays; save the table as CSV")
@@ -47,7 +48,8 @@ def named_arrays(data: bytes) -> Arrays | None:
 
 
 def _matlab(data: bytes) -> Arrays:
-    """In a process of its own, since a damaged file can crash or hang SciPy's and HDF5's parsers."""
+    """In a process of its own, since a damaged file can crash or hang SciPy's and HDF5's
+    parsers."""
     command = [sys.executable, "-P", str(Path(__file__).with_name("matlab.py")), str(MAX_UNPACKED)]
     try:
         done = subprocess.run(command, input=data, capture_output=True, timeout=_MATLAB_SECONDS)
@@ -74,13 +76,24 @@ def parquet_frame(data: bytes) -> pd.DataFrame:
 
 
 def arrays_frame(arrays: Arrays) -> pd.DataFrame:
-    """Vectors become columns. A `position` matrix gives x, y and z; a lone matrix, numbered ones."""
-    arrays = {name: array for name, array in arrays.items() if array.dtype.kind in "fiucUMm" and array.ndim}
-    vectors = {name: array.ravel() for name, array in arrays.items() if array.size == max(array.shape) or not array.size}
+    """Vectors become columns. A `position` matrix gives x, y and z; a lone matrix, numbered
+    ones."""
+    arrays = {
+        name: array
+        for name, array in arrays.items()
+        if array.dtype.kind in "fiucUMm" and array.ndim
+    }
+    vectors = {
+        name: array.ravel()
+        for name, array in arrays.items()
+        if array.size == max(array.shape) or not array.size
+    }
     lengths = {name: len(vector) for name, vector in vectors.items() if interpret(name).role}
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
-        raise InputError(f"its arrays differ in length: {sizes}. If they are range profiles, run fatrack detect")
+        raise InputError(
+            f"its arrays differ in length: {sizes}. If they are range profiles, run fatrack detect"
+        )
     length = max(lengths.values() or map(len, vectors.values()), default=None)
     columns = {name or "iq": vector for name, vector in vectors.items() if len(vector) == length}
     for name, array in arrays.items():
@@ -92,8 +105,15 @@ def arrays_frame(arrays: Arrays) -> pd.DataFrame:
             unit = f" [{meaning.unit}]" if meaning.unit else ""
             columns |= {axis + unit: values for axis, values in zip("xyz", table.T, strict=False)}
         elif meaning.role == "iq":
-            raise InputError(f"{name} has shape {array.shape}; for range profiles, run fatrack detect")
+            raise InputError(
+                f"{name} has shape {array.shape}; for range profiles, run fatrack detect"
+            )
         elif len(arrays) == 1 and table.shape[1] <= MAX_COLUMNS:
             columns |= {str(k + 1): values for k, values in enumerate(table.T)}
     with parsing("it", "a table"):
-        return pd.DataFrame({name: values.astype(values.dtype.newbyteorder("=")) for name, values in columns.items()})
+        return pd.DataFrame(
+            {
+                name: values.astype(values.dtype.newbyteorder("="))
+                for name, values in columns.items()
+            }
+        )

@@ -40,26 +40,32 @@ def read_positions(table: Table, roles: Sequence[str]) -> RealArray:
     return np.column_stack([table.reals(role) for role in roles])
 
 
-def from_table(table: Table, measured: Sequence[str] | None = None, *, sort: bool = True) -> Detections:
+def from_table(
+    table: Table, measured: Sequence[str] | None = None, *, sort: bool = True
+) -> Detections:
     time = read_times(table)
     roles = tuple(measured or position_roles(table))
     position = read_positions(table, roles)
     feature = table.features()
     label = table.labels("label") if table.has("label") else None
-    is_empty_scan = np.isnan(position).all(axis=1)
+    is_empty_scan = np.asarray(np.isnan(position).all(axis=1))
     if feature is not None:
         is_empty_scan &= np.isnan(feature)
     for role, values in zip(roles, position.T, strict=True):
-        table.refuse_any(role, np.isnan(values) & ~is_empty_scan, "a detection needs its whole position")
-    rows = np.argsort(time, kind="stable") if sort else np.arange(len(time))
-    rows = rows[~is_empty_scan[rows]]
+        table.refuse_any(
+            role, np.isnan(values) & ~is_empty_scan, "a detection needs its whole position"
+        )
+    rows: slice | np.ndarray = slice(None)
+    if is_empty_scan.any() or (sort and (time[1:] < time[:-1]).any()):
+        order = np.argsort(time, kind="stable") if sort else np.arange(len(time))
+        rows = order[~is_empty_scan[order]]
     return Detections(
         time[rows],
         position[rows, 0] if len(roles) == 1 else position[rows],
         None if feature is None else feature[rows],
         scan_time=time[is_empty_scan],
         columns=roles,
-        label=None if label is None else [label[row] for row in rows],
+        label=None if label is None else np.array(label, dtype=object)[rows].tolist(),
     )
 
 

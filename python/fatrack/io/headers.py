@@ -10,9 +10,15 @@ from fatrack.errors import InputError
 from fatrack.io.options import ReadOptions
 
 _ALIASES = {
-    "time": "t timestamp datetime epoch epochtime unixtime utc utctime seconds scantime elapsedtime elapsed timeofday",
+    "time": (
+        "t timestamp datetime epoch epochtime unixtime utc utctime "
+        "seconds scantime elapsedtime elapsed timeofday"
+    ),
     "date": "",
-    "frame": "scan framenumber framenum frameno frameid frameindex frameidx scannumber scanno scanid scanindex",
+    "frame": (
+        "scan framenumber framenum frameno frameid frameindex "
+        "frameidx scannumber scanno scanid scanindex"
+    ),
     "range": "r distance dist rng position pos",
     "x": "posx xpos positionx xposition east easting",
     "y": "posy ypos positiony yposition north northing",
@@ -35,9 +41,18 @@ _ALIASES = {
 }
 ROLES = tuple(_ALIASES)
 _ROLE_OF = {
-    name: role for role, names in _ALIASES.items() for name in (role.replace("_", ""), *names.split())
+    name: role
+    for role, names in _ALIASES.items()
+    for name in (role.replace("_", ""), *names.split())
 }
-_CALENDAR = ("year y yyyy yr", "month m mm mon", "day d dd", "hour h hh hr", "minute m mm min", "second s ss sec")
+_CALENDAR = (
+    "year y yyyy yr",
+    "month m mm mon",
+    "day d dd",
+    "hour h hh hr",
+    "minute m mm min",
+    "second s ss sec",
+)
 CALENDAR_ROLES = tuple(names.split()[0] for names in _CALENDAR)
 
 
@@ -47,9 +62,37 @@ def _units(table: dict[str, float]) -> dict[str, float]:
 
 # How many of each unit make a second, metre, metre a second or radian. Dividing by these is exact
 # where multiplying by 0.001 is not.
-_TIME = _units({"s sec secs second seconds utc": 1, "ms msec millis milliseconds": 1e3, "us μs usec microseconds": 1e6, "ns nanoseconds": 1e9, "min minutes": 1 / 60, "h hours": 1 / 3600})
-_LENGTH = _units({"m meter meters metre metres": 1, "km": 1e-3, "cm": 100, "mm": 1e3, "ft feet": 1 / 0.3048, "yd": 1 / 0.9144, "nmi": 1 / 1852})
-_SPEED = _units({"m/s mps": 1, "km/h kph kmh": 3.6, "km/s": 1e-3, "cm/s": 100, "mm/s": 1e3, "kn kt knots": 3600 / 1852})
+_TIME = _units(
+    {
+        "s sec secs second seconds utc": 1,
+        "ms msec millis milliseconds": 1e3,
+        "us μs usec microseconds": 1e6,
+        "ns nanoseconds": 1e9,
+        "min minutes": 1 / 60,
+        "h hours": 1 / 3600,
+    }
+)
+_LENGTH = _units(
+    {
+        "m meter meters metre metres": 1,
+        "km": 1e-3,
+        "cm": 100,
+        "mm": 1e3,
+        "ft feet": 1 / 0.3048,
+        "yd": 1 / 0.9144,
+        "nmi": 1 / 1852,
+    }
+)
+_SPEED = _units(
+    {
+        "m/s mps": 1,
+        "km/h kph kmh": 3.6,
+        "km/s": 1e-3,
+        "cm/s": 100,
+        "mm/s": 1e3,
+        "kn kt knots": 3600 / 1852,
+    }
+)
 _ANGLE = _units({"rad radian radians": 1, "mrad": 1e3, "deg degree degrees °": 180 / math.pi})
 UNITS = {
     "time": _TIME,
@@ -58,7 +101,22 @@ UNITS = {
     **dict.fromkeys(("bearing", "elevation", "phase"), _ANGLE),
 }
 DECIBELS = ("db", "dbm", "dbfs", "dbv")
-ALL_UNITS = {*_TIME, *_LENGTH, *_SPEED, *_ANGLE, *DECIBELS, "v", "mv", "adc", "au", "a.u.", "counts", "lsb", "hz", "-"}
+ALL_UNITS = {
+    *_TIME,
+    *_LENGTH,
+    *_SPEED,
+    *_ANGLE,
+    *DECIBELS,
+    "v",
+    "mv",
+    "adc",
+    "au",
+    "a.u.",
+    "counts",
+    "lsb",
+    "hz",
+    "-",
+}
 
 
 class Meaning(NamedTuple):
@@ -111,7 +169,8 @@ def _named_column(role: str, wanted: str | int, headers: Sequence[str]) -> int:
     if not found and re.fullmatch(r"[0-9]{1,6}", str(wanted)) and 1 <= int(wanted) <= len(headers):
         return int(wanted) - 1
     raise InputError(
-        f"{len(found) or 'no'} column(s) match {role}={wanted}; the columns are {listing(headers)}. "
+        f"{len(found) or 'no'} column(s) match {role}={wanted}; "
+        f"the columns are {listing(headers)}. "
         "Give a header, or a column's number from 1"
     )
 

@@ -36,7 +36,11 @@ def track_stream(
     def write(final: Tracks, *, is_last: bool = False) -> None:
         nonlocal has_header
         if final or (is_last and not has_header):
-            sink.write(csv_bytes(final.to_dataframe().sort_values("time", kind="stable"), header=not has_header))
+            sink.write(
+                csv_bytes(
+                    final.to_dataframe().sort_values("time", kind="stable"), header=not has_header
+                )
+            )
             sink.flush()
             has_header = True
         if keep:
@@ -44,7 +48,9 @@ def track_stream(
 
     columns = None
     try:
-        for time, position, feature, columns in read_scans(source, options, measured_by(tracker.config), report):
+        for time, position, feature, columns in read_scans(
+            source, options, measured_by(tracker.config), report
+        ):
             if "bearing" in columns and isinstance(tracker.config.sensor, Cartesian):
                 raise InputError("the stream has bearings; give --bearing-std-deg")
             write(tracker.step(time, position, feature))

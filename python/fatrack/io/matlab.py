@@ -47,7 +47,10 @@ def _version_5(data: bytes) -> Iterator[tuple[str, Any]]:
     from scipy.io import loadmat
 
     _measure_version_5(data)
-    return _fields({name: value for name, value in loadmat(io.BytesIO(data)).items() if not name.startswith("__")})
+    stream: Any = io.BytesIO(data)
+    return _fields(
+        {name: value for name, value in loadmat(stream).items() if not name.startswith("__")}
+    )
 
 
 def _version_7_3(data: bytes) -> Iterator[tuple[str, Any]]:
@@ -61,12 +64,23 @@ def _version_7_3(data: bytes) -> Iterator[tuple[str, Any]]:
         size = 0
         for path in paths:
             item = file[path]
-            if path.startswith("#") or not isinstance(item, h5py.Dataset) or item.external or item.is_virtual:
+            if (
+                path.startswith("#")
+                or not isinstance(item, h5py.Dataset)
+                or item.external
+                or item.is_virtual
+            ):
                 continue
-            if item.attrs.get("MATLAB_class") in (b"char", "char", b"string", b"datetime", b"table"):
+            if item.attrs.get("MATLAB_class") in (
+                b"char",
+                "char",
+                b"string",
+                b"datetime",
+                b"table",
+            ):
                 continue
             _check_size(size := size + item.nbytes)
-            values = np.empty(0) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
+            values: Any = np.empty(0) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
             if values.dtype.names == ("real", "imag"):
                 values = values["real"] + 1j * values["imag"]
             if values.dtype.kind in "fiuc":

@@ -13,7 +13,9 @@ BLANKS = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "null", "
 # Takes the place of the cell at fault, and what is wrong with it.
 Refuse: TypeAlias = Callable[[int, str], NoReturn]
 
-_SPELLING = str.maketrans({"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "})
+_SPELLING = str.maketrans(
+    {"−": "-", "–": "-", "’": "'", "\u00a0": " ", "\u202f": " ", "\u2009": " "}
+)
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[-+]?[iI]nf")
 _OTHER = {".": ",", ",": "."}
 # Digits in groups of three, for each decimal mark.
@@ -28,7 +30,11 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
     for cell in cells:
         if ("." in cell or "," in cell) and ":" not in cell:
             cell = cell.translate(_SPELLING).strip()
-            readable = [mark for mark in _OTHER if _real(cell, mark) is not None or _complex(cell, mark) is not None]
+            readable = [
+                mark
+                for mark in _OTHER
+                if _real(cell, mark) is not None or _complex(cell, mark) is not None
+            ]
             if len(readable) == 1:
                 return readable[0]
     return None
@@ -67,18 +73,26 @@ def _parse(
 ) -> list[complex | None]:  # fmt: skip
     # pandas reads a long column in pieces, and may have made numbers of some already.
     done = [value if type(value) in (float, int, complex) else None for value in column.tolist()]
-    cells = ["" if value is not None else cell for value, cell in zip(done, texts(column), strict=True)]
+    cells = [
+        "" if value is not None else cell for value, cell in zip(done, texts(column), strict=True)
+    ]
     mark = file_mark if is_given else decimal_mark(cells)
     for place, cell in enumerate(cells):
         if not cell:
             continue
-        if mark is None and file_mark != "." and read(cell, ".") != read(cell, ",") and ("," in cell or file_mark):
-            if file_mark is None or "." in cell:
-                refuse(place, "its mark may be decimal or part thousands; settle it with --decimal")
+        # With nothing in its column to go by, 1,234 or 1.234 follows the file, if it can.
+        is_unsure = ("," in cell and file_mark is None) or ("." in cell and file_mark == ",")
+        if mark is None and is_unsure and read(cell, ".") != read(cell, ","):
+            refuse(place, "its mark may be decimal or part thousands; settle it with --decimal")
         done[place] = read(cell, mark or file_mark or ".")
         if done[place] is None:
             other_way = read(cell, _OTHER[mark or file_mark or "."]) is not None
-            refuse(place, "its decimal mark differs from the other cells'" if other_way else f"it must be {kind}")
+            refuse(
+                place,
+                "its decimal mark differs from the other cells'"
+                if other_way
+                else f"it must be {kind}",
+            )
     return done
 
 
@@ -90,7 +104,9 @@ def looks_numeric(cell: str) -> bool:
     return any(_real(cell, mark) is not None for mark in _OTHER)
 
 
-def to_reals(column: "pd.Series[Any]", mark: str | None, is_given: bool, refuse: Refuse) -> RealArray:
+def to_reals(
+    column: "pd.Series[Any]", mark: str | None, is_given: bool, refuse: Refuse
+) -> RealArray:
     if is_numeric(column):
         return column.to_numpy(np.float64, na_value=np.nan)
     values = _parse(column, mark, is_given, refuse, _real, "a number")
@@ -100,11 +116,13 @@ def to_reals(column: "pd.Series[Any]", mark: str | None, is_given: bool, refuse:
     return np.array(values, dtype=np.float64)
 
 
-def to_complexes(column: "pd.Series[Any]", mark: str | None, is_given: bool, refuse: Refuse) -> ComplexArray:
+def to_complexes(
+    column: "pd.Series[Any]", mark: str | None, is_given: bool, refuse: Refuse
+) -> ComplexArray:
     if column.dtype.kind == "c":
         return column.to_numpy(np.complex128)
     if is_numeric(column):
-        return to_reals(column, mark, is_given, refuse) + 0j
+        return to_reals(column, mark, is_given, refuse).astype(np.complex128)
     try:  # Python's own spelling needs no tidying
         if mark != ",":
             return column.to_numpy(object, na_value=np.nan).astype(np.complex128)

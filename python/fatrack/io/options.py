@@ -24,7 +24,11 @@ class ReadOptions:
         check_type(self.units, "units", Mapping)
         if self.scan_period is not None:
             check_positive(self.scan_period, "scan_period")
-        choices = {"decimal": (".", ","), "date_order": ("dmy", "mdy"), "frame_order": ("restart", "sort")}
+        choices = {
+            "decimal": (".", ","),
+            "date_order": ("dmy", "mdy"),
+            "frame_order": ("restart", "sort"),
+        }
         for name, allowed in choices.items():
             if getattr(self, name) is not None:
                 check_choice(getattr(self, name), name, allowed)

@@ -33,12 +33,16 @@ def read_profiles(
         iq = _matrix(arrays, variable)
         time = None if scan_period is not None else _vector(arrays, "time", "--scan-period")
         distance = None if bin_size is not None else _vector(arrays, "range", "--bin-size")
-        misfit = (time is not None and len(time) != len(iq)) or (distance is not None and len(distance) != iq.shape[1])
+        misfit = (time is not None and len(time) != len(iq)) or (
+            distance is not None and len(distance) != iq.shape[1]
+        )
         iq = iq.T if transpose or misfit else iq
         if time is None:
-            time = np.arange(len(iq)) * check_positive(scan_period, "scan_period")
+            time = np.arange(len(iq), dtype=np.float64) * check_positive(scan_period, "scan_period")
         if distance is None:
-            distance = check_number(first_range, "first_range") + np.arange(iq.shape[1]) * check_positive(bin_size, "bin_size")
+            distance = check_number(first_range, "first_range") + np.arange(
+                iq.shape[1]
+            ) * check_positive(bin_size, "bin_size")
         return Profiles(iq, time, distance)
 
 
@@ -49,8 +53,12 @@ def _matrix(arrays: Arrays, variable: str | None) -> np.ndarray:
     elif len(names) > 1:
         names = [name for name in names if name.lower() == "iq"] or names
     if len(names) != 1:
-        held = listing([f"{name} {array.dtype}{list(array.shape)}" for name, array in arrays.items()])
-        raise InputError(f"it must hold one complex matrix, or --variable must name one; it holds {held}")
+        held = listing(
+            [f"{name} {array.dtype}{list(array.shape)}" for name, array in arrays.items()]
+        )
+        raise InputError(
+            f"it must hold one complex matrix, or --variable must name one; it holds {held}"
+        )
     return arrays[names[0]]
 
 
@@ -58,5 +66,7 @@ def _vector(arrays: Arrays, role: str, flag: str) -> RealArray:
     for name, array in arrays.items():
         meaning = interpret(name if interpret(name).role else name.removesuffix("s"))
         if meaning.role == role and (meaning.unit is None or meaning.unit in UNITS[role]):
-            return as_finite(array, name).ravel() / (UNITS[role][meaning.unit] if meaning.unit else 1)
+            return as_finite(array, name).ravel() / (
+                UNITS[role][meaning.unit] if meaning.unit else 1
+            )
     raise InputError(f"it has no {role} vector; give {flag}")

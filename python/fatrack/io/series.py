@@ -26,7 +26,9 @@ class Series(NamedTuple):
     start: float
 
 
-def read_series(path: PathLike, *, report: Callable[[str], object] | None = None, **options: Any) -> Series:
+def read_series(
+    path: PathLike, *, report: Callable[[str], object] | None = None, **options: Any
+) -> Series:
     """Read an I/Q series. The keywords are `read_detections`'s."""
     with read_table(path, build(ReadOptions, options, "read_series")) as table:
         samples = table.features()
@@ -65,14 +67,24 @@ def _on_grid(table: Table, time: RealArray, samples: ComplexArray) -> Series:
         if bad.any():
             table.refuse(role, order[np.argmax(bad) + 1], rule)
 
-    refuse_gaps(gaps == 0, "another sample has that time. A series has one sample at a time; for detections, use fatrack track")
+    refuse_gaps(
+        gaps == 0,
+        "another sample has that time. A series has one sample "
+        "at a time; for detections, use fatrack track",
+    )
     period = table.options.scan_period or estimate_period(time[:2000].tolist())
     if not len(gaps):
         return Series(samples, None if period is None else 1 / period, float(time[0]))
     if period is None:
-        raise InputError("its times are not evenly spaced, which a spectrum needs; if they should be, give --sample-rate")
+        raise InputError(
+            "its times are not evenly spaced, which a spectrum "
+            "needs; if they should be, give --sample-rate"
+        )
     counts = np.rint(gaps / period)
-    refuse_gaps((counts < 1) | ((np.abs(gaps / period - counts) > _JITTER) & (counts <= 8)), f"it is off the grid of one sample every {period:g} s")
+    refuse_gaps(
+        (counts < 1) | ((np.abs(gaps / period - counts) > _JITTER) & (counts <= 8)),
+        f"it is off the grid of one sample every {period:g} s",
+    )
     places = np.r_[0, np.cumsum(counts)]
     spread = _spread(samples[order], places)
     if table.options.scan_period is None:

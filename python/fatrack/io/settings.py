@@ -28,7 +28,9 @@ def read_toml(path: PathLike) -> dict[str, Any]:
     with naming(path), parsing("it", "TOML"):
         table = tomllib.loads(decode(data, ReadOptions())[0])
         if (version := table.pop("version", 1)) != VERSION:
-            raise InputError(f"it has format version {version!r}; this fatrack reads version {VERSION}")
+            raise InputError(
+                f"it has format version {version!r}; this fatrack reads version {VERSION}"
+            )
     return table
 
 
@@ -37,7 +39,8 @@ def config_toml(config: Config) -> bytes:
 
 
 def config_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Config:
-    """A file's settings, if there is a file, overridden by the command's flags that are not None."""
+    """A file's settings, if there is a file, overridden by the command's flags that are not
+    None."""
     given = {name: value for name, value in flags.items() if value is not None}
     table = {} if path is None else read_toml(path)
     table |= {field.name: given[field.name] for field in fields(Config) if field.name in given}
@@ -49,14 +52,18 @@ def config_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Config
     sensor = table.get("sensor", {})
     check_type(sensor, "sensor", dict)
     polar = {
-        name.removesuffix("_deg"): math.radians(given[name]) if name.endswith("_deg") else given[name]
+        name.removesuffix("_deg"): math.radians(given[name])
+        if name.endswith("_deg")
+        else given[name]
         for name in ("bearing_std_deg", "elevation_std_deg", "range_rate_std")
         if name in given
     }
     position_std = given.get("position_std")
     if sensor.get("model") == "Polar" or polar:
         sensor = sensor if sensor.get("model") == "Polar" else {"model": "Polar"}
-        table["sensor"] = sensor | polar | ({} if position_std is None else {"range_std": position_std})
+        table["sensor"] = (
+            sensor | polar | ({} if position_std is None else {"range_std": position_std})
+        )
         if not {"range_std", "bearing_std"} <= table["sensor"].keys():
             raise InputError("a polar sensor needs --position-std and --bearing-std-deg")
     elif position_std is not None:

@@ -35,7 +35,9 @@ def _blocks(stream: io.BufferedIOBase, options: ReadOptions) -> Iterator[list[st
     yield (rest + newlines.decode(b"", final=True)).split("\n")
 
 
-def _with_dialect(blocks: Iterator[list[str]], options: ReadOptions) -> Iterator[tuple[text.Dialect, list[str]]]:
+def _with_dialect(
+    blocks: Iterator[list[str]], options: ReadOptions
+) -> Iterator[tuple[text.Dialect, list[str]]]:
     head: list[str] = []
     for lines in blocks:
         head += lines
@@ -53,7 +55,10 @@ def _with_dialect(blocks: Iterator[list[str]], options: ReadOptions) -> Iterator
 
 
 def _batches(
-    stream: io.BufferedIOBase, options: ReadOptions, measured: Sequence[str] | None, report: Callable[[str], object]
+    stream: io.BufferedIOBase,
+    options: ReadOptions,
+    measured: Sequence[str] | None,
+    report: Callable[[str], object],
 ) -> Iterator[Detections]:
     """Each batch's last scan may be unfinished, and is read again with the next lines."""
     waiting: list[str] = []
@@ -71,7 +76,9 @@ def _batches(
         if not has_stamps(table) and options.frame_order == "restart":
             raise InputError("a stream whose frame counter restarts needs a time column")
         role = next(iter(table.taken))
-        table.refuse_any(role, np.diff(times, prepend=times[0]) < 0, "a stream must be in order of time")
+        table.refuse_any(
+            role, np.diff(times, prepend=times[0]) < 0, "a stream must be in order of time"
+        )
         detections = from_table(table, measured, sort=False)
         if is_first:
             report(table.report())
@@ -83,7 +90,10 @@ def _batches(
 
 
 def read_scans(
-    stream: io.BufferedIOBase, options: ReadOptions, measured: Sequence[str] | None, report: Callable[[str], object]
+    stream: io.BufferedIOBase,
+    options: ReadOptions,
+    measured: Sequence[str] | None,
+    report: Callable[[str], object],
 ) -> Iterator[tuple[float, RealArray, ComplexArray, tuple[str, ...]]]:
     """Each scan's time, positions and features, and the names of the positions' columns."""
     with naming("standard input"):

@@ -18,7 +18,8 @@ from fatrack.io.options import ReadOptions
 
 
 class Table:
-    """Reading a role notes which column gave it. The frame's index numbers the rows for messages."""
+    """Reading a role notes which column gave it. The frame's index numbers the rows for
+    messages."""
 
     def __init__(
         self,
@@ -29,7 +30,8 @@ class Table:
         row_word: str = "row",
         decimal: str | None = None,
     ) -> None:
-        self.frame = frame if frame.shape[1] == 0 else frame[frame.notna().any(axis=1)]
+        has_blanks = frame.shape[1] > 0 and frame.iloc[:, 0].hasnans
+        self.frame = frame[frame.notna().any(axis=1)] if has_blanks else frame
         self.headers = headers
         self.options = options
         self.roles = assign_roles(headers, options)
@@ -54,13 +56,16 @@ class Table:
         if len(found := self.roles[role]) > 1:
             raise InputError(
                 f"{listing([self.headers[k] for k in found])} could each be the {role}; "
-                f"choose one with --column {role}=NAME, or by number: --column {role}={found[0] + 1}"
+                f"choose one with --column {role}=NAME, or by "
+                f"number: --column {role}={found[0] + 1}"
             )
         self.taken.setdefault(role, self.headers[found[0]])
         return self.frame.iloc[:, found[0]]
 
     def refuse_missing(self, what: str, remedy: str) -> NoReturn:
-        raise InputError(f"no column gives the {what}; the columns are {listing(self.headers)}. Use {remedy}")
+        raise InputError(
+            f"no column gives the {what}; the columns are {listing(self.headers)}. Use {remedy}"
+        )
 
     def refuse(self, role: str, place: int, rule: str) -> NoReturn:
         cell = self.column(role).iloc[place]
@@ -74,21 +79,30 @@ class Table:
 
     def unit(self, role: str) -> str | None:
         given = self.options.units.get(role)
-        return interpret(self.headers[self.roles[role][0]]).unit if given is None else plain(str(given))
+        return (
+            interpret(self.headers[self.roles[role][0]]).unit
+            if given is None
+            else plain(str(given))
+        )
 
     def per_base_unit(self, role: str) -> float:
         unit = self.unit(role)
         if unit is not None and role in UNITS and unit not in UNITS[role]:
             raise InputError(
-                f"the {role}'s unit is {unit!r}; give one of {', '.join(UNITS[role])} with --unit {role}=UNIT"
+                f"the {role}'s unit is {unit!r}; give one of "
+                f"{', '.join(UNITS[role])} with --unit {role}=UNIT"
             )
         return 1 if unit is None or role not in UNITS else UNITS[role][unit]
 
     def reals(self, role: str) -> RealArray:
         """In seconds, metres or radians; NaN for an empty cell."""
         is_given = self.options.decimal is not None
-        values = numbers.to_reals(self.column(role), self._decimal, is_given, partial(self.refuse, role))
-        self.refuse_any(role, np.abs(values) > LARGEST, f"it must be finite, and at most {LARGEST:g}")
+        values = numbers.to_reals(
+            self.column(role), self._decimal, is_given, partial(self.refuse, role)
+        )
+        self.refuse_any(
+            role, np.abs(values) > LARGEST, f"it must be finite, and at most {LARGEST:g}"
+        )
         if role in ("bearing", "elevation", "phase") and self.unit(role) is None:
             return self._unmarked_angles(role, values)
         count = self.per_base_unit(role)
@@ -100,11 +114,16 @@ class Table:
             return values
         # Degrees fill their range, where an unwrapped phase in radians creeps along it.
         steps = np.abs(np.diff(values[np.isfinite(values)]))
-        is_degrees = 2 * math.pi + 0.01 < largest <= 360 and (role != "phase" or steps.max(initial=0) > 4 * math.pi)
+        is_degrees = 2 * math.pi + 0.01 < largest <= 360 and (
+            role != "phase" or steps.max(initial=0) > 4 * math.pi
+        )
         # A narrow sector in degrees looks like radians; a phase seldom stays in one.
-        if self.is_partial or not (is_degrees or (role == "phase" and largest <= 2 * math.pi + 0.01)):
+        if self.is_partial or not (
+            is_degrees or (role == "phase" and largest <= 2 * math.pi + 0.01)
+        ):
             raise InputError(
-                f"{self.taken[role]} may be in degrees or radians; say which in its header, or with "
+                f"{self.taken[role]} may be in degrees or radians; "
+                "say which in its header, or with "
                 f"--unit {role}=deg or --unit {role}=rad"
             )
         self.taken[role] += " (as degrees)" if is_degrees else " (as radians)"
@@ -124,25 +143,38 @@ class Table:
         if not forms:
             for have, lack in (("i", "q"), ("q", "i"), ("phase", "amplitude")):
                 if self.has(have):
-                    self.refuse_missing(f"{lack} to go with {have}", f"--column {lack}=NAME, or --column {have}=none")
+                    self.refuse_missing(
+                        f"{lack} to go with {have}",
+                        f"--column {lack}=NAME, or --column {have}=none",
+                    )
             return None
         form = (chosen or forms)[0]
         if len(form) == 1:
             return self._one_cell_features()
         first, second = (self.reals(role) for role in form)
         for role, own, other in ((form[0], first, second), (form[1], second, first)):
-            self.refuse_any(role, np.isnan(own) & ~np.isnan(other), f"fill both {' and '.join(form)}, or neither")
+            self.refuse_any(
+                role,
+                np.isnan(own) & ~np.isnan(other),
+                f"fill both {' and '.join(form)}, or neither",
+            )
         if form == ("i", "q"):
             return first + 1j * second
         if self.unit("amplitude") in DECIBELS:
             self.refuse_any("amplitude", first > 600, "it must be at most 600 dB")
             first = 10 ** (first / 20)
-        self.refuse_any("amplitude", first < 0, "it must not be negative. For decibels, use --unit amplitude=dB")
+        self.refuse_any(
+            "amplitude", first < 0, "it must not be negative. For decibels, use --unit amplitude=dB"
+        )
         return np.asarray(first * (np.cos(second) + 1j * np.sin(second)))
 
     def _one_cell_features(self) -> ComplexArray | None:
         column = self.column("iq")
-        if numbers.is_numeric(column) and "iq" not in self.options.columns and plain(self.taken["iq"]) not in ("iq", "feature"):
+        if (
+            numbers.is_numeric(column)
+            and "iq" not in self.options.columns
+            and plain(self.taken["iq"]) not in ("iq", "feature")
+        ):
             del self.taken["iq"]  # a "sample" of plain numbers is a counter
             return None
         is_given = self.options.decimal is not None
@@ -181,7 +213,9 @@ def _parse(data: bytes, options: ReadOptions) -> Table:
         raise InputError("it is empty")
     head = content[:1_000_000].split("\n", text.HEAD_LINES)[: text.HEAD_LINES]
     dialect = text.find_dialect(head, options)
-    table = text_table(content[sum(len(line) + 1 for line in head[: dialect.skipped]) :], dialect, options)
+    table = text_table(
+        content[sum(len(line) + 1 for line in head[: dialect.skipped]) :], dialect, options
+    )
     table.guessed_code_page = guessed
     return table
 

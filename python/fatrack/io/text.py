@@ -17,6 +17,7 @@ from fatrack.io.options import ReadOptions
 _SEPARATORS = (",", ";", "\t", "|", " ")
 HEAD_LINES = 200
 MAX_COLUMNS = 1000
+_LARGE = 8_000_000
 _COMMENT = re.compile(r"[ \t\"]*(#(?!N/A)|%|//)")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -39,7 +40,9 @@ def guess_encoding(start: bytes, options: ReadOptions) -> str:
         try:
             b"a".decode(options.encoding, "ignore")
         except (LookupError, TypeError, ValueError):
-            raise InputError(f"encoding is {options.encoding!r}, which is no text encoding") from None
+            raise InputError(
+                f"encoding is {options.encoding!r}, which is no text encoding"
+            ) from None
         return options.encoding
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
@@ -72,9 +75,14 @@ def tidy(text: str) -> str:
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         # A unit in brackets belongs to the name before it.
-        return [cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [\[(][^\])\s]*[\])])?', line)]
+        return [
+            cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [\[(][^\])\s]*[\])])?', line)
+        ]
     try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])]
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+        ]
     except csv.Error:
         return []
 
@@ -92,19 +100,32 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
         if any(_is_data(cells := _cells(line, mark)) and len(cells) > 1 for mark in _SEPARATORS):
             break
         for separator in _SEPARATORS:
-            cells = _cells(line.lstrip(" ").removeprefix("#").removeprefix("%").removeprefix("//"), separator)
+            cells = _cells(
+                line.lstrip(" ").removeprefix("#").removeprefix("%").removeprefix("//"), separator
+            )
             if len(cells) > MAX_COLUMNS:
                 continue
-            roles = {plain(cell) if plain(cell) in wanted else interpret(cell).role for cell in cells}
+            roles = {
+                plain(cell) if plain(cell) in wanted else interpret(cell).role for cell in cells
+            }
             following = (len(_cells(later, separator)) for later in lines[number + 1 : number + 6])
             rank = (len(roles - {None}), len(cells) in following)
-            if rank[0] and (best is None or rank > best[0] or (rank == best[0] and number >= best[1].skipped)):
+            if rank[0] and (
+                best is None or rank > best[0] or (rank == best[0] and number >= best[1].skipped)
+            ):
                 best = rank, Dialect(cells, separator, number + 1, line)
     if best is None:
         return _unnamed(lines)
     dialect = best[1]
-    below = [re.sub(r"[][()]", "", cell) for cell in _cells("".join(lines[dialect.skipped :][:1]), dialect.separator)]
-    if any(below) and len(below) == len(dialect.headers) and all(not unit or plain(unit) in ALL_UNITS for unit in below):
+    below = [
+        re.sub(r"[][()]", "", cell)
+        for cell in _cells("".join(lines[dialect.skipped :][:1]), dialect.separator)
+    ]
+    if (
+        any(below)
+        and len(below) == len(dialect.headers)
+        and all(not unit or plain(unit) in ALL_UNITS for unit in below)
+    ):
         headers = [
             f"{name} [{unit}]" if unit.strip("-") and not interpret(name).unit else name
             for name, unit in zip(dialect.headers, below, strict=True)
@@ -125,14 +146,27 @@ def _unnamed(lines: list[str]) -> Dialect:
     raise InputError("it has no header with a known column, and no row of numbers")
 
 
-def parse_rows(body: str, dialect: Dialect, options: ReadOptions) -> tuple[pd.DataFrame, str | None]:
+def _needs_exact_parser(body: str) -> bool:
+    """pandas's quick parser is exact to 15 digits, and beyond that off by a unit or two in the last
+    place. Its exact one is three times slower, so a large file gets it only where that could show:
+    in epoch times with long fractions, and in tiny numbers written out in full."""
+    return len(body) < _LARGE or bool(
+        re.search(r"(?<![\d.])(\d{9,}[.,]\d{6}|0[.,]0{7,}[1-9])", body[:100_000])
+    )
+
+
+def parse_rows(
+    body: str, dialect: Dialect, options: ReadOptions
+) -> tuple[pd.DataFrame, str | None]:
     """A row for each line, blank ones too, and the decimal mark if the rows show it."""
     separator = dialect.separator
-    if "#" in body or "%" in body or "//" in body:
+    if "#" in body or "%" in body or ("/" in body and "//" in body):
         body = re.sub(rf"(?m)^{_COMMENT.pattern}.*$", "", body)
     if dialect.header_line and dialect.header_line in body:  # files joined end to end
         body = re.sub(rf"(?m)^{re.escape(dialect.header_line)}$", "", body)
-    sample = [_cells(line, separator) for line in body[:100_000].split("\n", HEAD_LINES)[:HEAD_LINES]]
+    sample = [
+        _cells(line, separator) for line in body[:100_000].split("\n", HEAD_LINES)[:HEAD_LINES]
+    ]
     width = max(len(dialect.headers), *map(len, sample))
     if width > MAX_COLUMNS:
         raise InputError(f"it has {width} columns; the limit is {MAX_COLUMNS}")
@@ -141,14 +175,16 @@ def parse_rows(body: str, dialect: Dialect, options: ReadOptions) -> tuple[pd.Da
     roles = assign_roles(dialect.headers, options)
     texts = {*roles.get("label", []), *roles.get("target", [])}
     numeric = {index for indices in roles.values() for index in indices} - texts
-    mark = options.decimal or decimal_mark(cell for row in sample for k, cell in enumerate(row) if k in numeric)
+    mark = options.decimal or decimal_mark(
+        cell for row in sample for k, cell in enumerate(row) if k in numeric
+    )
     if mark is None and separator == ";" and "." not in body:
         mark = ","
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            frame = pd.read_csv(
+            frame = pd.read_csv(  # type: ignore[call-overload]
                 io.BytesIO(body.encode(errors="replace") or b"\n"),
                 sep=r"\s+" if separator == " " else separator,
                 header=None,
@@ -160,7 +196,7 @@ def parse_rows(body: str, dialect: Dialect, options: ReadOptions) -> tuple[pd.Da
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values={k: [""] if k in texts else list(BLANKS) for k in range(width + 1)},
-                float_precision="round_trip",
+                float_precision="round_trip" if _needs_exact_parser(body) else "high",
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         if found := re.search(r"in line (\d+), saw (\d+)", str(error)):

@@ -34,12 +34,16 @@ def read_times(table: Table) -> RealArray:
     stamps = _stamps(table) if has_stamps(table) else None
     if not table.has("frame"):
         if stamps is None:
-            table.refuse_missing("time", "--column time=NAME, or --column frame=NAME with --scan-period")
+            table.refuse_missing(
+                "time", "--column time=NAME, or --column frame=NAME with --scan-period"
+            )
         return stamps
     if stamps is not None:
         return _one_time_a_frame(table, stamps)
     if period is None:
-        raise InputError("it counts frames but has no time; give the seconds a frame with --scan-period")
+        raise InputError(
+            "it counts frames but has no time; give the seconds a frame with --scan-period"
+        )
     table.taken["frame"] = f"{table.headers[table.roles['frame'][0]]} (times {period:g} s)"
     return _count_frames(table, _frames(table), table.options.frame_order) * period
 
@@ -54,10 +58,13 @@ def _count_frames(table: Table, frames: RealArray, order: str | None) -> RealArr
     steps = np.diff(frames, prepend=frames[:1])
     back = steps < 0
     if order == "restart":
-        return frames[:1] + np.cumsum(np.where(back, 1, steps))
+        return np.asarray(frames[:1] + np.cumsum(np.where(back, 1, steps)))
     is_shuffled = back.sum() > max(np.count_nonzero(steps) / 4, 1)
     if order is None and not is_shuffled:
-        rule = "the counter runs back. Use --frame-order restart if it restarted, or --frame-order sort"
+        rule = (
+            "the counter runs back. Use --frame-order restart "
+            "if it restarted, or --frame-order sort"
+        )
         table.refuse_any("frame", back, rule)
     return frames
 
@@ -78,11 +85,15 @@ def _one_time_a_frame(table: Table, stamps: RealArray) -> RealArray:
     if not len(shared):
         times = stamps[starts][np.cumsum(starts) - 1]
     elif period is None:
-        table.refuse("frame", order[shared[0] + 1], "it has the same time as another frame. Give the seconds a frame with --scan-period")
+        table.refuse(
+            "frame",
+            order[shared[0] + 1],
+            "it has the same time as another frame. Give the seconds a frame with --scan-period",
+        )
     else:
         counted = _count_frames(table, frames, table.options.frame_order or "restart")
         times = stamps[0] + (counted - counted[0]) * period
-    return times[np.argsort(order)]
+    return np.asarray(times[np.argsort(order)])
 
 
 def _stamps(table: Table) -> RealArray:
@@ -107,12 +118,21 @@ def _from_numbers(table: Table, role: str) -> RealArray:
     if role == "date":
         table.refuse_missing("time", "--column time=NAME")
     column, count = table.column(role), table.per_base_unit(role)
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iu" and count > 1 and column.abs().max() > 2**53:
+    if (
+        isinstance(column.dtype, np.dtype)
+        and column.dtype.kind in "iu"
+        and count > 1
+        and column.abs().max() > 2**53
+    ):
         whole, rest = np.divmod(column.to_numpy(), int(count))  # too long for a double
         return np.asarray(whole + rest / count)
     seconds = table.reals(role)
     if table.unit(role) is None:
-        table.refuse_any(role, np.abs(seconds) > _NOT_SECONDS, "that is too large for seconds. Name its unit, as in --unit time=ms")
+        table.refuse_any(
+            role,
+            np.abs(seconds) > _NOT_SECONDS,
+            "that is too large for seconds. Name its unit, as in --unit time=ms",
+        )
     return seconds
 
 
@@ -128,9 +148,13 @@ def _seconds(stamps: "pd.Series[Any]") -> RealArray:
 def _from_calendar(table: Table) -> RealArray:
     parts = {role: table.reals(role) for role in CALENDAR_ROLES}
     for role, limit in zip(CALENDAR_ROLES, (2262, 13, 32, 24, 60, 61), strict=True):
-        table.refuse_any(role, ~((parts[role] >= 0) & (parts[role] < limit)), f"it must be a {role}")
+        table.refuse_any(
+            role, ~((parts[role] >= 0) & (parts[role] < limit)), f"it must be a {role}"
+        )
     parts["year"] = parts["year"] + 2000 * (parts["year"] < 100)
-    days = pd.to_datetime(pd.DataFrame({role: parts[role] for role in CALENDAR_ROLES[:3]}), errors="coerce")
+    days = pd.to_datetime(
+        pd.DataFrame({role: parts[role] for role in CALENDAR_ROLES[:3]}), errors="coerce"
+    )
     table.refuse_any("day", days.isna().to_numpy(), "there is no such date")
     return _seconds(days) + 3600 * parts["hour"] + 60 * parts["minute"] + parts["second"]
 
@@ -140,7 +164,9 @@ def _from_dates(table: Table, role: str) -> RealArray:
     has_date_column = role == "time" and table.has("date")
     if has_date_column:
         dates = pd.Series(numbers.texts(table.column("date")), column.index)
-        column = (dates + " " + pd.Series(numbers.texts(column), column.index)).where(column.notna())
+        column = (dates + " " + pd.Series(numbers.texts(column), column.index)).where(
+            column.notna()
+        )
     # A scan's rows share a stamp, so there are far fewer to parse than rows.
     codes, distinct = pd.factorize(column)
     table.refuse_any(role, codes < 0, "every row needs a time")
@@ -149,12 +175,17 @@ def _from_dates(table: Table, role: str) -> RealArray:
     def refuse_any(bad: "pd.Series[Any]", rule: str) -> None:
         table.refuse_any(role, bad.to_numpy(bool)[codes], rule)
 
-    refuse_any(~cells.str.contains(r"\d:\d\d|^\d{8}T\d|^\d+[-/]\d+[-/]\d+$|^\d+\.\d+\.\d+$"), "it must be a number, or a date and time like the others")
+    refuse_any(
+        ~cells.str.contains(r"\d:\d\d|^\d{8}T\d|^\d+[-/]\d+[-/]\d+$|^\d+\.\d+\.\d+$"),
+        "it must be a number, or a date and time like the others",
+    )
     zoned = cells.str.contains(r":|T\d") & cells.str.contains(_ZONE)
     refuse_any(zoned != zoned.iloc[0], "give every time a zone, or none")
     cells = cells.str.replace(r"(:\d\d),(\d)", r"\1.\2", regex=True)
     # Some parsers read GMT+2 as two hours behind.
-    cells = cells.str.replace(r"(?i)\s*(?:UTC|GMT)(?=[-+])", "", regex=True).str.replace(r"(?i)\s*(?:UTC|GMT)$", "Z", regex=True)
+    cells = cells.str.replace(r"(?i)\s*(?:UTC|GMT)(?=[-+])", "", regex=True).str.replace(
+        r"(?i)\s*(?:UTC|GMT)$", "Z", regex=True
+    )
     is_clock = cells.str.match(r"\d{1,2}:")
     refuse_any(is_clock != is_clock.iloc[0], "give every time a date, or none")
     if is_clock.iloc[0]:
@@ -173,11 +204,15 @@ def _parse(cells: "pd.Series[Any]") -> RealArray:
         seconds = _seconds(pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce"))
         others = np.isnan(seconds) & cells.str.contains(r"(?i)[a-z]{3}|\d\s*[ap]m").to_numpy(bool)
         if others.any():  # with a month's name, or AM and PM
-            seconds[others] = _seconds(pd.to_datetime(cells[others], format="mixed", utc=True, errors="coerce"))
+            seconds[others] = _seconds(
+                pd.to_datetime(cells[others], format="mixed", utc=True, errors="coerce")
+            )
     return seconds
 
 
-def _parse_either_order(table: Table, role: str, cells: "pd.Series[Any]", codes: np.ndarray) -> RealArray:
+def _parse_either_order(
+    table: Table, role: str, cells: "pd.Series[Any]", codes: np.ndarray
+) -> RealArray:
     first = re.match(_NUMERIC_DATE, cells.iloc[0])
     if first is None:
         return _parse(cells)
@@ -191,5 +226,9 @@ def _parse_either_order(table: Table, role: str, cells: "pd.Series[Any]", codes:
         order = min(readings, key=lambda name: np.isnan(readings[name]).sum())
         differ = np.abs(readings["dmy"] - readings["mdy"]) > 0
         if np.isfinite(readings["dmy"] + readings["mdy"]).all():
-            table.refuse_any(role, differ[codes], "day or month may come first; use --date-order dmy or --date-order mdy")
+            table.refuse_any(
+                role,
+                differ[codes],
+                "day or month may come first; use --date-order dmy or --date-order mdy",
+            )
     return readings[order]

@@ -21,7 +21,9 @@ from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.layout import state_names
 
 
-def read_truth(path: PathLike, *, report: Callable[[str], object] | None = None, **options: Any) -> Truth:
+def read_truth(
+    path: PathLike, *, report: Callable[[str], object] | None = None, **options: Any
+) -> Truth:
     """Read a row for each target and time. The keywords are `read_detections`'s.
 
     Velocities, `detection`, features, `vibration_hz` and a tracks.csv's covariances are taken too.
@@ -41,7 +43,9 @@ def read_tracks(path: PathLike) -> Truth:
         return tracks
     with read_table(summary, ReadOptions()) as table:
         found = dict(zip(table.labels("target"), table.reals("vibration_hz"), strict=True))
-    return Truth([replace(t, vibration_hz=found.get(str(t.id), math.nan)) for t in tracks], tracks.axes)
+    return Truth(
+        [replace(t, vibration_hz=found.get(str(t.id), math.nan)) for t in tracks], tracks.axes
+    )
 
 
 def read_initial(path: PathLike) -> InitialTracks:
@@ -50,7 +54,9 @@ def read_initial(path: PathLike) -> InitialTracks:
     covariances = [found.covariance[-1] for found in paths if found.covariance is not None]
     with naming(path):
         if not covariances or len({found.time[-1] for found in paths}) != 1:
-            raise InputError("it needs a row for each target, all at one time, with tracks.csv's cov_ columns")
+            raise InputError(
+                "it needs a row for each target, all at one time, with tracks.csv's cov_ columns"
+            )
         return InitialTracks(paths[0].time[-1], [found.mean[-1] for found in paths], covariances)
 
 
@@ -76,11 +82,19 @@ def _from_table(table: Table) -> Truth:
     mean = read_positions(table, roles)
     covariance = _covariances(table, roles)
     feature = table.features()
-    detection = np.nan_to_num(table.reals("detection"), nan=-1).clip(-1, 2**53).astype(np.int64) if table.has("detection") else None
-    vibration = table.reals("vibration_hz") if table.has("vibration_hz") else np.full(len(time), np.nan)
+    detection = (
+        np.nan_to_num(table.reals("detection"), nan=-1).clip(-1, 2**53).astype(np.int64)
+        if table.has("detection")
+        else None
+    )
+    vibration = (
+        table.reals("vibration_hz") if table.has("vibration_hz") else np.full(len(time), np.nan)
+    )
     owner = next((role for role in ("target", "label") if table.has(role)), None)
-    codes, names = pd.factorize(pd.Series(table.labels(owner) if owner else ["0"] * len(time), dtype=object).str.strip())
-    is_gap = np.isnan(mean[:, :axes]).all(axis=1)
+    codes, names = pd.factorize(
+        pd.Series(table.labels(owner) if owner else ["0"] * len(time), dtype=object).str.strip()
+    )
+    is_gap = np.asarray(np.isnan(mean[:, :axes]).all(axis=1))
     for role, values in zip(roles, mean.T, strict=True):
         table.refuse_any(role, np.isnan(values) & ~is_gap, "a state must be whole, or wholly empty")
     order = np.lexsort((time, codes))
@@ -88,13 +102,25 @@ def _from_table(table: Table) -> Truth:
     repeated = np.flatnonzero((np.diff(codes[order]) == 0) & (np.diff(time[order]) == 0))
     if len(repeated):
         remedy = "" if owner else ". Name the targets' column with --column target=NAME"
-        table.refuse(roles[0], order[repeated[0] + 1], f"that target already has a state at that time{remedy}")
+        table.refuse(
+            roles[0],
+            order[repeated[0] + 1],
+            f"that target already has a state at that time{remedy}",
+        )
 
     def pick(values: Any, rows: np.ndarray) -> Any:
         return None if values is None else values[rows]
 
     paths = [
-        Path(names[codes[rows[0]]], time[rows], mean[rows], pick(covariance, rows), pick(detection, rows), pick(feature, rows), float(vibration[rows[0]]))
+        Path(
+            names[codes[rows[0]]],
+            time[rows],
+            mean[rows],
+            pick(covariance, rows),
+            pick(detection, rows),
+            pick(feature, rows),
+            float(vibration[rows[0]]),
+        )
         for rows in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1)
         if len(rows)
     ]

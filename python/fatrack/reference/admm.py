@@ -24,7 +24,9 @@ class _Problem:
     gamma: float
     lam: float
 
-    def certify(self, x: ComplexArray, atomic_norm: float) -> tuple[ComplexArray, ComplexArray, float, float]:
+    def certify(
+        self, x: ComplexArray, atomic_norm: float
+    ) -> tuple[ComplexArray, ComplexArray, float, float]:
         """The outliers, a feasible q + g, the objective and the relative duality gap."""
         residual = (self.z - x) * self.present
         e = soft_threshold(residual, self.lam)
@@ -60,7 +62,9 @@ def _structured_step(
 def _atomic_norm_bound(matrix: ComplexArray, border: float) -> float:
     """Shifted until it is semidefinite, the matrix is feasible for the norm's own program."""
     shift = max(0.0, -np.linalg.eigvalsh(matrix)[0])
-    return float(np.sqrt(max(0, (matrix[0, 0].real + shift) * (matrix[-1, -1].real + shift))) / border)
+    return float(
+        np.sqrt(max(0, (matrix[0, 0].real + shift) * (matrix[-1, -1].real + shift))) / border
+    )
 
 
 def solve(
@@ -91,7 +95,8 @@ def solve(
     rho = 32 * min(gamma / scale, size) / size**2 if rho is None else rho
     limit = DEFAULT_ITERATIONS["admm"] if max_iterations is None else max_iterations
     x = np.zeros(size, complex)
-    matrix = cone = last_cone = multiplier = np.zeros((size + 1, size + 1), complex)
+    matrix: np.ndarray = np.zeros((size + 1, size + 1), complex)
+    cone = last_cone = multiplier = matrix
     for iteration in range(limit + 1):
         if iteration % _CHECK_EVERY == 0 or iteration == limit:
             e, dual, objective, gap = problem.certify(x, _atomic_norm_bound(matrix, border))
@@ -109,5 +114,13 @@ def solve(
         multiplier = multiplier + rho * (cone - relaxed)
     frequencies, amplitudes = polynomial.lines(x, dual, gamma, gap)
     return Solution(
-        x, e, dual, frequencies, amplitudes, float(objective), float(gap), iteration, bool(gap <= tol)
+        x,
+        e,
+        dual,
+        frequencies,
+        amplitudes,
+        float(objective),
+        float(gap),
+        iteration,
+        bool(gap <= tol),
     )

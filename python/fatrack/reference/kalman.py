@@ -5,7 +5,9 @@ import numpy as np
 from fatrack._arrays import RealArray
 
 
-def constant_velocity(seconds: float, accel_std: float, axes: int = 1) -> tuple[RealArray, RealArray]:
+def constant_velocity(
+    seconds: float, accel_std: float, axes: int = 1
+) -> tuple[RealArray, RealArray]:
     """F and Q, for a state of positions and then velocities."""
     drive = accel_std * np.array([seconds**2 / 2, seconds])
     F, Q = np.kron([[[1, seconds], [0, 1]], np.outer(drive, drive)], np.eye(axes))
@@ -23,7 +25,9 @@ def log_likelihoods(
     S = H @ P @ H.T + R
     v = positions - H @ x
     distance = np.sum(v * np.linalg.solve(S, v.T).T, axis=1)
-    return np.where(distance <= gate, -(distance + np.linalg.slogdet(2 * np.pi * S)[1]) / 2, -np.inf)
+    return np.where(
+        distance <= gate, -(distance + np.linalg.slogdet(2 * np.pi * S)[1]) / 2, -np.inf
+    )
 
 
 def update(

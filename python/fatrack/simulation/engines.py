@@ -30,7 +30,9 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def run_locally(plan: Plan, blocks: list[Block], workers: int | None) -> Generator[tuple[Block, Outcome]]:
+def run_locally(
+    plan: Plan, blocks: list[Block], workers: int | None
+) -> Generator[tuple[Block, Outcome]]:
     count = min(CORES if workers is None else check_count(workers, "workers", 1, 1024), len(blocks))
     if count <= 1:
         yield from ((block, run_block(plan, block)) for block in blocks)
@@ -46,7 +48,9 @@ def run_locally(plan: Plan, blocks: list[Block], workers: int | None) -> Generat
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def run_on_cluster(plan: Plan, blocks: list[Block], address: str) -> Generator[tuple[Block, Outcome]]:
+def run_on_cluster(
+    plan: Plan, blocks: list[Block], address: str
+) -> Generator[tuple[Block, Outcome]]:
     """The scheduler hands a lost worker's blocks to the others."""
     try:
         import distributed
@@ -60,7 +64,9 @@ def run_on_cluster(plan: Plan, blocks: list[Block], address: str) -> Generator[t
         try:
             client.wait_for_workers(1, timeout=_WORKER_SECONDS)
         except TimeoutError:
-            raise InputError(f"the scheduler at {address} got no worker in {_WORKER_SECONDS} s") from None
+            raise InputError(
+                f"the scheduler at {address} got no worker in {_WORKER_SECONDS} s"
+            ) from None
         futures = {client.submit(run_block, plan, block, pure=False): block for block in blocks}
         for future in distributed.as_completed(list(futures), loop=client.loop):
             yield futures.pop(future), future.result()

@@ -17,7 +17,11 @@ VERSION = 1
 def _differences(stored: Any, wanted: Any, name: str = "") -> list[str]:
     if isinstance(stored, dict) and isinstance(wanted, dict):
         return [line for key in wanted for line in _differences(stored.get(key), wanted[key], key)]
-    return [] if stored == wanted else [f"{name} was {str(stored)[:80]}, and is now {str(wanted)[:80]}"]
+    return (
+        []
+        if stored == wanted
+        else [f"{name} was {str(stored)[:80]}, and is now {str(wanted)[:80]}"]
+    )
 
 
 class Journal:
@@ -36,7 +40,9 @@ class Journal:
                     "Repeat those settings to resume it, or choose another folder with -o"
                 )
         elif any(self._blocks.glob("*.npz")):
-            raise InputError(f"{folder} holds results but no study.json; choose another folder with -o")
+            raise InputError(
+                f"{folder} holds results but no study.json; choose another folder with -o"
+            )
         else:
             write_atomically(path, json.dumps(wanted, indent=1).encode())
 

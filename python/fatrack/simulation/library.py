@@ -81,8 +81,7 @@ def _from_table(table: dict[str, Any], folder: Path) -> Scene:
         ]
     if "recordings" in table:
         table["recordings"] = [
-            read_series(folder / as_path(name)).samples
-            for name in table["recordings"]
+            read_series(folder / as_path(name)).samples for name in table["recordings"]
         ]
         table.setdefault("features", "recorded")
     return build(Scene, values | table, "the scene")

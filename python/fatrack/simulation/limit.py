@@ -17,7 +17,9 @@ def true_association(simulation: Simulation) -> list[Path]:
     for target, guess in zip(simulation.truth, simulation.first_guess, strict=True):
         rows = np.asarray(target.detection)
         seen = rows >= 0
-        own = Detections(target.time[seen], simulation.detections.position[rows[seen]], scan_time=target.time)
+        own = Detections(
+            target.time[seen], simulation.detections.position[rows[seen]], scan_time=target.time
+        )
         (found,) = track(own, config, InitialTracks(target.time[0], [guess], covariance))
         paths.append(Path(target.id, found.time, found.mean, found.covariance, np.r_[-1, rows[1:]]))
     return paths

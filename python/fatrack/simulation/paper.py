@@ -13,7 +13,17 @@ from fatrack.simulation.simulate import complex_noise, simulate
 from fatrack.spectral.program import solve
 
 STUDIES: dict[str, dict[str, Any]] = {
-    "10db": {"methods": ("nn-jpdaf", "augmented-nn-jpdaf", "fa-nn-jpdaf", "fa-nn-jpdaf:overlap=1", "jpda", "fa-jpda", LIMIT)},
+    "10db": {
+        "methods": (
+            "nn-jpdaf",
+            "augmented-nn-jpdaf",
+            "fa-nn-jpdaf",
+            "fa-nn-jpdaf:overlap=1",
+            "jpda",
+            "fa-jpda",
+            LIMIT,
+        )
+    },
     "snr": {
         "methods": ("nn-jpdaf", "augmented-nn-jpdaf", "fa-nn-jpdaf", "fa-nn-jpdaf:overlap=1"),
         "sweep": ("snr_db", range(0, 21, 2)),
@@ -26,10 +36,14 @@ def _tones(size: int, frequencies: list[float]) -> ComplexArray:
     return np.asarray(np.exp(2j * np.pi * np.outer(np.arange(size), frequencies)).sum(axis=1))
 
 
-def _spoil(samples: ComplexArray, wrong: int, missing: int, random: np.random.Generator) -> np.ndarray:
+def _spoil(
+    samples: ComplexArray, wrong: int, missing: int, random: np.random.Generator
+) -> np.ndarray:
     """In place. Returns where the wrong samples are."""
     order = random.permutation(len(samples))
-    samples[order[:wrong]] = random.uniform(0.5, 1.5, wrong) * np.exp(2j * np.pi * random.random(wrong))
+    samples[order[:wrong]] = random.uniform(0.5, 1.5, wrong) * np.exp(
+        2j * np.pi * random.random(wrong)
+    )
     samples[order[wrong : wrong + missing]] = np.nan
     return order[:wrong]
 
@@ -44,7 +58,11 @@ def signal_figure() -> Figure:
     taper = np.hanning(len(feature))
     level = np.abs(np.fft.fftshift(np.fft.fft(feature * taper, 2048))) / taper.sum()
     spectrum.plot(np.fft.fftshift(np.fft.fftfreq(2048, 0.5)), level)
-    spectrum.set(xlabel="frequency (Hz), aliased at 2 scans a second", ylabel="amplitude", title="Its spectrum")
+    spectrum.set(
+        xlabel="frequency (Hz), aliased at 2 scans a second",
+        ylabel="amplitude",
+        title="Its spectrum",
+    )
     return figure
 
 
@@ -60,7 +78,10 @@ def dual_figure() -> Figure:
     series.plot(solution.signal.real, lw=1, label="estimate")
     series.plot(samples.real, "k.", label="samples")
     series.set(xlabel="scan", ylabel="real part", title="N = 64: 4 samples missing, 4 wrong")
-    polynomial.plot(np.fft.fftshift(np.fft.fftfreq(4096)), np.abs(np.fft.fftshift(np.fft.fft(solution.dual, 4096))))
+    polynomial.plot(
+        np.fft.fftshift(np.fft.fftfreq(4096)),
+        np.abs(np.fft.fftshift(np.fft.fft(solution.dual, 4096))),
+    )
     polynomial.axhline(gamma, color="0.5", ls="--", label="γ")
     polynomial.plot(frequencies, [gamma] * 2, "ro", mfc="none", label="true frequencies")
     polynomial.set(xlabel="frequency (cycles a scan)", ylabel="|Y|", title="The dual polynomial")
@@ -88,11 +109,24 @@ def convergence_figure() -> Figure:
         ("ADMM, ρ = 0.1", 0.1, (5, 20, 50, 100, 200, 350, 500)),
         ("ADMM, adaptive ρ", None, (5, 20, 50, 100, 200, 350)),
     ):
-        steps = [solve(samples, *weights, solver="admm", tol=0, rho=rho, max_iterations=n) for n in counts]
-        error.semilogy(counts, [np.mean(np.abs(step.signal - signal) ** 2) for step in steps], ".-", label=label)
+        steps = [
+            solve(samples, *weights, solver="admm", tol=0, rho=rho, max_iterations=n)
+            for n in counts
+        ]
+        error.semilogy(
+            counts,
+            [np.mean(np.abs(step.signal - signal) ** 2) for step in steps],
+            ".-",
+            label=label,
+        )
         gap.semilogy(counts, [step.gap for step in steps], ".-")
     optimum = solve(samples, *weights)
-    error.axhline(float(np.mean(np.abs(optimum.signal - signal) ** 2)), color="k", ls="--", label="the optimum")
+    error.axhline(
+        float(np.mean(np.abs(optimum.signal - signal) ** 2)),
+        color="k",
+        ls="--",
+        label="the optimum",
+    )
     error.set(xlabel="iterations", title="Mean squared error, N = 128")
     gap.set(xlabel="iterations", title="Relative duality gap")
     error.legend()
@@ -110,4 +144,9 @@ def scene_figure() -> Figure:
     return figure
 
 
-FIGURES = {"signal.png": signal_figure, "dual.png": dual_figure, "admm.png": convergence_figure, "scene.png": scene_figure}
+FIGURES = {
+    "signal.png": signal_figure,
+    "dual.png": dual_figure,
+    "admm.png": convergence_figure,
+    "scene.png": scene_figure,
+}

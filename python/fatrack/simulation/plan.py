@@ -70,9 +70,13 @@ class Plan:
         if not self.methods or len(set(self.methods)) < len(self.methods):
             raise InputError(f"methods is {list(self.methods)}; give one or more, each once")
         if self.parameter is not None:
-            check_choice(self.parameter, "the swept parameter", sorted(_SCENE_FIELDS | _CONFIG_FIELDS))
+            check_choice(
+                self.parameter, "the swept parameter", sorted(_SCENE_FIELDS | _CONFIG_FIELDS)
+            )
         if not self.values or any(self.values.count(value) > 1 for value in self.values):
-            raise InputError(f"the swept values are {list(self.values)}; give one or more, each once")
+            raise InputError(
+                f"the swept values are {list(self.values)}; give one or more, each once"
+            )
         for index in range(len(self.values)):
             self.setting(index)
 
@@ -89,7 +93,9 @@ class Plan:
             pairs = [pair.partition("=") for pair in rest.split(",") if pair]
             own = {key.strip(): parse_value(value) for key, _, value in pairs}
             for key in own:
-                check_choice(key, f"a setting of {name}", [] if name == LIMIT else sorted(_CONFIG_FIELDS))
+                check_choice(
+                    key, f"a setting of {name}", [] if name == LIMIT else sorted(_CONFIG_FIELDS)
+                )
             settings = {"threads": 1} | ({} if on_scene else change) | own
             configs.append(None if name == LIMIT else scene.config(name, **settings))
         return scene, configs
@@ -105,7 +111,10 @@ class Plan:
         """Everything that the numbers depend on, as JSON would hold it."""
         scene = vars(self.scene) | {
             "targets": [vars(target) for target in self.scene.targets],
-            "recordings": [hashlib.sha256(np.asarray(one).tobytes()).hexdigest() for one in self.scene.recordings],
+            "recordings": [
+                hashlib.sha256(np.asarray(one).tobytes()).hexdigest()
+                for one in self.scene.recordings
+            ],
         }
         description = vars(self) | {"scene": scene, "fatrack": fatrack.__version__}
         return dict(json.loads(json.dumps(description)))
@@ -142,7 +151,9 @@ def run_block(plan: Plan, block: Block) -> Outcome:
             for column, config in enumerate(configs):
                 scores = score(simulation, config)
                 totals[row, column] = scores.totals
-                over_time[column, np.rint(scores.time / scene.scan_period).astype(int)] += scores.over_time
+                over_time[column, np.rint(scores.time / scene.scan_period).astype(int)] += (
+                    scores.over_time
+                )
     # Scans with neither a target nor a track count too.
     totals[:, :, list(MEASURES).index("gospa"), 1] = scene.scans
     return Outcome(totals, over_time)

@@ -66,7 +66,9 @@ class Target:
         if self.waypoints is not None and not given:
             points = as_finite(self.waypoints, "waypoints")
             if points.ndim != 2 or len(points) < 2 or not 2 <= points.shape[1] <= 4:
-                raise InputError("waypoints must be two or more rows of a time and 1 to 3 coordinates")
+                raise InputError(
+                    "waypoints must be two or more rows of a time and 1 to 3 coordinates"
+                )
             if (np.diff(points[:, 0]) <= 0).any():
                 raise InputError(f"the waypoints' times are {points[:, 0]}; they must increase")
             _freeze(self, waypoints=_nested(points))
@@ -125,10 +127,14 @@ class Scene:
         check_type(self.known_start, "known_start", bool)
         region = np.atleast_2d(as_finite(self.region, "region"))
         if region.shape[1:] != (2,) or len(region) > 3 or (region[:, 0] >= region[:, 1]).any():
-            raise InputError(f"region is {self.region}; it must be [low, high] for each of 1 to 3 axes")
+            raise InputError(
+                f"region is {self.region}; it must be [low, high] for each of 1 to 3 axes"
+            )
         amplitudes = as_finite(self.clutter_amplitude, "clutter_amplitude")
         if amplitudes.shape != (2,) or not 0 <= amplitudes[0] <= amplitudes[1]:
-            raise InputError(f"clutter_amplitude is {amplitudes}; it must be [low, high], from 0 up")
+            raise InputError(
+                f"clutter_amplitude is {amplitudes}; it must be [low, high], from 0 up"
+            )
         _freeze(
             self,
             targets=tuple(self.targets),
@@ -136,7 +142,9 @@ class Scene:
             clutter_amplitude=_nested(amplitudes),
             scans=check_count(self.scans, "scans", 1, 10**6),
             accel_std=check_number(self.accel_std, "accel_std", 0),
-            detection_probability=check_positive(self.detection_probability, "detection_probability", 1),
+            detection_probability=check_positive(
+                self.detection_probability, "detection_probability", 1
+            ),
             clutter_density=check_number(self.clutter_density, "clutter_density", 0),
             snr_db=check_number(self.snr_db, "snr_db", -200, 200),
             features=check_choice(self.features, "features", ("vibration", "noise", "recorded")),
@@ -148,7 +156,8 @@ class Scene:
         if a_scan > 0.9 * MAX_DETECTIONS or a_scan * self.scans > MAX_ROWS:
             raise InputError(
                 f"the scene has {a_scan:.3g} detections in each of {self.scans} scans; the limits "
-                f"are {0.9 * MAX_DETECTIONS:.0f} a scan and {MAX_ROWS} in all. Lower clutter_density"
+                f"are {0.9 * MAX_DETECTIONS:.0f} a scan and "
+                f"{MAX_ROWS} in all. Lower clutter_density"
             )
 
     def _check_targets(self) -> None:
@@ -205,7 +214,9 @@ class Scene:
             "wavelength": self.wavelength,
         }
         if method == "augmented-nn-jpdaf":
-            settings["feature_accel_std"] = self._largest_feature_acceleration() / math.sqrt(3) or None
+            settings["feature_accel_std"] = (
+                self._largest_feature_acceleration() / math.sqrt(3) or None
+            )
         return Config.from_dict(settings | changes)
 
     def _largest_feature_acceleration(self) -> float:
@@ -214,6 +225,8 @@ class Scene:
         for target in self.targets:
             velocity = target.path(np.array(self.life(target)) * self.scan_period)[1]
             sway = 2 * math.pi * target.vibration_hz * target.vibration_amplitude
-            turn_rate = 4 * math.pi / self.wavelength * (np.linalg.norm(velocity, axis=1).max() + sway)
+            turn_rate = (
+                4 * math.pi / self.wavelength * (np.linalg.norm(velocity, axis=1).max() + sway)
+            )
             largest = max(largest, target.amplitude * turn_rate**2)
         return largest

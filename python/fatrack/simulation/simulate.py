@@ -32,7 +32,7 @@ def complex_noise(random: np.random.Generator, size: int, std: float = 1.0) -> C
 
 def _true_path(scene: Scene, index: int, target: Target, random: np.random.Generator) -> Path:
     life = scene.life(target)
-    time = np.arange(life.start, life.stop) * scene.scan_period
+    time = np.arange(life.start, life.stop, dtype=np.float64) * scene.scan_period
     position, velocity = target.path(time)
     if scene.axes == 1:
         distance, outward = position[:, 0], np.ones_like(position)
@@ -65,7 +65,10 @@ def simulate(scene: Scene | str = "paper", seed: int | Sequence[int] = 0) -> Sim
     """
     scene = scene if isinstance(scene, Scene) else load_scene(scene)
     check_type(seed, "seed", int, np.integer, tuple, list)
-    key = [check_count(part, "seed", 0, 2**63) for part in (seed if isinstance(seed, Sequence) else [seed])]
+    key = [
+        check_count(part, "seed", 0, 2**63)
+        for part in (seed if isinstance(seed, Sequence) else [seed])
+    ]
     random, clutter = (np.random.default_rng([stream, *key]) for stream in (1, 2))
     scan_time = np.arange(scene.scans) * scene.scan_period
     axes = scene.axes

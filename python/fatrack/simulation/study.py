@@ -34,7 +34,12 @@ def interval(totals: RealArray, measure: Measure) -> tuple[float, float, float]:
     mean = sums.sum() / counts.sum()
     reach = np.nan
     if runs > 1:
-        reach = stdtrit(runs - 1, 0.975) * np.std(sums - mean * counts, ddof=1) * np.sqrt(runs) / counts.sum()
+        reach = (
+            stdtrit(runs - 1, 0.975)
+            * np.std(sums - mean * counts, ddof=1)
+            * np.sqrt(runs)
+            / counts.sum()
+        )
     values = np.clip([mean, mean - reach, mean + reach], 0, 1 if measure.is_share else np.inf)
     mean, low, high = np.sqrt(values) if measure.is_root else values
     return float(mean), float(low), float(high)
@@ -64,11 +69,19 @@ def _summarise(plan: Plan, outcomes: dict[Block, Outcome]) -> StudyResult:
             key = {"method": method} | ({plan.parameter: value} if plan.parameter else {})
             row: dict[str, Any] = key | {"runs": plan.runs}
             for place, (name, measure) in enumerate(MEASURES.items()):
-                row |= zip((name, f"{name}_low", f"{name}_high"), interval(totals[:, column, place], measure), strict=True)
+                row |= zip(
+                    (name, f"{name}_low", f"{name}_high"),
+                    interval(totals[:, column, place], measure),
+                    strict=True,
+                )
             rows.append(row)
             targets, kept, squared = over_time[column].T
             with np.errstate(invalid="ignore"):
-                curve = {"time": time, "continuity": kept / targets, "rmse": np.sqrt(squared / kept)}
+                curve = {
+                    "time": time,
+                    "continuity": kept / targets,
+                    "rmse": np.sqrt(squared / kept),
+                }
             curves.append(pd.DataFrame(key | curve))
     return StudyResult(pd.DataFrame(rows), pd.concat(curves, ignore_index=True), plan.parameter)
 
@@ -98,9 +111,18 @@ def study(
         plain = tuple(value.item() if isinstance(value, np.generic) else value for value in values)
     except (TypeError, ValueError):
         raise InputError(f"sweep is {sweep!r}; it must be a name and a list of values") from None
-    plan = Plan(scene if isinstance(scene, Scene) else load_scene(scene), tuple(methods), parameter, plain, runs, seed)
+    plan = Plan(
+        scene if isinstance(scene, Scene) else load_scene(scene),
+        tuple(methods),
+        parameter,
+        plain,
+        runs,
+        seed,
+    )
     journal = None if folder is None else Journal(as_path(folder), plan)
-    outcomes = {block: found for block in plan.blocks() if journal and (found := journal.read(block))}
+    outcomes = {
+        block: found for block in plan.blocks() if journal and (found := journal.read(block))
+    }
     left = [block for block in plan.blocks() if block not in outcomes]
 
     def report() -> None:

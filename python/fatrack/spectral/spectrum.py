@@ -42,7 +42,8 @@ class Spectrum:
     """Frequencies are in Hz, and known only up to multiples of the sample rate."""
 
     frequencies: RealArray
-    """Strongest first. Where lines drift, the averages of those that recur from window to window."""
+    """Strongest first. Where lines drift, the averages of those that recur from window to
+    window."""
     amplitudes: ComplexArray
     """At sample 0."""
     signal: ComplexArray
@@ -83,19 +84,26 @@ class _Repair(NamedTuple):
         """Gathers the windows' lines within a bin of each other, and keeps those that recur."""
         row, rank = np.nonzero(np.isfinite(self.fits.frequencies))
         frequency, amplitude = self.fits.frequencies[row, rank], self.fits.amplitudes[row, rank]
-        power, cell = np.abs(amplitude) ** 2, np.rint(frequency * 2 * self.size).astype(int) % (2 * self.size)
+        power, cell = (
+            np.abs(amplitude) ** 2,
+            np.rint(frequency * 2 * self.size).astype(int) % (2 * self.size),
+        )
         found: list[tuple[float, complex]] = []
         for _ in range(self.fits.frequencies.shape[1]):
             if not power.any():
                 break
             totals = np.bincount(cell, power, 2 * self.size)
-            centre = np.argmax(2 * totals + np.roll(totals, 1) + np.roll(totals, -1)) / (2 * self.size)
+            centre = np.argmax(2 * totals + np.roll(totals, 1) + np.roll(totals, -1)) / (
+                2 * self.size
+            )
             apart = vibration.wrap(frequency - centre)
             near = np.flatnonzero((np.abs(apart) <= 1.5 / self.size) & (power > 0))
             if not found or len(set(row[near])) >= _RECURS * len(self.starts):
                 mean = float(vibration.wrap(centre + np.average(apart[near], weights=power[near])))
                 phase = np.angle(amplitude[near[0]]) - 2 * np.pi * mean * self.starts[row[near[0]]]
-                found.append((mean, np.sqrt(power[near].sum() / len(self.starts)) * np.exp(1j * phase)))
+                found.append(
+                    (mean, np.sqrt(power[near].sum() / len(self.starts)) * np.exp(1j * phase))
+                )
             power[near] = 0
         found.sort(key=lambda line: -abs(line[1]))
         return np.array([line[0] for line in found]), np.array([line[1] for line in found], complex)
@@ -143,7 +151,9 @@ def estimate_spectrum(
     """
     series = as_samples(samples, "samples")
     rate = check_positive(sample_rate, "sample_rate")
-    metres_per_radian = math.nan if wavelength is None else check_positive(wavelength, "wavelength") / (4 * math.pi)
+    metres_per_radian = (
+        math.nan if wavelength is None else check_positive(wavelength, "wavelength") / (4 * math.pi)
+    )
     if window is not None:
         window = check_count(window, "window", 8, _LONGEST_FIT)
     if series.ndim != 1 or not 1 <= len(series) <= MAX_SAMPLES:
@@ -153,7 +163,10 @@ def estimate_spectrum(
     count = len(series)
     if not np.isfinite(series).any():
         nothing = np.zeros(count, complex)
-        return Spectrum(np.empty(0), nothing[:0], nothing, nothing != 0, *[math.nan] * 4, rate, [])
+        nan = math.nan
+        return Spectrum(
+            np.empty(0), nothing[:0], nothing, nothing != 0, nan, nan, nan, nan, rate, []
+        )
 
     whole = best = _repair(series, min(count, _LONGEST_FIT), drift=False)
     if window is not None:

@@ -51,7 +51,8 @@ def find_motion(
 
 def _from_sidebands(frequencies: RealArray, amplitudes: ComplexArray, size: int) -> Motion | None:
     """Deep, fast vibration turns the phase too far between samples to follow. Its sideband k has
-    the amplitude J_k(depth) exp(ikθ), which tells the carrier and the spacing from their aliases."""
+    the amplitude J_k(depth) exp(ikθ), which tells the carrier and the spacing from their
+    aliases."""
     power = np.abs(amplitudes) ** 2
     if len(frequencies) < 4 or power[0] > 0.5 * power.sum():
         return None
@@ -79,7 +80,9 @@ def _from_sidebands(frequencies: RealArray, amplitudes: ComplexArray, size: int)
             match = np.abs((bessel[:, place] * values) @ turns[place]) ** 2
             if match.max() > best and spacing * size >= _LEAST_CYCLES:
                 best = match.max()
-                fitted = np.polyfit(orders[place], frequencies[on_comb] + aliases, 1, w=np.sqrt(power[on_comb]))
+                fitted = np.polyfit(
+                    orders[place], frequencies[on_comb] + aliases, 1, w=np.sqrt(power[on_comb])
+                )
                 depth = depths[match.max(axis=1).argmax()]
                 found = Motion(float(wrap(fitted[1])), abs(float(wrap(fitted[0]))), float(depth))
     return found
@@ -111,7 +114,9 @@ def _from_phase(samples: ComplexArray, signal: ComplexArray) -> Motion:
     count = len(steps)
     time = np.linspace(-1, 1, count)
     taper = 1 - np.linspace(-1, 1, count + 2)[1:-1] ** 2
-    steps = steps - time * np.average(steps * time, weights=taper) / np.average(time**2, weights=taper)
+    steps = steps - time * np.average(steps * time, weights=taper) / np.average(
+        time**2, weights=taper
+    )
     power = np.abs(np.fft.rfft(steps * taper, _PADDING * count)) ** 2
     frequency = np.arange(len(power)) / (_PADDING * count)
     is_peak = np.r_[False, power[1:] > power[:-1]] & np.r_[power[:-1] >= power[1:], False]
@@ -125,7 +130,9 @@ def _from_phase(samples: ComplexArray, signal: ComplexArray) -> Motion:
         if depth > _LEAST_DEPTH and all(_stands_out(form, int(peak), count) for form in forms):
             before, top, after = np.log(power[peak - 1 : peak + 2] + 1e-300)
             place = peak + (after - before) / (2 * (2 * top - before - after))
-            return Motion(float(wrap(mean_step / (2 * np.pi))), float(place / (_PADDING * count)), depth)
+            return Motion(
+                float(wrap(mean_step / (2 * np.pi))), float(place / (_PADDING * count)), depth
+            )
     return Motion()
 
 

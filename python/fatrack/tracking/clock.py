@@ -64,8 +64,10 @@ def fill_gaps(
     if periods.max() > MAX_GAP:
         late = int(np.argmax(periods))
         raise InputError(
-            f"the gap of {gaps[late]:g} s before time {stamps[late]} spans {periods[late]:.0f} scans "
-            f"of {period:g} s; the limit is {MAX_GAP}. Split the recording there, or set scan_period"
+            f"the gap of {gaps[late]:g} s before time {stamps[late]} "
+            f"spans {periods[late]:.0f} scans "
+            f"of {period:g} s; the limit is {MAX_GAP}. Split "
+            "the recording there, or set scan_period"
         )
     counts = np.maximum(np.rint(periods), 1).astype(np.int64)
     irregular = (np.abs(periods - counts) > _JITTER) & (counts <= _LONG_GAP)

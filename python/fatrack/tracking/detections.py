@@ -35,13 +35,17 @@ class Scans(NamedTuple):
     feature: ComplexArray
 
     def part(self, begin: int, end: int) -> "Scans":
-        return Scans(self.time[begin:end], self.starts[begin : end + 1], self.position, self.feature)
+        return Scans(
+            self.time[begin:end], self.starts[begin : end + 1], self.position, self.feature
+        )
 
 
 def checked_rows(position: ArrayLike, feature: ArrayLike | None) -> tuple[RealArray, ComplexArray]:
     """Copies: positions as a table with a row for each detection, and a feature or NaN for each."""
     table = as_finite(position, "position")
-    if table.ndim not in (1, 2) or (table.ndim == 2 and len(table) and not 1 <= table.shape[1] <= MAX_MEASUREMENT):
+    if table.ndim not in (1, 2) or (
+        table.ndim == 2 and len(table) and not 1 <= table.shape[1] <= MAX_MEASUREMENT
+    ):
         raise InputError(
             f"position has shape {table.shape}; it must be (n,) or (n, d), "
             f"with a row for each detection and d at most {MAX_MEASUREMENT}"
@@ -94,7 +98,7 @@ class Detections:
                 f"time[{row}] is {times[row]}, before time[{row - 1}] = {times[row - 1]}; "
                 "time must not run backwards"
             )
-        listed = [] if scan_time is None else as_finite(scan_time, "scan_time").ravel()
+        listed = np.empty(0) if scan_time is None else as_finite(scan_time, "scan_time").ravel()
         stamps = np.union1d(times[np.diff(times, prepend=-np.inf) > 0], listed)
         starts = np.append(np.searchsorted(times, stamps), len(times)).astype(np.int64)
         if len(stamps):

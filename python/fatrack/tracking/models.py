@@ -17,7 +17,11 @@ MAX_MEASUREMENT = 6
 
 def _matrix(values: ArrayLike, name: str, most_rows: int) -> np.ndarray:
     matrix = np.atleast_2d(as_finite(values, name))
-    if matrix.ndim != 2 or not 1 <= len(matrix) <= most_rows or not 1 <= matrix.shape[1] <= MAX_STATE:
+    if (
+        matrix.ndim != 2
+        or not 1 <= len(matrix) <= most_rows
+        or not 1 <= matrix.shape[1] <= MAX_STATE
+    ):
         raise InputError(
             f"{name} has shape {matrix.shape}; it must be a matrix of at most "
             f"{most_rows} by {MAX_STATE}"
@@ -30,7 +34,8 @@ def _set_pair(model: object, **matrices: np.ndarray) -> None:
     (name, matrix), (noise_name, noise) = matrices.items()
     if len(noise) != len(matrix):
         raise InputError(
-            f"{noise_name} has shape {noise.shape}; it needs a row for each of {name}'s {len(matrix)}"
+            f"{noise_name} has shape {noise.shape}; it needs "
+            f"a row for each of {name}'s {len(matrix)}"
         )
     for key, value in matrices.items():
         object.__setattr__(model, key, tuple(map(tuple, value.tolist())))

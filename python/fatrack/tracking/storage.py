@@ -69,7 +69,9 @@ def restore(kind: type[_AnyTracker], data: bytes, source: str) -> _AnyTracker:
         raise InputError(f"{source} is damaged: {error}") from None
 
 
-def _rebuild(kind: type[_AnyTracker], header: dict[str, Any], arrays: dict[str, Any]) -> _AnyTracker:
+def _rebuild(
+    kind: type[_AnyTracker], header: dict[str, Any], arrays: dict[str, Any]
+) -> _AnyTracker:
     initial = None
     if header["initial_time"] is not None:
         initial = InitialTracks(

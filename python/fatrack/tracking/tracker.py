@@ -99,7 +99,9 @@ class Tracker:
         """End the run, and return all the estimates that were not yet final."""
         with self._exclusive():
             if not self._flushed:
-                run, plan = (self._run, None) if self._run else self._prepare(self._waiting, self._stamps)
+                run, plan = (
+                    (self._run, None) if self._run else self._prepare(self._waiting, self._stamps)
+                )
                 self._broken = True
                 if run is not None:
                     if plan is not None:
@@ -222,7 +224,12 @@ class Tracker:
         measured = measured or self._measured or 1
         initial = self._initial
         if initial is not None and (scans is None or scans.time[0] > initial.time):
-            start = Scans(np.array([initial.time]), np.zeros(2, np.int64), np.empty((0, measured)), np.empty(0, complex))
+            start = Scans(
+                np.array([initial.time]),
+                np.zeros(2, np.int64),
+                np.empty((0, measured)),
+                np.empty(0, complex),
+            )
             scans = start if scans is None else _join(start, scans)
         if scans is None:
             return None, None

@@ -139,7 +139,9 @@ class Tracks(Sequence[Track]):
         def joined(tracks: list[Track]) -> dict[str, Any]:
             return {key: np.concatenate([getattr(t, key) for t in tracks]) for key in _PER_SCAN}
 
-        return cls([Track(key, **joined(parts[key]), _origin=origin) for key in sorted(parts)], origin)
+        return cls(
+            [Track(key, **joined(parts[key]), _origin=origin) for key in sorted(parts)], origin
+        )
 
     @overload
     def __getitem__(self, index: int) -> Track: ...

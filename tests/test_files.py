@@ -1,0 +1,272 @@
+import gzip
+import io
+import zipfile
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+import fatrack
+from fatrack import InputError
+
+CLEAN = "time,range,i,q\n0,1500.5,0.1,-0.5\n0,20.25,1,2\n0.5,30,-3,0\n"
+TIME, RANGE, FEATURE = [0, 0, 0.5], [1500.5, 20.25, 30], [0.1 - 0.5j, 1 + 2j, -3]
+NOON = 1709640000  # 5 March 2024, 12:00 UTC
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(content, reader=fatrack.read_detections, **options):
+        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return reader(tmp_path / "file", **options)
+
+    return run
+
+
+def assert_clean(found):
+    np.testing.assert_array_equal(found.time, TIME)
+    np.testing.assert_allclose(found.position, RANGE, rtol=1e-15)
+    np.testing.assert_allclose(found.feature, FEATURE, atol=1e-12)
+
+
+def saved(write):
+    buffer = io.BytesIO()
+    write(buffer)
+    return buffer.getvalue()
+
+
+def matlab_7_3(buffer):
+    with h5py.File(buffer, "w", userblock_size=512) as file:
+        file["time"], file["range"] = [TIME], [RANGE]
+        file["iq"] = np.array(
+            [[(z.real, z.imag) for z in FEATURE]], [("real", "f8"), ("imag", "f8")]
+        )
+    buffer.seek(0)
+    buffer.write(b"MATLAB 7.3 MAT-file")
+
+
+COLUMNS = {"time": TIME, "range": RANGE, "iq": FEATURE}
+ORDINARY = {
+    **{
+        f"separator {mark!r}": CLEAN.replace(",", mark)
+        for mark in (";", "\t", "|", " ", "   ", ", ", " ; ")
+    },
+    **{
+        code: ("Größe µ\n" + CLEAN).encode(code)
+        for code in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252", "mac-roman")
+    },
+    **{
+        f"ends {end!r}": CLEAN.replace("\n", end)
+        for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n", "\n,,,\n")
+    },
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": 'time,range,i,q\n0,"1.500,5","0,1","-0,5"\n0,"20,25",1,2\n"0,5",30,-3,0\n',
+    "thousands": CLEAN.replace("1500.5", '"1,500.5"'),
+    "minus signs": CLEAN.replace("-", "−"),
+    "titles": "Radar export, time and range\nsep=,\n2024-03-05\n\n" + CLEAN,
+    "comments": "# " + CLEAN.replace("0.5,30", "# halfway, 50%\n0.5,30") + "% end\n",
+    "joined": CLEAN.replace("0.5,30", "time,range,i,q\n0.5,30"),
+    "units row": CLEAN.replace("q\n", "q\n[s],[m],,\n"),
+    "headers": CLEAN.replace("time,range,i,q", ' "Time (s)",RANGE [m],Re,Im'),
+    "units": "time_ms,Range (km),i,q\n0,1.5005,0.1,-0.5\n0,0.02025,1,2\n500,0.03,-3,0\n",
+    "unsorted, with an index": ",time,range,i,q\n0,0.5,30,-3,0\n1,0,1500.5,0.1,-0.5\n2,0,20.25,1,2\n",
+    "one cell": "t,r,iq\n0,1500.5,0.1-0.5j\n0,20.25,(1+2j)\n0.5,30,-3\n",
+    "one cell, MATLAB's": "t;r;iq\n0;1500,5;0,1 - 0,5i\n0;20,25;1+2i\n0,5;30;-3 + 0i\n",
+    **{
+        f"phase in {unit}": pd.DataFrame(
+            {
+                "time": TIME,
+                "range": RANGE,
+                "Amplitude": np.abs(FEATURE),
+                unit: np.angle(FEATURE, unit != "phase"),
+            }
+        ).to_csv()
+        for unit in ("phase", "phase_deg", "Phase [°]")
+    },
+    "gzip": gzip.compress(CLEAN.encode()),
+    "npz": saved(lambda buffer: np.savez_compressed(buffer, **COLUMNS)),
+    "mat": saved(lambda buffer: scipy.io.savemat(buffer, {"log": COLUMNS}, do_compression=True)),
+    "mat 7.3": saved(matlab_7_3),
+    "parquet": saved(pd.read_csv(io.StringIO(CLEAN)).to_parquet),
+}
+
+
+@pytest.mark.parametrize("content", ORDINARY.values(), ids=ORDINARY)
+def test_an_ordinary_file_reads_as_the_clean_one(read, content):
+    assert_clean(read(content))
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        ("1709640000.123456", "1709640000.123457", [1709640000.123456, 1709640000.123457]),
+        ("1.5", "2.5", [1.5, 2.5]),
+        ("12:00+02:00", "12:00Z", [36000, 43200]),
+        ("2024-03-05T12:00+02:00", "2024-03-05 12:00:00.25Z", [NOON - 7200, NOON + 0.25]),
+        ("05.03.2024 12:00:00,5", "05.03.2024 12:00:01", [NOON + 0.5, NOON + 1]),
+        ("3/5/2024 12:00:00 PM", "3/15/2024 1:00:00 PM", [NOON, NOON + 867600]),
+        ("5 Mar 2024 12:00:00", "5 Mar 2024 14:00:01", [NOON, NOON + 7201]),
+        ("23:59:59", "00:00:01", [86399, 86401]),
+        ("01:30.5", "01:31.0", [90.5, 91]),
+    ],
+)
+def test_times(read, first, second, expected):
+    assert list(read(f"time;x\n{first};1\n{second};2\n").time) == expected
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "options", "time", "position"),
+    [
+        (
+            "frame,DetObj#,x,y,z,v,snr,noise\n3,0,1,2,3,0,9,9\n5,0,4,5,6,0,9,9\n",
+            "--scan-period",
+            {"scan_period": 0.5},
+            [1.5, 2.5],
+            [[1, 2, 3], [4, 5, 6]],
+        ),
+        (
+            "when,far\n1,2\n",
+            "--column time=",
+            {"columns": {"time": "when", "range": "FAR"}},
+            [1],
+            [2],
+        ),
+        ("1,2\n3,4\n", "--column time=", {"columns": {"time": 2, "range": "1"}}, [2, 4], [1, 3]),
+        ("time,x,x\n1,2,3\n", "--column x=", {"columns": {"x": 3}}, [1], [3]),
+        (
+            "time,x\n1709640000500,2\n",
+            "--unit time=ms",
+            {"units": {"time": "ms"}},
+            [NOON + 0.5],
+            [2],
+        ),
+        ("time,x [furlong]\n1,2\n", "--unit x=", {"units": {"x": "km"}}, [1], [2000]),
+        (
+            "time,range,az\n1,2,3\n",
+            "--unit bearing=deg",
+            {"units": {"bearing": "deg"}},
+            [1],
+            [[2, np.pi / 60]],
+        ),
+        ('time,x\n1,"1,234"\n', "--decimal", {"decimal": ","}, [1], [1.234]),
+        ("time,x\n05/03/2024 12:00,1\n", "--date-order", {"date_order": "dmy"}, [NOON], [1]),
+    ],
+)
+def test_an_ambiguous_file_names_the_flag_that_settles_it(
+    read, content, flag, options, time, position
+):
+    with pytest.raises(InputError, match=flag):
+        read(content)
+    found = read(content, **options)
+    np.testing.assert_array_equal(found.time, time)
+    np.testing.assert_allclose(found.position, position)
+
+
+def test_a_frame_counter_that_restarts(read):
+    counted = "frame,x\n1,1\n2,2\n3,3\n1,4\n2,5\n"
+    with pytest.raises(InputError, match=r"line 5.*--frame-order"):
+        read(counted, scan_period=1)
+    assert list(read(counted, scan_period=1, frame_order="restart").time) == [1, 2, 3, 4, 5]
+
+    rows = [(7, 1, 0.1), (7, 2, 0.101), (8, 3, 0.2), (1, 4, 0.3)]
+    header = "Frame #,# Obj,X,Y,Z,Doppler,Intensity,y,m,d,h,m,s\n"
+    reports = []
+    found = read(
+        header + "".join(f"{frame},2,0.5,{y},0,1,30,2024,3,5,12,0,{s}\n" for frame, y, s in rows),
+        report=reports.append,
+    )
+    np.testing.assert_allclose(found.time - NOON, [0.1, 0.1, 0.2, 0.3], atol=1e-6)
+    assert list(found.position[:, 1]) == [1, 2, 3, 4]
+    assert found.feature is None
+    assert "year = y" in reports[0]
+    assert "y = Y" in reports[0]
+    whole_seconds = header + "".join(
+        f"{frame},2,0.5,{y},0,1,30,2024,3,5,12,0,0\n" for frame, y, _ in rows
+    )
+    with pytest.raises(InputError, match="--scan-period"):
+        read(whole_seconds)
+    assert list(read(whole_seconds, scan_period=0.25).time - NOON) == [0, 0, 0.25, 0.5]
+
+
+def test_empty_cells(read):
+    found = read("time,range,i,q\n0,1,,\n1\n2,,,\n3,4,5,6\n")
+    assert (list(found.time), list(found.scan_time)) == ([0, 3], [0, 1, 2, 3])
+    np.testing.assert_array_equal(np.isnan(found.feature), [True, False])
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "empty"),
+        (CLEAN + "1,far,1,1\n", "line 5: range is 'far'"),
+        (CLEAN + "1,,1,1\n", "line 5: range is empty"),
+        (CLEAN + "1,inf,1,1\n", "line 5.*finite"),
+        (CLEAN + ",1,1,1\n", "line 5: time is empty"),
+        (CLEAN + "1,1,1\n", "line 5: q is empty"),
+        (CLEAN + "1,5,2,5,1,1\n", "line 5 has more cells"),
+        (CLEAN + "1,1,1,1\n" * 300 + "1,5,2,5,1,1,1\n", "line 305 has more cells"),
+        (CLEAN + "2024-03-05 12:00,1,1,1\n", "line 5: time"),
+        ("time,x\n12:00Z,1\n12:01,1\n", "line 3.*zone"),
+        ("time,x\n1,True\n", "must be a number"),
+        ("time,x,i\n1,1,1\n", "q to go with i"),
+        (b"\x00\x01\x02\x03" + bytes(range(256)), "binary"),
+        (saved(lambda buffer: np.savez(buffer, time=[1, 2], x=[1])), "differ in length"),
+        (saved(lambda buffer: np.savez(buffer, time=np.array([{}]))), "never loaded"),
+        (ORDINARY["mat"][:150], "MATLAB"),
+    ],
+)
+def test_a_bad_file_names_the_cause(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_compressed_files_have_a_limit(read, monkeypatch):
+    monkeypatch.setattr("fatrack._files.MAX_UNPACKED", 2**20)
+    monkeypatch.setattr("fatrack.io.arrays.MAX_UNPACKED", 2**20)
+    big = {"time": np.zeros(2**18)}
+    for write in (
+        lambda buffer: np.savez_compressed(buffer, **big),
+        lambda buffer: scipy.io.savemat(buffer, big, do_compression=True),
+        lambda buffer: buffer.write(gzip.compress(b"0" * 2**21)),
+        pd.DataFrame(big).to_parquet,
+    ):
+        with pytest.raises(InputError, match=r"limit.* 1 MiB"):
+            read(saved(write))
+
+
+def test_an_array_that_lies_about_its_size(read):
+    def write(buffer):
+        with zipfile.ZipFile(buffer, "w") as archive, archive.open("time.npy", "w") as member:
+            np.lib.format.write_array_header_1_0(
+                member, {"descr": "<f8", "fortran_order": False, "shape": (10**12,)}
+            )
+
+    with pytest.raises(InputError, match="claims shape"):
+        read(saved(write))
+
+
+def test_a_large_file_keeps_epoch_times_exact(read):
+    time = NOON + np.arange(300_000) / 7
+    found = read("time,x\n" + "".join(f"{value!r},123456.78901\n" for value in time.tolist()))
+    np.testing.assert_array_equal(found.time, time)
+    assert (found.position == 123456.78901).all()
+
+
+def test_series(read):
+    samples, rate, start = read(
+        "time_ms;I;Q\n30;3;0\n10;1;0\n20;;\n40;4;0\n60;6;1\n", fatrack.read_series
+    )
+    np.testing.assert_array_equal(np.nan_to_num(samples.real), [1, 0, 3, 4, 0, 6])
+    assert (rate, start) == pytest.approx((100, 0.01))
+    samples, rate, _ = read("iq\n1+1j\n2\n\n4\n", fatrack.read_series)
+    assert (list(np.isnan(samples)), rate) == ([False, False, True, False], None)
+    with pytest.raises(InputError, match=r"line 3.*another sample"):
+        read(CLEAN, fatrack.read_series)
+
+
+def test_truth(read):
+    truth = read("Target;Time;X [km];Y [km]\nNA;1;1;2\n007;0;3;4\nNA;0;0,5;2\n", fatrack.read_truth)
+    assert [path.id for path in truth] == ["NA", "007"]
+    np.testing.assert_array_equal(truth[0].mean, [[500, 2000], [1000, 2000]])

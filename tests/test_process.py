@@ -1,0 +1,100 @@
+"""Signals, forks, imports and allocations, each in a process of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+import textwrap
+
+import pytest
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="uses fork and LD_PRELOAD")
+
+
+def run(code, **environment):
+    script = "import os, signal, sys, numpy as np, fatrack\n" + textwrap.dedent(code)
+    # The timeout only turns a hang into a failure.
+    return subprocess.run(
+        [sys.executable, "-c", script],
+        env=os.environ | environment,
+        stdout=subprocess.PIPE,
+        text=True,
+        timeout=200,
+        check=True,
+    ).stdout.strip()
+
+
+def test_importing_loads_numpy_alone():
+    assert (
+        run("print({'scipy', 'pandas', 'matplotlib', 'typer', 'rich'} & set(sys.modules))")
+        == "set()"
+    )
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "fatrack.solve(z[:100], 1, 1, solver='admm', tol=0, max_iterations=10**9)",
+        "fatrack.solve(z, 1e-3, 9, tol=0, max_iterations=10**9)",
+        "fatrack.solve_many(z.reshape(40, 100), 1, 1, solver='admm', "
+        "tol=0, max_iterations=10**9, threads=2)",
+    ],
+)
+def test_ctrl_c_stops_a_call_that_would_never_end(call):
+    printed = run(
+        f"""
+        z = np.random.default_rng(0).normal(size=4000)
+        signal.signal(signal.SIGALRM, signal.default_int_handler)
+        signal.setitimer(signal.ITIMER_REAL, 0.3)
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print(fatrack.solve(z[:16], 1, 1).converged)
+        """
+    )
+    assert printed == "True"
+
+
+def test_forking_after_a_threaded_call():
+    printed = run(
+        """
+        rows = np.random.default_rng(0).normal(size=(64, 32))
+        expected = fatrack.solve_many(rows, 9, 9, threads=2)[-1].objective
+        if not (child := os.fork()):
+            os._exit(7 * (fatrack.solve_many(rows, 9, 9, threads=2)[-1].objective == expected))
+        print(os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]))
+        """
+    )
+    assert printed == "7"
+
+
+@pytest.mark.skipif(
+    "FATRACK_SANITIZED" in os.environ or not shutil.which("cc"), reason="needs its own malloc"
+)
+@pytest.mark.parametrize("solver", ["newton", "admm"])
+def test_a_warm_solver_allocates_nothing_while_iterating(tmp_path, solver):
+    counter = (
+        "long count; void *__libc_malloc(unsigned long);\nvoid *malloc(unsigned "
+        "long n) { ++count; return __libc_malloc(n); }"
+    )
+    library = tmp_path / "counter.so"
+    subprocess.run(
+        ["cc", "-shared", "-fPIC", "-xc", "-", "-o", library], input=counter, text=True, check=True
+    )
+    printed = run(
+        f"""
+        import ctypes
+        count = ctypes.c_long.in_dll(ctypes.CDLL("{library}"), "count")
+        z = np.exp(1j * np.arange(32)) + 0.3 * np.random.default_rng(0).normal(size=32)
+        def allocations(iterations):
+            before = count.value
+            done = fatrack.solve(z, 2, 1, solver="{solver}", tol=0, max_iterations=iterations).iterations
+            return done, count.value - before
+        allocations(900), allocations(300)
+        print(*allocations(300), *allocations(900))
+        """,
+        LD_PRELOAD=str(library),
+    )
+    few, first, many, second = map(int, printed.split())
+    assert (few, many) == (300, 900)
+    assert 0 < first == second

@@ -1,0 +1,62 @@
+"""The real recordings. What is known of them comes with them."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fatrack
+
+RANGES = {2: 3.13, 5: 2.65, 8: 2.17, 11: 1.34, 14.4: 0.35, 17: 1.27, 20: 1.99, 23: 2.72}
+
+
+def longest_track():
+    states = pd.read_csv("out/tracks.csv")
+    summary = pd.read_csv("out/summary.csv").sort_values("hits")
+    return states[states.track == summary.track.iloc[-1]], summary
+
+
+def errors(states):
+    return np.abs(
+        np.interp(list(RANGES), states.time, states.range, 99, 99) - list(RANGES.values())
+    )
+
+
+@pytest.mark.parametrize("method", ["fa-jpda", "fa-nn-jpdaf"])
+def test_one_track_follows_the_moving_target(cli, data, method):
+    cli(
+        f"track -o out --position-std 0.04 --accel-std 1 --method {method}",
+        data / "moving_target_detections.csv",
+    )
+    assert errors(longest_track()[0]).max() < 0.12
+
+
+def test_the_moving_target_from_its_profiles(cli, data):
+    cli("detect -o found.csv", data / "moving_target_profiles.npz")
+    cli("track found.csv --position-std 0.04 --accel-std 1")
+    assert errors(longest_track()[0]).max() < 0.12
+
+
+@pytest.mark.parametrize("source", ["detections.csv", "profiles.npz"])
+def test_the_breathing_person(cli, data, source):
+    path = data / f"breathing_{source}"
+    if source.endswith("npz"):
+        cli("detect -o found.csv", path)
+        path = "found.csv"
+    cli("track --position-std 0.03 --accel-std 0.05", path)
+    states, summary = longest_track()
+    assert (np.abs(states.range - 0.66) < 0.06).sum() >= 0.9 * 773
+    assert 0.29 <= summary.vibration_hz.iloc[-1] <= 0.32
+    assert summary.hits.iloc[:-1].sum() < 50
+
+
+@pytest.mark.parametrize(("name", "hertz", "within"), [("166hz", 165.6, 1), ("1hz", 0.99, 0.03)])
+@pytest.mark.parametrize("spoilt", [False, True])
+def test_vibration(data, name, hertz, within, spoilt):
+    samples, rate, _ = fatrack.read_series(data / f"vibration_{name}.csv")
+    if spoilt:
+        random, share = np.random.default_rng(0), len(samples) // 20
+        order = random.permutation(len(samples))
+        clutter = random.uniform(0.5, 1.5, share) * np.exp(2j * np.pi * random.random(share))
+        samples[order[:share]] = np.abs(samples).mean() * clutter
+        samples[order[share : 5 * share]] = np.nan
+    assert fatrack.estimate_spectrum(samples, rate).vibration_hz == pytest.approx(hertz, abs=within)

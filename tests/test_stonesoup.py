@@ -1,0 +1,130 @@
+import datetime
+
+import numpy as np
+import pytest
+from stonesoup.measures import Euclidean
+from stonesoup.metricgenerator.ospametric import GOSPAMetric
+from stonesoup.plotter import Plotter
+from stonesoup.reader.generic import CSVDetectionReader
+from stonesoup.reader.yaml import YAMLTrackReader
+from stonesoup.smoother.kalman import KalmanSmoother
+from stonesoup.tracker.base import Tracker
+from stonesoup.types.detection import Detection
+from stonesoup.types.prediction import Prediction
+from stonesoup.types.state import State
+from stonesoup.types.update import Update
+from stonesoup.writer.yaml import YAMLWriter
+
+import fatrack
+from fatrack.stonesoup import FeatureAidedTracker
+
+SCENE = fatrack.Scene(
+    [fatrack.Target([900, 0], [2, 1]), fatrack.Target([1100, 90], [-1, 0], birth=5)],
+    [(800, 1200), (-200, 200)],
+    scans=45,
+    clutter_density=1e-5,
+    detection_probability=0.85,
+)
+RUN = fatrack.simulate(SCENE)
+EXPECTED = fatrack.track(RUN.detections, SCENE.config())
+
+
+@pytest.fixture
+def tracker(tmp_path):
+    RUN.detections.to_dataframe().to_csv(tmp_path / "detections.csv", index=False)
+    reader = CSVDetectionReader(tmp_path / "detections.csv", ("x", "y"), "time", timestamp=True)
+    return FeatureAidedTracker(reader, SCENE.config())
+
+
+def all_tracks(tracker):
+    return sorted({track for _, tracks in tracker for track in tracks}, key=lambda track: track.id)
+
+
+def test_it_gives_fatracks_tracks_as_updates_and_predictions(tracker):
+    assert isinstance(tracker, Tracker)
+    assert all(track.timestamp == stamp for stamp, tracks in tracker for track in tracks)
+    tracks = all_tracks(tracker)
+    assert len(tracks) == 2
+    for ours, theirs in zip(EXPECTED, tracks, strict=True):
+        named = np.isin(ours.time, RUN.detections.time)
+        np.testing.assert_allclose(
+            [np.ravel(state.mean) for state in theirs], ours.mean[named][:, [0, 2, 1, 3]]
+        )
+        for state, metadata, row in zip(
+            theirs, theirs.metadatas, ours.detection[named], strict=True
+        ):
+            assert isinstance(state, Update if row >= 0 else Prediction)
+            if row >= 0:
+                np.testing.assert_allclose(
+                    np.ravel(state.hypothesis.measurement.state_vector),
+                    RUN.detections.position[row],
+                )
+                assert complex(*metadata["feature"]) == RUN.detections.feature[row]
+            else:
+                assert metadata["feature"] is None
+
+
+def test_stone_soups_smoother_plotter_and_writer_take_the_tracks(tracker, tmp_path):
+    track = all_tracks(tracker)[0]
+    smoothed = KalmanSmoother(track[1].hypothesis.prediction.transition_model).smooth(track)
+    np.testing.assert_allclose(
+        np.ravel(smoothed[0].mean), EXPECTED[0].smooth().mean[0, [0, 2, 1, 3]], atol=0.1
+    )
+    assert Plotter().plot_tracks({track}, [0, 2], uncertainty=True)
+    with YAMLWriter(tmp_path / "tracks.yaml", tracks_source=FirstScans(tracker)) as writer:
+        writer.write()
+    assert len(list(YAMLTrackReader(tmp_path / "tracks.yaml"))[-1][1]) == 1
+
+
+class FirstScans:
+    """YAML is slow."""
+
+    def __init__(self, tracker):
+        self.tracker = tracker
+
+    def __iter__(self):
+        return (step for _, step in zip(range(5), self.tracker, strict=False))
+
+    @property
+    def tracks(self):
+        return self.tracker.tracks
+
+
+def test_complex_metadata_and_polar_detections():
+    start = datetime.datetime(2020, 1, 1)
+    stamps = [start + datetime.timedelta(seconds=second) for second in range(40)]
+    detector = [
+        (
+            stamp,
+            {Detection([0.5, 100.0 + k], timestamp=stamp, metadata={"feature": np.exp(1j * k)})},
+        )
+        for k, stamp in enumerate(stamps)
+    ]
+    (track,) = all_tracks(
+        FeatureAidedTracker(
+            detector, fatrack.Config(fatrack.ConstantVelocity(0.1), fatrack.Polar(1, 0.01))
+        )
+    )
+    np.testing.assert_allclose(
+        np.ravel(track.mean), np.outer([np.cos(0.5), np.sin(0.5)], [139, 1]).ravel(), atol=0.01
+    )
+    assert track.metadata["feature_used"]
+
+
+def test_gospa_is_stone_soups():
+    random, stamp = np.random.default_rng(0), datetime.datetime(2020, 1, 1)
+    from fatrack.analysis.truth import Path
+
+    for _ in range(30):
+        found, true = (random.uniform(0, 60, (random.integers(1, 6), 2)) for _ in range(2))
+        tracks, targets = (
+            [Path(k, np.zeros(1), row[None]) for k, row in enumerate(rows)]
+            for rows in (found, true)
+        )
+        metric = GOSPAMetric(c=20, p=2, measure=Euclidean())
+        theirs, _ = metric.compute_gospa_metric(
+            *([State(row, timestamp=stamp) for row in rows] for rows in (found, true))
+        )
+        assert fatrack.evaluate(tracks, fatrack.Truth(targets, 2), 5).gospa == pytest.approx(
+            theirs.value["distance"]
+        )

@@ -1,0 +1,104 @@
+import io
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ALL_METHODS, assert_same, config, finish, scans_of
+
+import fatrack
+
+RUN = fatrack.simulate("paper", 1)
+SCANS = list(scans_of(RUN.detections))
+
+
+@pytest.mark.parametrize("method", ALL_METHODS)
+@pytest.mark.parametrize("initial", [RUN.initial, None])
+@pytest.mark.parametrize("stop", [0, 5, 16, 45])
+def test_a_resumed_run_continues_identically(tmp_path, method, initial, stop):
+    tracker = fatrack.Tracker(config(method), initial)
+    for scan in SCANS[:stop]:
+        tracker.step(*scan)
+    tracker.save(tmp_path / "state")
+    copies = fatrack.Tracker.load(tmp_path / "state"), pickle.loads(pickle.dumps(tracker))
+    expected = finish(tracker, SCANS[stop:])
+    for resumed in copies:
+        assert_same(finish(resumed, SCANS[stop:]), expected)
+
+
+def test_saving_at_every_scan_of_a_crowded_scene():
+    run = fatrack.simulate("crowded", 2)
+    tracker, pieces = fatrack.Tracker(run.scene.config()), []
+    for scan in scans_of(run.detections):
+        pieces.append(tracker.step(*scan))
+        tracker = pickle.loads(pickle.dumps(tracker))
+    assert_same(
+        fatrack.Tracks.concatenate([*pieces, tracker.flush()]),
+        fatrack.track(run.detections, run.scene.config()),
+    )
+
+
+def test_two_trackers_share_nothing():
+    trackers = fatrack.Tracker(config()), fatrack.Tracker(config())
+    pieces = []
+    for time, position, feature in SCANS:
+        pieces.append(trackers[0].step(time, position, feature))
+        trackers[1].step(time, -position, 2 * feature)
+    assert_same(
+        fatrack.Tracks.concatenate([*pieces, trackers[0].flush()]),
+        fatrack.track(RUN.detections, config()),
+    )
+
+
+def test_version_1_still_opens():
+    # Saved after scan 39 of a target at 2 m/s whose feature turns by 1 radian a scan.
+    tracker = fatrack.Tracker.load(Path(__file__).with_name("tracker_v1.npz"))
+    (track,) = finish(
+        tracker, [(time, [2.0 * time], [np.exp(1j * time)]) for time in range(40, 60)]
+    )
+    assert (track.id, track.time[0], track.detection[-1]) == (0, 17, 59)
+    np.testing.assert_allclose(track.mean[-1], [118, 2], atol=0.01)
+    assert track.feature_used.all()
+
+
+def rewritten(change):
+    tracker = fatrack.Tracker(config())
+    for scan in SCANS[:40]:
+        tracker.step(*scan)
+    arrays = dict(np.load(io.BytesIO(tracker._to_bytes())))
+    change(arrays)
+    buffer = io.BytesIO()
+    np.savez(buffer, **arrays)
+    return buffer.getvalue()
+
+
+def from_the_future(arrays):
+    header = json.loads(arrays["header"].tobytes()) | {"version": 2}
+    arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (from_the_future, "version 2.*Upgrade"),
+        (lambda arrays: arrays.update(header=np.array([print], object)), "never loaded"),
+        (lambda arrays: arrays.pop("header"), "not a saved tracker"),
+        (lambda arrays: arrays.pop("engine_step_state"), "damaged"),
+        (lambda arrays: arrays["engine_step_detection"].fill(999), "damaged"),
+    ],
+)
+def test_other_files_are_refused(tmp_path, change, message):
+    (tmp_path / "state").write_bytes(rewritten(change))
+    with pytest.raises(fatrack.InputError, match=message):
+        fatrack.Tracker.load(tmp_path / "state")
+
+
+def test_a_trackers_state_does_not_grow():
+    random, tracker, sizes = np.random.default_rng(0), fatrack.Tracker(config()), []
+    for scan in range(3000):
+        position = np.r_[scan // 100 % 4 * 250, random.uniform(0, 1000, 3)]
+        tracker.step(scan, position, np.exp(1j * np.r_[scan, random.uniform(0, 7, 3)]))
+        if scan % 200 == 199:
+            sizes.append(len(pickle.dumps(tracker)))
+    assert max(sizes) < 1.5 * sizes[0]
