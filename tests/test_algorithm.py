@@ -88,7 +88,8 @@ def test_fa_nn_jpdaf(scans, overlap):
 
 
 def test_each_window_gives_the_vibration_by_its_two_strongest_lines():
-    run = fatrack.simulate(replace(fatrack.load_scene("paper"), snr_db=20, clutter_density=0), 1)
+    paper = fatrack.load_scene("paper")
+    run = fatrack.simulate(replace(paper, targets=paper.targets[:1], snr_db=20), 1)
     first = fatrack.track(run.detections, run.scene.config("fa-nn-jpdaf"), run.initial)[0]
     assert [(window.start, window.end) for window in first.windows] == [
         (0, 15.5),

@@ -218,4 +218,4 @@ def test_a_stream_that_goes_wrong_loses_nothing_before_the_fault():
     )
     assert done.returncode == 2
     assert "line 62" in done.stderr
-    assert done.stdout.splitlines()[-1].startswith("0,58.0,")
+    assert done.stdout.splitlines()[-1].startswith("0,59.0,")

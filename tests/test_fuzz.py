@@ -233,7 +233,21 @@ def test_damaged_matlab_files(tmp_path, name, changes):
 
 HEADERS = [
     *CLEAN.split()[0].split(","),
-    *["x", "y", "z", "frame", "date", "iq", "az", "amp", "phase", "label", "id", "detection", "time_ns"],
+    *[
+        "x",
+        "y",
+        "z",
+        "frame",
+        "date",
+        "iq",
+        "az",
+        "amp",
+        "phase",
+        "label",
+        "id",
+        "detection",
+        "time_ns",
+    ],
     "",
     "y,m,d,h,m,s",
 ]

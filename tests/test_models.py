@@ -54,11 +54,14 @@ def our_filter(motion, sensor, measurements, start):
     )[0]
 
 
-def assert_matches(ours, theirs, tolerance):
+def assert_matches(ours, theirs, tolerance, start=0):
+    states = theirs.states[start:]
     np.testing.assert_allclose(
-        ours.mean, [np.ravel(state.mean) for state in theirs], atol=tolerance
+        ours.mean[start:], [np.ravel(state.mean) for state in states], atol=tolerance
     )
-    np.testing.assert_allclose(ours.covariance, [state.covar for state in theirs], atol=tolerance)
+    np.testing.assert_allclose(
+        ours.covariance[start:], [state.covar for state in states], atol=tolerance
+    )
 
 
 def kinematic(axes):
@@ -81,7 +84,8 @@ def test_kalman_filter_and_smoother(kind, axes):
     )
     ours = our_filter(motion, fatrack.Cartesian(stds), measurements, start)
     assert_matches(ours, theirs, 1e-9)
-    assert_matches(ours.smooth(), KalmanSmoother(model).smooth(theirs), 1e-8)
+    # Stone Soup leaves the initial state unsmoothed.
+    assert_matches(ours.smooth(), KalmanSmoother(model).smooth(theirs), 1e-8, start=1)
 
 
 def test_the_users_own_matrices():

@@ -2,7 +2,7 @@ import importlib
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from problems import independent_gap, polynomial_peak, sdp_optimum, standard_problem, varied_problem
 
@@ -54,6 +54,7 @@ def test_the_two_admms_agree_iterate_by_iterate(seed, iterations, rho):
         SOLVERS[name](*problem, tol=0, rho=rho, max_iterations=iterations)
         for name in ("admm", "numpy")
     )
+    assume(compiled.iterations == twin.iterations)  # either may find a gap of exactly 0
     scale = np.nanmax(np.abs(problem[0]))
     np.testing.assert_allclose(compiled.signal, twin.signal, atol=1e-9 * scale)
     np.testing.assert_allclose(compiled.outliers, twin.outliers, atol=1e-9 * scale)

@@ -67,8 +67,10 @@ def test_it_gives_fatracks_tracks_as_updates_and_predictions(tracker):
 def test_stone_soups_smoother_plotter_and_writer_take_the_tracks(tracker, tmp_path):
     track = all_tracks(tracker)[0]
     smoothed = KalmanSmoother(track[1].hypothesis.prediction.transition_model).smooth(track)
+    ours = EXPECTED[0].smooth()
+    index = np.flatnonzero(np.isin(ours.time, RUN.detections.time))[-20]
     np.testing.assert_allclose(
-        np.ravel(smoothed[0].mean), EXPECTED[0].smooth().mean[0, [0, 2, 1, 3]], atol=0.1
+        np.ravel(smoothed[-20].mean), ours.mean[index, [0, 2, 1, 3]], atol=0.1
     )
     assert Plotter().plot_tracks({track}, [0, 2], uncertainty=True)
     with YAMLWriter(tmp_path / "tracks.yaml", tracks_source=FirstScans(tracker)) as writer:

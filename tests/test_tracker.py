@@ -121,16 +121,23 @@ def test_a_sharp_turn_keeps_the_id():
     assert (len(track), round(track.mean[-1, 1])) == (120, -3)
 
 
-def test_clutter_density_and_feature_noise_are_estimated():
+@pytest.mark.parametrize("method", ["jpda", "fa-nn-jpdaf"])
+def test_estimates_serve_as_well_as_the_true_clutter_density_and_feature_noise(method):
+    right = np.zeros(2)
+    for run in (fatrack.simulate("paper", seed) for seed in range(40)):
+        for side, settings in enumerate((run.scene.config(method), config(method))):
+            tracks = fatrack.track(run.detections, settings, run.initial)
+            right[side] += (
+                np.mean(
+                    [a.detection == b.detection for a, b in zip(tracks, run.truth, strict=True)]
+                )
+                / 40
+            )
+    assert right[1] == pytest.approx(right[0], abs=0.025)
+
+
+def test_the_clutter_density_is_estimated():
     run = fatrack.simulate("paper", 4)
-    for method in ("jpda", "fa-nn-jpdaf"):
-        told, untold = (
-            fatrack.track(run.detections, c, run.initial)
-            for c in (run.scene.config(method), config(method))
-        )
-        assert (
-            np.mean([a.detection == b.detection for a, b in zip(told, untold, strict=True)]) > 0.95
-        )
     tracker = fatrack.Tracker(config(), run.initial)
     finish(tracker, scans_of(run.detections))
     assert tracker._run.engine.progress()[2] == pytest.approx(5e-3, rel=0.2)

@@ -44,7 +44,7 @@ void PsdProjector::project(const Eigen::MatrixXcd& matrix, Eigen::MatrixXcd& pro
   const Index size = matrix.rows();
   const double scale = decompose(matrix, Eigen::ComputeEigenvectors);
   const Eigen::MatrixXcd& reflectors = reduction_.packedMatrix();
-  const Eigen::VectorXcd& factors = reduction_.householderCoefficients();
+  const Eigen::VectorXcd& factors = reduction_.factors();
   projection.setZero(size, size);
   for (Index k = size - 1; k >= 0 && solver_.eigenvalues()[k] > 0; --k) {
     vector_ = solver_.eigenvectors().col(k) * std::sqrt(solver_.eigenvalues()[k] * scale);

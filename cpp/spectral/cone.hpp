@@ -29,9 +29,14 @@ class PsdProjector {
   double smallest_eigenvalue(const Eigen::MatrixXcd& matrix);
 
  private:
+  struct Reduction : Eigen::Tridiagonalization<Eigen::MatrixXcd> {
+    // Eigen's own accessor returns a copy.
+    [[nodiscard]] const Eigen::VectorXcd& factors() const { return m_hCoeffs; }
+  };
+
   double decompose(const Eigen::MatrixXcd& matrix, int options);
 
-  Eigen::Tridiagonalization<Eigen::MatrixXcd> reduction_;
+  Reduction reduction_;
   Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver_;
   Eigen::VectorXd diagonal_;
   Eigen::VectorXd subdiagonal_;

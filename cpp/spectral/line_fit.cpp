@@ -124,7 +124,8 @@ void LineFitter::add_lines(const FitOptions& options) {
   // Noise alone lowers the misfit by the factor r with probability about trials * r^(freedom - 1).
   // The score is -log of that, less -log of the false-alarm rate, summed over the lines.
   const double trials = size * std::sqrt(2 + std::log(size));
-  double score = model_.chirp != 0 ? -std::log(size) : 0;
+  // Choosing a chirp is a search too, worth about size^1.7 more trials on noise.
+  double score = model_.chirp != 0 ? -1.7 * std::log(size) : 0;
   double best_score = 0;
   double misfit = evaluate();
   for (int failures = 0; line_count() < options.max_lines && freedom() > 3.5;) {

@@ -46,6 +46,8 @@ double Weigher::log_feature_likelihood(const Forecast& forecast, int detection) 
 // variance is itself estimated from few samples.
 double Weigher::feature_ratio(const Forecast& forecast, int detection) const {
   constexpr double kShape = 7;
+  // Well below the association's largest weight, so that the feature's say can be taken out again.
+  constexpr double kMaxRatio = 1e5;
   const double level = scan_->levels[detection];
   if (std::isnan(level)) {
     return 1;
@@ -53,7 +55,8 @@ double Weigher::feature_ratio(const Forecast& forecast, int detection) const {
   const Complex sample = scan_->features[detection];
   const double tail = 1 / (1 + (std::norm(sample - forecast.mean) / (kShape * forecast.variance)));
   const double density = square(square(square(tail))) * std::norm(sample) / forecast.variance;
-  return density < 1e30 ? density / clutter_->density(level) : 1e30;
+  const double ratio = density / clutter_->density(level);
+  return ratio < kMaxRatio ? ratio : kMaxRatio;
 }
 
 double predict_belief(double belief) {

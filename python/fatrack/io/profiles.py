@@ -64,7 +64,7 @@ def _matrix(arrays: Arrays, variable: str | None) -> np.ndarray:
 
 def _vector(arrays: Arrays, role: str, flag: str) -> RealArray:
     for name, array in arrays.items():
-        meaning = interpret(name if interpret(name).role else name.removesuffix("s"))
+        meaning = interpret(role if name.lower() == f"{role}s" else name)
         if meaning.role == role and (meaning.unit is None or meaning.unit in UNITS[role]):
             return as_finite(array, name).ravel() / (
                 UNITS[role][meaning.unit] if meaning.unit else 1

@@ -1,9 +1,11 @@
 """Scans from a live text stream, each as soon as the next begins."""
 
+import bisect
 import codecs
 import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from typing import TypeAlias
 
 import numpy as np
 
@@ -14,9 +16,11 @@ from fatrack.io.detections import from_table
 from fatrack.io.options import ReadOptions
 from fatrack.io.table import naming, text_table
 from fatrack.io.times import has_stamps, read_times
-from fatrack.tracking.detections import Detections, check_scan_size
+from fatrack.tracking.detections import Detections
 
 _LONGEST_LINE = 1_000_000
+# Time, positions, features, and the names of the positions' columns.
+Scan: TypeAlias = tuple[float, RealArray, ComplexArray, tuple[str, ...]]
 
 
 def _blocks(stream: io.BufferedIOBase, options: ReadOptions) -> Iterator[list[str]]:
@@ -54,39 +58,48 @@ def _with_dialect(
         yield dialect, lines
 
 
-def _batches(
-    stream: io.BufferedIOBase,
-    options: ReadOptions,
-    measured: Sequence[str] | None,
-    report: Callable[[str], object],
-) -> Iterator[Detections]:
-    """Each batch's last scan may be unfinished, and is read again with the next lines."""
-    waiting: list[str] = []
-    done = 0
-    is_first = True
-    for dialect, lines in _with_dialect(_blocks(stream, options), options):
-        waiting += lines
-        before = dialect.skipped + done
-        table = text_table("\n".join(waiting), dialect._replace(skipped=before), options)
-        table.is_partial = True
-        if not len(table):
-            done, waiting = done + len(waiting), []
-            continue
-        times = read_times(table)
-        if not has_stamps(table) and options.frame_order == "restart":
-            raise InputError("a stream whose frame counter restarts needs a time column")
-        role = next(iter(table.taken))
-        table.refuse_any(
-            role, np.diff(times, prepend=times[0]) < 0, "a stream must be in order of time"
-        )
-        detections = from_table(table, measured, sort=False)
-        if is_first:
-            report(table.report())
-        is_first = False
-        finished = int(table.frame.index[np.searchsorted(times, times[-1])]) - before - 1
-        done, waiting = done + finished, waiting[finished:]
-        check_scan_size(len(waiting), times[-1])
-        yield detections
+def _parse(
+    lines: list[str], dialect: text.Dialect, options: ReadOptions, measured: Sequence[str] | None
+) -> tuple[Detections | None, int, str]:
+    """The lines' detections, how many lines come before the last scan, and the columns taken."""
+    table = text_table("\n".join(lines), dialect, options)
+    table.is_partial = True
+    if not len(table):
+        return None, len(lines), ""
+    times = read_times(table)
+    if not has_stamps(table) and options.frame_order == "restart":
+        raise InputError("a stream whose frame counter restarts needs a time column")
+    is_early = np.diff(times, prepend=times[0]) < 0
+    table.refuse_any(next(iter(table.taken)), is_early, "a stream must be in order of time")
+    last_scan = int(table.frame.index[np.searchsorted(times, times[-1])]) - dialect.skipped - 1
+    return from_table(table, measured, sort=False), last_scan, table.report()
+
+
+def _sound_part(
+    lines: list[str], dialect: text.Dialect, options: ReadOptions, measured: Sequence[str] | None
+) -> Detections | None:
+    """The detections before the first bad line."""
+
+    def fails(count: int) -> bool:
+        try:
+            _parse(lines[:count], dialect, options, measured)
+        except InputError:
+            return True
+        return False
+
+    count = bisect.bisect_left(range(1, len(lines) + 1), True, key=fails)
+    return _parse(lines[:count], dialect, options, measured)[0]
+
+
+def _split(detections: Detections | None) -> list[Scan]:
+    if detections is None:
+        return []
+    time, starts, position, feature = detections._scans
+    spans = map(slice, starts, starts[1:])
+    return [
+        (stamp, position[rows], feature[rows], detections.columns)
+        for stamp, rows in zip(time.tolist(), spans, strict=True)
+    ]
 
 
 def read_scans(
@@ -94,16 +107,23 @@ def read_scans(
     options: ReadOptions,
     measured: Sequence[str] | None,
     report: Callable[[str], object],
-) -> Iterator[tuple[float, RealArray, ComplexArray, tuple[str, ...]]]:
-    """Each scan's time, positions and features, and the names of the positions' columns."""
+) -> Iterator[Scan]:
+    """The newest scan may be unfinished, so its lines wait and are read again with the next."""
+    waiting: list[str] = []
+    newest: list[Scan] = []
+    done = 0
     with naming("standard input"):
-        last = None
-        for detections in _batches(stream, options, measured, report):
-            scans = detections._scans
-            for index, time in enumerate(scans.time.tolist()):
-                rows = slice(*scans.starts[index : index + 2])
-                last = time, scans.position[rows], scans.feature[rows], detections.columns
-                if index + 1 < len(scans.time):
-                    yield last
-        if last is not None:
-            yield last
+        for first_dialect, lines in _with_dialect(_blocks(stream, options), options):
+            waiting += lines
+            dialect = first_dialect._replace(skipped=first_dialect.skipped + done)
+            try:
+                detections, finished, columns = _parse(waiting, dialect, options, measured)
+            except InputError:
+                yield from _split(_sound_part(waiting, dialect, options, measured))
+                raise
+            if columns and not newest:
+                report(columns)
+            done, waiting, scans = done + finished, waiting[finished:], _split(detections)
+            yield from scans[:-1]
+            newest = scans[-1:]
+        yield from newest

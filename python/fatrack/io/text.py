@@ -5,7 +5,7 @@ import csv
 import io
 import re
 import warnings
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,7 +17,9 @@ from fatrack.io.options import ReadOptions
 _SEPARATORS = (",", ";", "\t", "|", " ")
 HEAD_LINES = 200
 MAX_COLUMNS = 1000
-_LARGE = 8_000_000
+# Before 3.1, pandas's quick parser can be wrong in a number's last digits.
+_IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
 _COMMENT = re.compile(r"[ \t\"]*(#(?!N/A)|%|//)")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -146,15 +148,6 @@ def _unnamed(lines: list[str]) -> Dialect:
     raise InputError("it has no header with a known column, and no row of numbers")
 
 
-def _needs_exact_parser(body: str) -> bool:
-    """pandas's quick parser is exact to 15 digits, and beyond that off by a unit or two in the last
-    place. Its exact one is three times slower, so a large file gets it only where that could show:
-    in epoch times with long fractions, and in tiny numbers written out in full."""
-    return len(body) < _LARGE or bool(
-        re.search(r"(?<![\d.])(\d{9,}[.,]\d{6}|0[.,]0{7,}[1-9])", body[:100_000])
-    )
-
-
 def parse_rows(
     body: str, dialect: Dialect, options: ReadOptions
 ) -> tuple[pd.DataFrame, str | None]:
@@ -196,7 +189,7 @@ def parse_rows(
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values={k: [""] if k in texts else list(BLANKS) for k in range(width + 1)},
-                float_precision="round_trip" if _needs_exact_parser(body) else "high",
+                **_EXACT,
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
