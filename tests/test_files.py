@@ -62,7 +62,7 @@ ORDINARY = {
         for end in ("\r\n", "\r", "\r\r\n", "\n\n", ",\n", "\n,,,\n")
     },
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
-    "quoted decimal commas": 'time,range,i,q\n0,"1.500,5","0,1","-0,5"\n0,"20,25",1,2\n"0,5",30,-3,0\n',
+    "quoted": 'time,range,i,q\n0,"1.500,5","0,1","-0,5"\n0,"20,25",1,2\n"0,5",30,-3,0\n',
     "thousands": CLEAN.replace("1500.5", '"1,500.5"'),
     "minus signs": CLEAN.replace("-", "−"),
     "titles": "Radar export, time and range\nsep=,\n2024-03-05\n\n" + CLEAN,
@@ -71,7 +71,7 @@ ORDINARY = {
     "units row": CLEAN.replace("q\n", "q\n[s],[m],,\n"),
     "headers": CLEAN.replace("time,range,i,q", ' "Time (s)",RANGE [m],Re,Im'),
     "units": "time_ms,Range (km),i,q\n0,1.5005,0.1,-0.5\n0,0.02025,1,2\n500,0.03,-3,0\n",
-    "unsorted, with an index": ",time,range,i,q\n0,0.5,30,-3,0\n1,0,1500.5,0.1,-0.5\n2,0,20.25,1,2\n",
+    "unsorted": ",time,range,i,q\n0,0.5,30,-3,0\n1,0,1500.5,0.1,-0.5\n2,0,20.25,1,2\n",
     "one cell": "t,r,iq\n0,1500.5,0.1-0.5j\n0,20.25,(1+2j)\n0.5,30,-3\n",
     "one cell, MATLAB's": "t;r;iq\n0;1500,5;0,1 - 0,5i\n0;20,25;1+2i\n0,5;30;-3 + 0i\n",
     **{

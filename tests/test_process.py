@@ -88,8 +88,8 @@ def test_a_warm_solver_allocates_nothing_while_iterating(tmp_path, solver):
         z = np.exp(1j * np.arange(32)) + 0.3 * np.random.default_rng(0).normal(size=32)
         def allocations(iterations):
             before = count.value
-            done = fatrack.solve(z, 2, 1, solver="{solver}", tol=0, max_iterations=iterations).iterations
-            return done, count.value - before
+            found = fatrack.solve(z, 2, 1, solver="{solver}", tol=0, max_iterations=iterations)
+            return found.iterations, count.value - before
         allocations(900), allocations(300)
         print(*allocations(300), *allocations(900))
         """,

@@ -11,9 +11,9 @@ bool signal_raised() {
   return PyErr_CheckSignals() != 0;
 }
 
-void translate(std::exception_ptr thrown) {  // NOLINT(performance-unnecessary-value-param)
+void translate(std::exception_ptr thrown) {
   try {
-    std::rethrow_exception(thrown);
+    std::rethrow_exception(std::move(thrown));
   } catch (const fatrack::InputError& error) {
     py::set_error(py::module_::import("fatrack.errors").attr("InputError"), error.what());
   } catch (const fatrack::Interrupted&) {

@@ -14,7 +14,6 @@ using Clock = std::chrono::steady_clock;
 constexpr auto kPollPeriod = std::chrono::milliseconds(50);
 
 bool (*interrupt_check)() = nullptr;
-thread_local Clock::time_point last_poll;
 // Set on helper threads, which learn of a stop from the thread that started them.
 thread_local const std::atomic<bool>* helper_stop = nullptr;
 thread_local Team* current_team = nullptr;
@@ -43,6 +42,7 @@ void poll_interrupt() {
     }
     return;
   }
+  thread_local Clock::time_point last_poll;
   const auto now = Clock::now();
   if (now - last_poll >= kPollPeriod) {
     last_poll = now;

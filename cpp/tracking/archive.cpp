@@ -108,6 +108,8 @@ void visit_track(Archive& archive, AnyTrack& track) {
   archive.number("track_first", track.first);
   archive.number("track_settled", track.settled);
   archive.number("track_guided_until", track.guided_until);
+  archive.number("track_pace", track.pace);
+  archive.number("track_evidence", track.evidence);
   archive.number("track_ended", track.ended);
   archive.complex("track_augmented", track.augmented.value);
   archive.complex("track_augmented", track.augmented.rate);
@@ -142,7 +144,7 @@ void visit(Archive& archive, AnyMemory& memory) {
   for (auto& scan : memory.scans) {
     visit_scan(archive, scan);
   }
-  for (auto* group : {&memory.tracks, &memory.tentative}) {
+  for (auto* group : memory.groups()) {
     archive.length("track_counts", *group, "track_id");
     for (auto& track : *group) {
       visit_track(archive, track);
@@ -206,9 +208,11 @@ Memory load_memory(const Settings& settings, const Columns& columns) {
   for (const Track& track : memory.tracks) {
     check_track(memory, track, state_stride(settings.model), true);
   }
-  for (const Track& track : memory.tentative) {
-    require(!memory.scans.empty(), kDamaged);
-    check_track(memory, track, state_stride(settings.model), false);
+  for (const std::vector<Track>& pool : memory.tentative) {
+    for (const Track& track : pool) {
+      require(!memory.scans.empty() && !std::isnan(track.evidence), kDamaged);
+      check_track(memory, track, state_stride(settings.model), false);
+    }
   }
   return memory;
 }

@@ -155,15 +155,18 @@ void Associator::assign_cluster(Graph& graph, std::span<const int> rows, double 
     stale = false;
     for (Index e = graph.starts[track]; e < graph.starts[track + 1]; ++e) {
       ScaledSum& column = column_sums_[graph.edges[e].detection];
-      if (!column.taken && (column.sum -= shares_[e].column) < kWorn) {
+      column.sum -= shares_[e].column;
+      if (!column.taken && column.sum < kWorn) {
         column = {.log_scale = -kInfinity};
         stale = stale || shared_[graph.edges[e].detection] != 0;
       }
     }
     for (const int m : rows) {
       for (Index e = graph.starts[m]; e < graph.starts[m + 1]; ++e) {
-        if (graph.edges[e].detection == detection && (row_sums_[m].sum -= shares_[e].row) < kWorn) {
-          stale = row_sums_[m].stale = true;
+        if (graph.edges[e].detection == detection) {
+          row_sums_[m].sum -= shares_[e].row;
+          row_sums_[m].stale = row_sums_[m].sum < kWorn;
+          stale = stale || row_sums_[m].stale;
         }
       }
     }

@@ -181,7 +181,7 @@ void Engine::finalise(Index end, Index keep, Report& report) {
                 [&](const Track& track) { return track.ended && track.end() <= end; });
   // The last reported scan stays: the next re-filtering starts from its states.
   keep = std::max(std::min(keep, end - 1), memory_.first_scan);
-  for (std::vector<Track>* group : {&memory_.tracks, &memory_.tentative}) {
+  for (std::vector<Track>* group : memory_.groups()) {
     for (Track& track : *group) {
       track.forget_before(keep, stride_);
     }

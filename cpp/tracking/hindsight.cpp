@@ -37,8 +37,11 @@ class Messenger {
       if (number > last) {
         const Step& step = track.step(number);
         const Index offset = Index{std::max(step.detection, 0)} * settings_->model.measurement_size;
-        // Squared, since a doubtful detection tells less than its probability.
-        const double weight = step.detection >= 0 ? square(step.probability) : 0;
+        // Squared, since a doubtful detection tells less than its probability. One whose feature
+        // speaks against it tells less still, or a track that has strayed would pull its own past
+        // along.
+        const double weight =
+            step.detection >= 0 ? square(step.probability) * std::min(step.feature_ratio, 1.0) : 0;
         kalman_->set_step(memory_->step_seconds(number));
         kalman_->look_back(track.state(number, stride_),
                            memory_->scan(number).positions.data() + offset, weight, later,
@@ -113,7 +116,7 @@ void start_again(const Settings& settings, Memory& memory, Track& track,
       track.messages.erase(track.messages.begin(),
                            track.messages.begin() + ((number - track.first) * stride));
       track.forget_before(number, stride);
-      make_seeder(settings, memory.step_seconds(number + 1),
+      make_seeder(settings, track.pace, memory.step_seconds(number + 1),
                   memory.scan(number + 1).clutter_density)
           .seed(&scan.positions[Index{step.detection} * settings.model.measurement_size],
                 track.states.data());

@@ -10,14 +10,15 @@ namespace {
 
 constexpr Index kBidders = 256;
 constexpr double kGateShare = 0.7;  // tentative tracks are many, and can afford to lose a few
-constexpr double kPromising =
-    3;  // the score from which a tentative track's detections seed no others
+// The score from which a tentative track's detections seed no others.
+constexpr double kPromising = 3;
+constexpr double kSlowSigmas = 0.3;  // of the position noise, a scan
 constexpr double kHopeless = -2;
 constexpr Index kMaxBids = 4;
 
 }  // namespace
 
-Seeder make_seeder(const Settings& settings, double seconds, double clutter_density) {
+Seeder make_seeder(const Settings& settings, Pace pace, double seconds, double clutter_density) {
   const Model& model = settings.model;
   const int measured = model.measurement_size;
   // Without a speed limit, look as far as the clutter allows: a quarter of its mean spacing.
@@ -26,15 +27,18 @@ Seeder make_seeder(const Settings& settings, double seconds, double clutter_dens
   for (int axis = 0; axis < measured; ++axis) {
     cell *= reach[axis] = std::sqrt(model.measurement_noise[Index{axis} * (measured + 1)]);
   }
-  const double sigmas = std::clamp(0.25 * std::pow(cell, -1.0 / measured), 2.0, 1000.0);
+  const double sigmas = pace == Pace::kSlow
+                            ? kSlowSigmas
+                            : std::clamp(0.25 * std::pow(cell, -1.0 / measured), 2.0, 1000.0);
   for (double& value : reach) {
     value = std::isnan(settings.max_speed) ? value * sigmas : settings.max_speed * seconds / 3;
   }
   return {model, seconds, reach};
 }
 
-Initiator::Initiator(const Settings& settings)
+Initiator::Initiator(const Settings& settings, Pace pace)
     : settings_(&settings),
+      pace_(pace),
       stride_(state_stride(settings.model)),
       kalman_(make_kalman(settings.model)),
       workers_(settings.threads) {}
@@ -50,7 +54,7 @@ void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter
   if (seeds_.empty()) {
     return;
   }
-  const Seeder seeder = make_seeder(*settings_, seconds, clutter_density);
+  const Seeder seeder = make_seeder(*settings_, pace_, seconds, clutter_density);
   seed_states_.resize(2 * seeds_.size() * stride_);
   parallel_for(std::ssize(seeds_), kBidders, settings_->threads, [&](Index begin, Index end, int) {
     for (Index k = begin; k < end; ++k) {
@@ -80,7 +84,8 @@ void Initiator::collect_bids(Index bidder, const double* predicted, double score
   for (const Edge& edge : edges) {
     // No single lucky pair may confirm a track, however sparse the clutter.
     const double gain = std::min(log_peak - (edge.distance / 2), 0.4 * settings_->confirm_score);
-    bids.push_back({score + gain, static_cast<int>(bidder), edge.detection});
+    bids.push_back(
+        {score + gain, log_peak - (edge.distance / 2), static_cast<int>(bidder), edge.detection});
   }
 }
 
@@ -90,6 +95,7 @@ void Initiator::accept(const Bid& bid, const Scan& scan, Track& track) const {
   kalman_->expect(state, expected);
   const std::array edges{Edge{.detection = bid.detection, .probability = 1}};
   kalman_->update(expected, scan.positions.data(), edges, state);
+  track.evidence += bid.evidence;
   track.steps.back() = {.detection = bid.detection,
                         .probability = 1,
                         .trust = 1,
@@ -131,7 +137,7 @@ void Initiator::predict_and_bid(const Scan& scan, const std::vector<double>& unc
 }
 
 // The highest bids win, each bidder and each detection at most once.
-void Initiator::award(Index bidders, std::vector<double>& unclaimed) {
+void Initiator::award(Index bidders, std::vector<double>& left) {
   const auto higher = [](const Bid& a, const Bid& b) {
     return a.score != b.score ? a.score > b.score
                               : std::pair(a.bidder, a.detection) < std::pair(b.bidder, b.detection);
@@ -149,24 +155,25 @@ void Initiator::award(Index bidders, std::vector<double>& unclaimed) {
     worker.bids.clear();
   }
   won_.assign(bidders, nullptr);
-  taken_.assign(unclaimed.size(), 0);
+  taken_.assign(left.size(), 0);
   for (const Bid& bid : bids_) {
     if (won_[bid.bidder] == nullptr && taken_[bid.detection] == 0) {
       won_[bid.bidder] = &bid;
       taken_[bid.detection] = 1;
-      unclaimed[bid.detection] = bid.score > kPromising ? 0 : unclaimed[bid.detection];
+      left[bid.detection] = bid.score > kPromising ? 0 : left[bid.detection];
     }
   }
 }
 
-void Initiator::run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
+void Initiator::run(const Scan& previous, Scan& scan, Index number,
+                    const std::vector<double>& unclaimed, std::vector<double>& left,
                     std::vector<Track>& tentative) {
   const double seconds = scan.time - previous.time;
   kalman_->set_step(seconds);
   plant_seeds(previous, seconds, scan.clutter_density);
   const Index grown = std::ssize(tentative);
   predict_and_bid(scan, unclaimed, tentative);
-  award(grown + std::ssize(seeds_), unclaimed);
+  award(grown + std::ssize(seeds_), left);
 
   // Thousands of tracks begin and end at each scan. A new one takes the place, and the storage, of
   // one that has ended.
@@ -210,6 +217,8 @@ void Initiator::sprout(Index seed, Index first, Track& track) const {
   constexpr Index kUsualLife = 4;
   const auto states = seed_states_.begin() + (2 * seed * stride_);
   track.first = first;
+  track.pace = pace_;
+  track.evidence = 0;
   track.states.reserve(kUsualLife * stride_);
   track.states.assign(states, states + (2 * stride_));
   track.steps.reserve(kUsualLife);

@@ -9,22 +9,23 @@
 
 namespace fatrack::tracking {
 
-Seeder make_seeder(const Settings& settings, double seconds, double clutter_density);
+Seeder make_seeder(const Settings& settings, Pace pace, double seconds, double clutter_density);
 
 // Grows tentative tracks from the detections that confirmed tracks leave. Their score is the log
 // likelihood ratio against clutter.
 class Initiator {
  public:
-  explicit Initiator(const Settings& settings);
+  Initiator(const Settings& settings, Pace pace);
 
-  // Lowers `unclaimed` for the detections that promising tentative tracks take.
-  void run(const Scan& previous, Scan& scan, Index number, std::vector<double>& unclaimed,
-           std::vector<Track>& tentative);
+  // Bids for the `unclaimed` detections, and zeroes `left` for those that promising tracks take.
+  void run(const Scan& previous, Scan& scan, Index number, const std::vector<double>& unclaimed,
+           std::vector<double>& left, std::vector<Track>& tentative);
 
  private:
   struct Bid {
     double score = 0;
-    int bidder = 0;  // a tentative track or, counting on from them, a seed
+    double evidence = 0;  // what the detection adds to it, without the cap
+    int bidder = 0;       // a tentative track or, counting on from them, a seed
     int detection = 0;
   };
   struct alignas(64) Worker {  // a cache line to itself
@@ -37,11 +38,12 @@ class Initiator {
                     std::vector<Edge>& edges) const;
   void predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed,
                        std::vector<Track>& tentative);
-  void award(Index bidders, std::vector<double>& unclaimed);
+  void award(Index bidders, std::vector<double>& left);
   void sprout(Index seed, Index first, Track& track) const;
   void accept(const Bid& bid, const Scan& scan, Track& track) const;
 
   const Settings* settings_;
+  Pace pace_;
   Index stride_;
   std::unique_ptr<Kalman> kalman_;
   std::vector<int> seeds_;

@@ -28,47 +28,82 @@ LifeCycle::LifeCycle(const Settings& settings, Memory& memory)
       memory_(&memory),
       stride_(state_stride(settings.model)),
       kalman_(make_kalman(settings.model)),
-      initiator_(settings) {}
+      initiators_{Initiator(settings, Pace::kAny), Initiator(settings, Pace::kSlow)} {}
 
 void LifeCycle::run(std::vector<double>& unclaimed) {
   Memory& memory = *memory_;
   const Index number = memory.end_scan() - 1;
   Scan& scan = memory.scan(number);
   if (number > 0) {
-    initiator_.run(memory.scan(number - 1), scan, number, unclaimed, memory.tentative);
+    open_ = unclaimed;
+    const Index paces = std::isnan(settings_->max_speed) ? 2 : 1;
+    for (Index pace = 0; pace < paces; ++pace) {
+      initiators_[pace].run(memory.scan(number - 1), scan, number, open_, unclaimed,
+                            memory.tentative[pace]);
+    }
   }
   for (Index k = 0; k < scan.size(); ++k) {
     scan.roles[k] = unclaimed[k] >= 0.5 ? Role::kSeed : Role::kOpen;
   }
   merge_into_elders();
   list_ailing(kAiling);
-  // A young track beside an ailing one may be the same target after a manoeuvre. It gets no id of
-  // its own: it waits until the other recovers, or ends and is continued by it.
-  for (Track& young : memory.tentative) {
-    const double score = young.steps.back().score;
-    if (score < kHeirShare * settings_->confirm_score) {
-      continue;
-    }
-    if (Track* old = predecessor(young)) {
-      if (is_spent(*old)) {
-        reserve_past(young, best_scan(*old) + 1, old);
-        splice(*old, young);
-        young.ended = true;
-      }
-    } else if (score >= settings_->confirm_score) {
-      reserve_past(young, young.first, nullptr);
-      young.id = memory.next_id++;
-      young.born = number;
-      memory.tracks.push_back(young);
-      young.ended = true;
-    }
-  }
-  std::erase_if(memory.tentative, [](const Track& track) { return track.ended; });
+  confirm_tracks();
   for (Track& track : memory.tracks) {
     if (!track.ended && is_spent(track)) {
       end(track);
     }
   }
+}
+
+void LifeCycle::confirm_tracks() {
+  Memory& memory = *memory_;
+  const Index number = memory.end_scan() - 1;
+  ready_.clear();
+  for (std::vector<Track>& pool : memory.tentative) {
+    for (Track& young : pool) {
+      if (young.evidence > 0 && young.steps.back().score >= kHeirShare * settings_->confirm_score) {
+        ready_.push_back(&young);
+      }
+    }
+  }
+  std::ranges::stable_sort(ready_, std::greater{}, &Track::evidence);
+  for (Track* young : ready_) {
+    if (is_twin(*young)) {
+      young->ended = true;
+    } else if (Track* old = predecessor(*young)) {
+      // A young track beside an ailing one may be the same target after a manoeuvre. It gets no id
+      // of its own: it waits until the other recovers, or ends and is continued by it.
+      if (is_spent(*old)) {
+        reserve_past(*young, best_scan(*old) + 1, old);
+        splice(*old, *young);
+        young->ended = true;
+      }
+    } else if (young->steps.back().score >= settings_->confirm_score) {
+      reserve_past(*young, young->first, nullptr);
+      young->id = memory.next_id++;
+      young->born = number;
+      memory.tracks.push_back(*young);
+      young->ended = true;
+    }
+  }
+  if (!ready_.empty()) {
+    for (std::vector<Track>& pool : memory.tentative) {
+      std::erase_if(pool, [](const Track& track) { return track.ended; });
+    }
+  }
+}
+
+// Whether a track of the other pace has been confirmed on its newest detections.
+bool LifeCycle::is_twin(const Track& young) const {
+  constexpr Index kRecent = 2;
+  for (Index number = std::max(young.first, young.end() - kRecent); number < young.end();
+       ++number) {
+    const int detection = young.step(number).detection;
+    if (detection >= 0 && memory_->scan(number).roles[detection] == Role::kReserved) {
+      return true;
+    }
+  }
+  return false;
 }
 
 bool LifeCycle::is_spent(const Track& track) const {
@@ -92,18 +127,26 @@ void LifeCycle::merge_into_elders() {
     return;
   }
   for (Track& young : memory_->tracks) {
-    if (young.ended || young.end() - young.born > kYouth || young.steps.back().score < kAiling) {
+    if (young.ended || young.end() - young.born > kYouth || is_spent(young) ||
+        young.steps.back().detection < 0) {
       continue;
     }
     Track* old = predecessor(young);
     if (old == nullptr || young.born - old->born < kSeniority) {
       continue;
     }
-    const Index from = std::max({best_scan(*old) + 1, young.first, memory_->final_scans});
+    Index from = old->end();
+    while (from > std::max({old->first + 1, young.first, memory_->final_scans}) &&
+           old->step(from - 1).detection < 0) {
+      --from;
+    }
     Track heir = young;
     heir.forget_before(from, stride_);
     if (!heir.steps.empty()) {
       splice(*old, heir);
+      for (Step& step : std::span(old->steps).last(heir.steps.size())) {
+        step.score = 0;
+      }
       young.resize(from - young.first, stride_);
       young.ended = true;
     }
@@ -133,7 +176,8 @@ void LifeCycle::end(Track& track) const {
   track.ended = true;
 }
 
-// The ailing track that lay nearest to the young one when it began to fail.
+// The ailing track that lay nearest to the young one: when it began to fail or, for a confirmed
+// young track, at any time since.
 Track* LifeCycle::predecessor(const Track& young) {
   Track* nearest = nullptr;
   double limit = kManoeuvreGate * settings_->gate;
@@ -144,11 +188,10 @@ Track* LifeCycle::predecessor(const Track& young) {
     if (old.steps.back().score >= kAiling) {
       continue;  // another has just taken it over
     }
-    Index number = std::max(young.first, best_scan(old));
-    while (number < young.end() && young.step(number).detection < 0) {
-      ++number;
-    }
-    if (number < young.end()) {
+    for (Index number = std::max(young.first, best_scan(old)); number < young.end(); ++number) {
+      if (young.step(number).detection < 0) {
+        continue;
+      }
       kalman_->expect(old.state(number, stride_), expected);
       edges.clear();
       kalman_->gate(expected, memory_->scan(number).positions.data(),
@@ -156,6 +199,9 @@ Track* LifeCycle::predecessor(const Track& young) {
       if (!edges.empty()) {
         limit = edges[0].distance;
         nearest = &old;
+      }
+      if (young.id < 0) {
+        break;
       }
     }
   }

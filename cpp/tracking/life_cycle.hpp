@@ -28,8 +28,10 @@ class LifeCycle {
  private:
   [[nodiscard]] Index best_scan(const Track& track) const;
   [[nodiscard]] bool is_spent(const Track& track) const;
+  [[nodiscard]] bool is_twin(const Track& young) const;
   void list_ailing(double health);
   void merge_into_elders();
+  void confirm_tracks();
   void end(Track& track) const;
   [[nodiscard]] Track* predecessor(const Track& young);
   void reserve_past(Track& young, Index earliest, const Track* except);
@@ -39,7 +41,11 @@ class LifeCycle {
   Memory* memory_;
   Index stride_;
   std::unique_ptr<Kalman> kalman_;
-  Initiator initiator_;
+  // A wide prior on the speed lets a young track leap between neighbouring targets, and a narrow
+  // one misses fast targets. So both grow tracks, and the better-founded track is confirmed.
+  std::array<Initiator, 2> initiators_;
+  std::vector<double> open_;
+  std::vector<Track*> ready_;
   std::vector<Index> ailing_;
 };
 

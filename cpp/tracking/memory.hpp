@@ -1,5 +1,6 @@
 #pragma once
 
+#include <array>
 #include <cstdint>
 #include <deque>
 #include <map>
@@ -19,11 +20,15 @@ struct Memory {
   std::int64_t next_id = 0;
   std::int64_t next_row = 0;
   std::deque<Scan> scans;
-  std::vector<Track> tracks;  // confirmed, by id
-  std::vector<Track> tentative;
+  std::vector<Track> tracks;                    // confirmed, by id
+  std::array<std::vector<Track>, 2> tentative;  // for each Pace
   ClutterDensity clutter_density;
   ClutterFeatures clutter_features;
 
+  [[nodiscard]] auto groups() { return std::array{&tracks, &tentative.front(), &tentative.back()}; }
+  [[nodiscard]] auto groups() const {
+    return std::array{&tracks, &tentative.front(), &tentative.back()};
+  }
   [[nodiscard]] Index end_scan() const { return first_scan + std::ssize(scans); }
   // The first scan that re-filtering may change for this track.
   [[nodiscard]] Index first_open(const Track& track) const {

@@ -38,6 +38,9 @@ struct AugmentedState {
   std::array<double, 3> covariance{kNaN, 0, 0};  // value, cross, rate; NaN before the first sample
 };
 
+// What a new track assumes of its target's speed.
+enum class Pace : std::uint8_t { kAny, kSlow };
+
 // Scans are numbered from the start of the run. A track keeps the scans of the current window.
 struct Track {
   std::int64_t id = -1;    // given at confirmation
@@ -45,6 +48,8 @@ struct Track {
   Index first = 0;         // the scan of steps[0], forecasts[0] and the first state
   Index settled = 0;       // re-filtering starts after this scan
   Index guided_until = 0;  // before this scan it follows a path found by search, lines or not
+  Pace pace = Pace::kAny;
+  double evidence = 0;  // while tentative: its score without the caps
   bool ended = false;
   bool rescued = false;  // its steps were rewritten, and await re-filtering
   std::vector<double> states;

@@ -60,7 +60,7 @@ double Weigher::feature_ratio(const Forecast& forecast, int detection) const {
 }
 
 double predict_belief(double belief) {
-  constexpr double kBreaks = 0.03;  // the chance, each scan, that a sound model goes wrong
+  constexpr double kBreaks = 0.01;  // the chance, each scan, that a sound model goes wrong
   constexpr double kRecovers = 0.3;
   return (belief * (1 - kBreaks)) + ((1 - belief) * kRecovers);
 }

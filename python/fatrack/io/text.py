@@ -5,6 +5,7 @@ import csv
 import io
 import re
 import warnings
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -20,6 +21,7 @@ MAX_COLUMNS = 1000
 # Before 3.1, pandas's quick parser can be wrong in a number's last digits.
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
+_read_csv: Any = partial(pd.read_csv, **_EXACT)
 _COMMENT = re.compile(r"[ \t\"]*(#(?!N/A)|%|//)")
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -177,7 +179,7 @@ def parse_rows(
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             warnings.simplefilter("error", pd.errors.ParserWarning)
-            frame = pd.read_csv(  # type: ignore[call-overload]
+            frame: pd.DataFrame = _read_csv(
                 io.BytesIO(body.encode(errors="replace") or b"\n"),
                 sep=r"\s+" if separator == " " else separator,
                 header=None,
@@ -189,7 +191,6 @@ def parse_rows(
                 skip_blank_lines=False,
                 keep_default_na=False,
                 na_values={k: [""] if k in texts else list(BLANKS) for k in range(width + 1)},
-                **_EXACT,
             )
     except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
         if found := re.search(r"in line (\d+), saw (\d+)", str(error)):

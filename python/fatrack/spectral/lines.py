@@ -38,7 +38,7 @@ def forecast_lines(rows: ComplexArray, trust: RealArray, horizon: int, threads: 
     Further lines are admitted more readily than the first: a doubtful one costs little once the
     signal is known to be real.
     """
-    return LineFits(*core.fit_lines(rows, trust, horizon, 0.02, 0.2, 6, 0, 1, True, threads))
+    return LineFits(*core.fit_lines(rows, trust, horizon, 0.05, 0.2, 6, 0, 1, True, threads))
 
 
 def strongest_pair_spacing(frequencies: RealArray, cycle: float = 1.0) -> float:
