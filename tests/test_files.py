@@ -201,6 +201,8 @@ def test_empty_cells(read):
     [
         ("", "empty"),
         (CLEAN + "1,far,1,1\n", "line 5: range is 'far'"),
+        (CLEAN + "#DIV/0!,1,1,1\n", "line 5: time is '#DIV/0!'"),
+        ("time,x\n45366.5,1\n45366.500011574,2\n", "--unit time=days"),
         (CLEAN + "1,,1,1\n", "line 5: range is empty"),
         (CLEAN + "1,inf,1,1\n", "line 5.*finite"),
         (CLEAN + ",1,1,1\n", "line 5: time is empty"),
@@ -267,6 +269,9 @@ def test_series(read):
 
 
 def test_truth(read):
-    truth = read("Target;Time;X [km];Y [km]\nNA;1;1;2\n007;0;3;4\nNA;0;0,5;2\n", fatrack.read_truth)
-    assert [path.id for path in truth] == ["NA", "007"]
+    truth = read(
+        "Target;Time;X [km];Y [km]\nNA;1;1;2\n#007;0;3;4\n# a note\nNA;0;0,5;2\n",
+        fatrack.read_truth,
+    )
+    assert [path.id for path in truth] == ["NA", "#007"]
     np.testing.assert_array_equal(truth[0].mean, [[500, 2000], [1000, 2000]])

@@ -70,6 +70,7 @@ _TIME = _units(
         "ns nanoseconds": 1e9,
         "min minutes": 1 / 60,
         "h hours": 1 / 3600,
+        "days": 1 / 86400,
     }
 )
 _LENGTH = _units(

@@ -22,7 +22,8 @@ MAX_COLUMNS = 1000
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
 _read_csv: Any = partial(pd.read_csv, **_EXACT)
-_COMMENT = re.compile(r"[ \t\"]*(#(?!N/A)|%|//)")
+# A spreadsheet's errors, such as #DIV/0!, start with # too.
+_COMMENT = re.compile(r'(?m)^[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t|"])|%|//).*$')
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -155,8 +156,20 @@ def parse_rows(
 ) -> tuple[pd.DataFrame, str | None]:
     """A row for each line, blank ones too, and the decimal mark if the rows show it."""
     separator = dialect.separator
+    roles = assign_roles(dialect.headers, options)
+    texts = {*roles.get("label", []), *roles.get("target", [])}
+    numeric = {index for indices in roles.values() for index in indices} - texts
+
+    def unless_data(found: re.Match[str]) -> str:
+        """A first column of names may hold #12."""
+        cells = _cells(found[0], separator)
+        is_row = 0 not in numeric and _is_data(
+            [cell for k, cell in enumerate(cells) if k in numeric]
+        )
+        return found[0] if is_row else ""
+
     if "#" in body or "%" in body or ("/" in body and "//" in body):
-        body = re.sub(rf"(?m)^{_COMMENT.pattern}.*$", "", body)
+        body = _COMMENT.sub(unless_data, body)
     if dialect.header_line and dialect.header_line in body:  # files joined end to end
         body = re.sub(rf"(?m)^{re.escape(dialect.header_line)}$", "", body)
     sample = [
@@ -167,9 +180,6 @@ def parse_rows(
         raise InputError(f"it has {width} columns; the limit is {MAX_COLUMNS}")
     if width * body.count("\n") > 20 * len(body) + 10**6:
         raise InputError(f"it has {width} columns, but hardly a line fills them")
-    roles = assign_roles(dialect.headers, options)
-    texts = {*roles.get("label", []), *roles.get("target", [])}
-    numeric = {index for indices in roles.values() for index in indices} - texts
     mark = options.decimal or decimal_mark(
         cell for row in sample for k, cell in enumerate(row) if k in numeric
     )
@@ -199,7 +209,7 @@ def parse_rows(
     frame.index = pd.RangeIndex(dialect.skipped + 1, dialect.skipped + 1 + len(frame))
     beyond = frame.iloc[:, len(dialect.headers) :].notna().any(axis=1)
     if beyond.any():
-        raise too_many_cells(int(beyond.idxmax()), len(dialect.headers))
+        raise too_many_cells(int(frame.index[beyond][0]), len(dialect.headers))
     return frame.iloc[:, : len(dialect.headers)], mark
 
 

@@ -16,6 +16,9 @@ from fatrack.io.table import Table
 _DAY = 86400
 # As seconds since 1970 this is the year 5138; as milliseconds, 1973.
 _NOT_SECONDS = 1e11
+# A spreadsheet counts days since 1900: these are 1982 and 2064, and scans 26 s apart.
+_SERIAL_DAYS = (30000, 60000)
+_FEW_DAYS = 3e-4
 _ZONE = r"(?i)\d\s*(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
 _NUMERIC_DATE = r"^(\d{1,2})([-./])(\d{1,2})[-./](\d{4}|\d\d)(?!\d),?"
 
@@ -133,6 +136,14 @@ def _from_numbers(table: Table, role: str) -> RealArray:
             np.abs(seconds) > _NOT_SECONDS,
             "that is too large for seconds. Name its unit, as in --unit time=ms",
         )
+        if len(seconds) and _SERIAL_DAYS[0] < seconds[0] < _SERIAL_DAYS[1]:
+            steps = np.diff(np.unique(seconds))
+            if len(steps) and np.median(steps) < _FEW_DAYS:
+                table.refuse(
+                    role,
+                    0,
+                    "that may be a spreadsheet's date. Use --unit time=days, or --unit time=s",
+                )
     return seconds
 
 
