@@ -67,6 +67,18 @@ ORDINARY = {
     "minus signs": CLEAN.replace("-", "−"),
     "titles": "Radar export, time and range\nsep=,\n2024-03-05\n\n" + CLEAN,
     "comments": "# " + CLEAN.replace("0.5,30", "# halfway, 50%\n0.5,30") + "% end\n",
+    "a date for a title": "Time and range\n2024-03-05 12:00:00\n" + CLEAN + "End of log\n",
+    "a comment like a header": CLEAN.replace("q\n", "q\n# q, i, range in m, time in s\n"),
+    "commented units": "# time,range,i,q,rcs\n\n# [ms] [m] - - dBsm\n"
+    + CLEAN[15:].replace("0.5,30", "500,30"),
+    "a frame number, with spaces": (
+        "Frame # time range i q\n1 0 1500.5 0.1 -0.5\n1 0 20.25 1 2\n2 0.5 30 -3 0\n"
+    ),
+    "mat rows": saved(
+        lambda buffer: scipy.io.savemat(
+            buffer, {"det": np.rec.fromarrays(list(COLUMNS.values()), names=list(COLUMNS))}
+        )
+    ),
     "joined": CLEAN.replace("0.5,30", "time,range,i,q\n0.5,30"),
     "units row": CLEAN.replace("q\n", "q\n[s],[m],,\n"),
     "headers": CLEAN.replace("time,range,i,q", ' "Time (s)",RANGE [m],Re,Im'),
@@ -109,7 +121,7 @@ def test_an_ordinary_file_reads_as_the_clean_one(read, content):
         ("3/5/2024 12:00:00 PM", "3/15/2024 1:00:00 PM", [NOON, NOON + 867600]),
         ("5 Mar 2024 12:00:00", "5 Mar 2024 14:00:01", [NOON, NOON + 7201]),
         ("23:59:59", "00:00:01", [86399, 86401]),
-        ("01:30.5", "01:31.0", [90.5, 91]),
+        ("59:59.5", "00:00.5", [3599.5, 3600.5]),
     ],
 )
 def test_times(read, first, second, expected):
@@ -188,6 +200,24 @@ def test_a_frame_counter_that_restarts(read):
     with pytest.raises(InputError, match="--scan-period"):
         read(whole_seconds)
     assert list(read(whole_seconds, scan_period=0.25).time - NOON) == [0, 0, 0.25, 0.5]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "date,time,x\n2024-03-05,86399.5,1\n2024-03-06,0,2\n",
+        "Date;Time;x\n05.03.2024;23:59:59,5;1\n06.03.2024;00:00:00;2\n",
+        "date,timestamp,x\n2024-03-05,2024-03-05 23:59:59.5,1\n2024-03-06,2024-03-06 00:00,2\n",
+        "y,m,d,h,m,s,ms,x\n2024,3,5,23,59,59,500,1\n2024,3,6,0,0,0,0,2\n",
+    ],
+)
+def test_a_time_in_several_columns(read, content):
+    assert list(read(content).time - NOON) == [43199.5, 43200]
+
+
+def test_frames_that_are_grouped_by_target(read):
+    rows = "".join(f"{frame},{frame // 2},{x}\n" for x in (1, 2) for frame in range(4))
+    assert list(read("frame,time,x\n" + rows, scan_period=0.5).scan_time) == [0, 0.5, 1, 1.5]
 
 
 def test_empty_cells(read):

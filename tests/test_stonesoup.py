@@ -67,10 +67,12 @@ def test_it_gives_fatracks_tracks_as_updates_and_predictions(tracker):
 def test_stone_soups_smoother_plotter_and_writer_take_the_tracks(tracker, tmp_path):
     track = all_tracks(tracker)[0]
     smoothed = KalmanSmoother(track[1].hypothesis.prediction.transition_model).smooth(track)
-    ours = EXPECTED[0].smooth()
-    index = np.flatnonzero(np.isin(ours.time, RUN.detections.time))[-20]
+    # Stone Soup's smoother carries nothing back through a prediction, so compare since the last.
+    tail = len(track) - max(k for k, state in enumerate(track) if isinstance(state, Prediction))
+    assert tail > 2
     np.testing.assert_allclose(
-        np.ravel(smoothed[-20].mean), ours.mean[index, [0, 2, 1, 3]], atol=0.1
+        [np.ravel(state.mean) for state in smoothed[-tail:]],
+        EXPECTED[0].smooth().mean[-tail:, [0, 2, 1, 3]],
     )
     assert Plotter().plot_tracks({track}, [0, 2], uncertainty=True)
     with YAMLWriter(tmp_path / "tracks.yaml", tracks_source=FirstScans(tracker)) as writer:

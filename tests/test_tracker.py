@@ -233,3 +233,44 @@ def test_the_spatial_index_finds_what_a_plain_search_does():
     assert [track.detection[1] for track in tracks] == list(
         fatrack.reference.associate(np.array(table))
     )
+
+
+def test_no_detection_goes_to_two_tracks_in_a_manoeuvre():
+    time = np.arange(100.0)
+    paths = np.column_stack([np.minimum(time, 300 - 5 * time), 100 - time])
+    features = np.exp(2j * np.pi * np.outer(time, [0.1, 0.3])).ravel()
+    for seed in range(30):
+        positions = paths + np.random.default_rng(seed).normal(0, 2, paths.shape)
+        tracks = fatrack.track(
+            Detections(time.repeat(2), positions.ravel(), features), config(std=2, accel_std=0.3)
+        )
+        taken = [row for track in tracks for row in track.detection if row >= 0]
+        assert len(taken) == len(set(taken))
+
+
+def test_three_dimensions_repeat_to_the_last_bit():
+    targets = [fatrack.Target([100 * k, 50, 900], [1, k, 0.5]) for k in range(3)]
+    detections = fatrack.simulate(
+        fatrack.Scene(targets, [(0, 1000)] * 3, clutter_density=5e-9)
+    ).detections
+    first = fatrack.track(detections, config())
+    for _ in range(10):
+        assert_same(first, finish(fatrack.Tracker(config()), scans_of(detections)))
+
+
+def test_asking_for_the_current_states_changes_nothing():
+    for random in map(np.random.default_rng, range(20)):
+        time = (np.arange(50) + random.uniform(-0.2, 0.2, 50))[random.random(50) > 0.2]
+        tracker = fatrack.Tracker(config("jpda"))
+        pieces = [(tracker.step(stamp, [stamp]), tracker.current())[0] for stamp in time]
+        assert_same(
+            fatrack.Tracks.concatenate([*pieces, tracker.flush()]),
+            fatrack.track(Detections(time, time), config("jpda")),
+        )
+
+
+def test_the_dimension_may_show_late():
+    settings = fatrack.Config(fatrack.LinearMotion(np.eye(4), np.eye(4)), fatrack.Cartesian(2))
+    tracker = fatrack.Tracker(settings, InitialTracks(0, np.zeros((1, 4)), np.eye(4)))
+    (track,) = finish(tracker, [*((time, []) for time in range(1, 20)), (20, [[1, 1]])])
+    assert (len(track), track.hits) == (21, 1)

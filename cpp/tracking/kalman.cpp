@@ -16,7 +16,9 @@ SmallMatrix invert(const SmallMatrix& matrix) { return matrix.partialPivLu().inv
 template <int N, int M>
 class SizedKalman final : public Kalman {
   static constexpr int kRoomN = N == Eigen::Dynamic ? kMaxState : N;
-  static constexpr int kRoomM = M == Eigen::Dynamic ? kMaxMeasurement : M;
+  // At dynamic sizes, Eigen rounds a product differently according to its destination's alignment.
+  // So every matrix has room for whole packets, and products go to a matrix, never to a Map.
+  static constexpr int kRoomM = M == Eigen::Dynamic ? 8 : M;
   template <int Rows, int Columns, int RoomRows, int RoomColumns>
   using Matrix = Eigen::Matrix<double, Rows, Columns,
                                (Rows == 1 && Columns != 1) ? Eigen::RowMajor : Eigen::ColMajor,
@@ -116,7 +118,7 @@ class SizedKalman final : public Kalman {
     keep.diagonal().array() += 1;
     const Covariance kept = times(times(keep, prior), keep.transpose());
     const Gain gained = gain.lazyProduct(spread);
-    Eigen::Map<Mean>(state, n()) += gain.lazyProduct(combined);
+    Eigen::Map<Mean>(state, n()) += Mean(gain.lazyProduct(combined));
     store(miss * prior + hit * kept + gained.lazyProduct(gain.transpose()), state);
   }
 
@@ -136,7 +138,7 @@ class SizedKalman final : public Kalman {
     }
     const Covariance back =
         times(transition_.transpose(), inverse_of_one_plus(matrix, process_noise_));
-    Eigen::Map<Mean>(earlier, n()) = back.lazyProduct(vector);
+    Eigen::Map<Mean>(earlier, n()) = Mean(back.lazyProduct(vector));
     Eigen::Map<Covariance>(earlier + n(), n(), n()) = times(times(back, matrix), transition_);
   }
 
@@ -146,7 +148,7 @@ class SizedKalman final : public Kalman {
     const Covariance information = covariance_of(message);
     const Covariance covariance = times(inverse_of_one_plus(prior, information), prior);
     const Mean pull = Eigen::Map<const Mean>(message, n()) - information.lazyProduct(mean);
-    Eigen::Map<Mean>(informed, n()) = mean + covariance.lazyProduct(pull);
+    Eigen::Map<Mean>(informed, n()) = mean + Mean(covariance.lazyProduct(pull));
     store(covariance, informed);
     return (covariance.diagonal().array() > 0).all() &&
            (covariance.diagonal().array() <= 2 * prior.diagonal().array()).all();
@@ -176,7 +178,7 @@ class SizedKalman final : public Kalman {
     Eigen::Map<Slope> slope(expected.jacobian.data(), m(), n());
     slope = Eigen::Map<const Gain>(model_.observation.data(), n(), m()).transpose();
     Eigen::Map<Measurement>(expected.mean.data(), m()) =
-        slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
+        Measurement(slope.lazyProduct(Eigen::Map<const Mean>(state, n())));
   }
 
   [[nodiscard]] int n() const { return N == Eigen::Dynamic ? model_.state_size : N; }

@@ -241,6 +241,12 @@ void LifeCycle::splice(Track& old, const Track& young) const {
   old.forecasts.resize(std::min(kept, std::ssize(old.forecasts)));
   old.augmented = {};
   old.settled = std::max(young.settled, young.first);
+  // All before the joint is now beyond re-filtering, so no other track may take it either.
+  for (Index number = std::max(old.first, memory_->final_scans); number <= old.settled; ++number) {
+    if (const int detection = old.step(number).detection; detection >= 0) {
+      memory_->scan(number).roles[detection] = Role::kReserved;
+    }
+  }
 }
 
 }  // namespace fatrack::tracking

@@ -15,6 +15,7 @@ _ALIASES = {
         "seconds scantime elapsedtime elapsed timeofday"
     ),
     "date": "",
+    "millisecond": "ms msec milliseconds",
     "frame": (
         "scan framenumber framenum frameno frameid frameindex "
         "frameidx scannumber scanno scanid scanindex"

@@ -39,6 +39,12 @@ def _fields(variables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in variables.items():
         if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
             yield from _fields({field: value[field].item() for field in value.dtype.names})
+        elif isinstance(value, np.ndarray) and value.dtype.names:  # a struct for each row
+            for field in value.dtype.names:
+                if all(np.size(cell) == 1 for cell in value[field].flat):
+                    yield from _fields(
+                        {field: np.array([cell.item() for cell in value[field].flat])}
+                    )
         elif isinstance(value, np.ndarray) and value.dtype.kind in "fiuc":
             yield name, value
 

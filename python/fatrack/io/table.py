@@ -197,9 +197,13 @@ def frame_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
     return Table(frame, [str(name) for name in frame.columns], options, decimal=".")
 
 
-def text_table(body: str, dialect: text.Dialect, options: ReadOptions) -> Table:
-    frame, decimal = text.parse_rows(body, dialect, options)
-    return Table(frame, dialect.headers, options, row_word="line", decimal=decimal)
+def text_table(
+    body: str, dialect: text.Dialect, options: ReadOptions, *, is_partial: bool = False
+) -> Table:
+    frame, decimal = text.parse_rows(body, dialect, options, is_whole=not is_partial)
+    table = Table(frame, dialect.headers, options, row_word="line", decimal=decimal)
+    table.is_partial = is_partial
+    return table
 
 
 def _parse(data: bytes, options: ReadOptions) -> Table:

@@ -24,6 +24,8 @@ _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS els
 _read_csv: Any = partial(pd.read_csv, **_EXACT)
 # A spreadsheet's errors, such as #DIV/0!, start with # too.
 _COMMENT = re.compile(r'(?m)^[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t|"])|%|//).*$')
+# A unit in brackets, or the # of "Frame #", belongs to the word before it.
+_WORD = re.compile(r'"[^"]*"|[\[(]\S*|\S+(?: [\[(][^\])\s]*[\])]| #(?!\S))?')
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -79,10 +81,7 @@ def tidy(text: str) -> str:
 
 def _cells(line: str, separator: str) -> list[str]:
     if separator == " ":
-        # A unit in brackets belongs to the name before it.
-        return [
-            cell.strip('"') for cell in re.findall(r'"[^"]*"|\S+(?: [\[(][^\])\s]*[\])])?', line)
-        ]
+        return [cell.strip('"') for cell in _WORD.findall(line)]
     try:
         return [
             cell.strip()
@@ -97,45 +96,56 @@ def _is_data(cells: list[str]) -> bool:
     return bool(filled) and all(re.match(r"[-+−(.,]*\d", cell) for cell in filled)
 
 
+def _uncommented(line: str) -> str:
+    return re.sub(r"^ *(#|%|//) *", "", line)
+
+
 def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
-    """The header is the line that names the most roles, under the separator that lets it."""
+    """The header is the line that names roles and is as wide as the rows below it. A comment can be
+    the header, as NumPy writes it, but only for want of a plain line."""
     wanted = {plain(str(name)) for name in options.columns.values() if not str(name).isdigit()}
-    best: tuple[tuple[int, bool], Dialect] | None = None
+    best: tuple[tuple[bool, bool, bool, int], Dialect] | None = None
     for number, line in enumerate(lines):
-        if any(_is_data(cells := _cells(line, mark)) and len(cells) > 1 for mark in _SEPARATORS):
+        if best is not None and all(best[0][:2]) and _is_data(_cells(line, best[1].separator)):
             break
         for separator in _SEPARATORS:
-            cells = _cells(
-                line.lstrip(" ").removeprefix("#").removeprefix("%").removeprefix("//"), separator
-            )
+            cells = _cells(_uncommented(line), separator)
             if len(cells) > MAX_COLUMNS:
                 continue
             roles = {
                 plain(cell) if plain(cell) in wanted else interpret(cell).role for cell in cells
-            }
-            following = (len(_cells(later, separator)) for later in lines[number + 1 : number + 6])
-            rank = (len(roles - {None}), len(cells) in following)
-            if rank[0] and (
-                best is None or rank > best[0] or (rank == best[0] and number >= best[1].skipped)
-            ):
+            } - {None}
+            if not roles:
+                continue
+            below = (_cells(later, separator) for later in lines[number + 1 : number + 12])
+            fits = any(
+                len(cells) <= len(row) <= len(cells) + 1 and any(_is_data([cell]) for cell in row)
+                for row in below
+            )
+            rank = (len(roles) > 1, fits, line == _uncommented(line), len(roles))
+            if best is None or rank > best[0] or (rank == best[0] and number >= best[1].skipped):
                 best = rank, Dialect(cells, separator, number + 1, line)
-    if best is None:
-        return _unnamed(lines)
-    dialect = best[1]
-    below = [
-        re.sub(r"[][()]", "", cell)
-        for cell in _cells("".join(lines[dialect.skipped :][:1]), dialect.separator)
-    ]
-    if (
-        any(below)
-        and len(below) == len(dialect.headers)
-        and all(not unit or plain(unit) in ALL_UNITS for unit in below)
-    ):
-        headers = [
-            f"{name} [{unit}]" if unit.strip("-") and not interpret(name).unit else name
-            for name, unit in zip(dialect.headers, below, strict=True)
+    return _unnamed(lines) if best is None else _with_units(best[1], lines)
+
+
+def _with_units(dialect: Dialect, lines: list[str]) -> Dialect:
+    """Takes in a row of units below the header, if there is one."""
+    number = next((k for k in range(dialect.skipped, len(lines)) if lines[k].strip()), None)
+    for separator in (dialect.separator, " ") if number is not None else ():
+        units = [
+            re.sub(r"[][()]", "", cell).strip("-")
+            for cell in _cells(_uncommented(lines[number or 0]), separator)
         ]
-        return dialect._replace(headers=headers, skipped=dialect.skipped + 1)
+        if (
+            len(units) == len(dialect.headers)
+            and any(plain(unit) in ALL_UNITS for unit in units)
+            and not any(_is_data([unit]) or " " in unit for unit in units)
+        ):
+            headers = [
+                f"{name} [{unit}]" if unit and not interpret(name).unit else name
+                for name, unit in zip(dialect.headers, units, strict=True)
+            ]
+            return dialect._replace(headers=headers, skipped=(number or 0) + 1)
     return dialect
 
 
@@ -152,7 +162,7 @@ def _unnamed(lines: list[str]) -> Dialect:
 
 
 def parse_rows(
-    body: str, dialect: Dialect, options: ReadOptions
+    body: str, dialect: Dialect, options: ReadOptions, *, is_whole: bool
 ) -> tuple[pd.DataFrame, str | None]:
     """A row for each line, blank ones too, and the decimal mark if the rows show it."""
     separator = dialect.separator
@@ -170,12 +180,21 @@ def parse_rows(
 
     if "#" in body or "%" in body or ("/" in body and "//" in body):
         body = _COMMENT.sub(unless_data, body)
+    if is_whole:
+        # A footer, such as "End of log": a last line of several words, with no digit in it.
+        end = max(len(body) - 1000, 0)
+        body = body[:end] + re.sub(r"\n[^\W\d]+ [^\d\n,;\t|]+\n*$", "", body[end:], count=1)
     if dialect.header_line and dialect.header_line in body:  # files joined end to end
         body = re.sub(rf"(?m)^{re.escape(dialect.header_line)}$", "", body)
     sample = [
         _cells(line, separator) for line in body[:100_000].split("\n", HEAD_LINES)[:HEAD_LINES]
     ]
     width = max(len(dialect.headers), *map(len, sample))
+    if separator == " " and 1 < max(map(len, sample)) < len(dialect.headers) and is_whole:
+        raise InputError(
+            f"its header has {len(dialect.headers)} words, but no row has that many cells; "
+            "quote the names that hold spaces"
+        )
     if width > MAX_COLUMNS:
         raise InputError(f"it has {width} columns; the limit is {MAX_COLUMNS}")
     if width * body.count("\n") > 20 * len(body) + 10**6:

@@ -80,6 +80,11 @@ def _one_time_a_frame(table: Table, stamps: RealArray) -> RealArray:
     order = np.argsort(stamps, kind="stable")
     stamps, frames = stamps[order], frames[order]
     starts = np.r_[True, frames[1:] != frames[:-1]]
+    if len(np.unique(stamps[starts] + 1j * frames[starts])) < starts.sum():
+        # A frame comes up twice under one stamp, so the rows are unsorted; nothing restarted.
+        again = np.lexsort((frames, stamps))
+        order, stamps, frames = order[again], stamps[again], frames[again]
+        starts = np.r_[True, frames[1:] != frames[:-1]]
     if starts.sum() == 1 and not table.is_partial:
         del table.taken["frame"]  # a constant counts nothing
         return stamps[np.argsort(order)]
@@ -110,6 +115,18 @@ def _stamps(table: Table) -> RealArray:
     else:
         seconds = _from_dates(table, role)
     table.refuse_any(role, np.isnan(seconds), "every row needs a time")
+    if role == "time" and table.has("date") and len(seconds) and seconds.max() < 2 * _DAY:
+        seconds = seconds + _midnights(table)
+    return seconds
+
+
+def _midnights(table: Table) -> RealArray:
+    column = table.column("date")
+    if numbers.is_numeric(column):  # as in 20240305
+        table.refuse_any("date", (column != column.iloc[0]).to_numpy(), "write dates as 2024-03-05")
+        return np.zeros(len(column))
+    seconds = _seconds(column) if column.dtype.kind == "M" else _from_dates(table, "date")
+    table.refuse_any("date", np.isnan(seconds), "every row needs a date")
     return seconds
 
 
@@ -167,17 +184,13 @@ def _from_calendar(table: Table) -> RealArray:
         pd.DataFrame({role: parts[role] for role in CALENDAR_ROLES[:3]}), errors="coerce"
     )
     table.refuse_any("day", days.isna().to_numpy(), "there is no such date")
+    if table.has("millisecond"):
+        parts["second"] = parts["second"] + table.reals("millisecond") / 1000
     return _seconds(days) + 3600 * parts["hour"] + 60 * parts["minute"] + parts["second"]
 
 
 def _from_dates(table: Table, role: str) -> RealArray:
     column = table.column(role).astype(object)
-    has_date_column = role == "time" and table.has("date")
-    if has_date_column:
-        dates = pd.Series(numbers.texts(table.column("date")), column.index)
-        column = (dates + " " + pd.Series(numbers.texts(column), column.index)).where(
-            column.notna()
-        )
     # A scan's rows share a stamp, so there are far fewer to parse than rows.
     codes, distinct = pd.factorize(column)
     table.refuse_any(role, codes < 0, "every row needs a time")
@@ -197,6 +210,7 @@ def _from_dates(table: Table, role: str) -> RealArray:
     cells = cells.str.replace(r"(?i)\s*(?:UTC|GMT)(?=[-+])", "", regex=True).str.replace(
         r"(?i)\s*(?:UTC|GMT)$", "Z", regex=True
     )
+    is_minutes = cells.str.fullmatch(r"\d+:\d\d\.\d+").all()
     is_clock = cells.str.match(r"\d{1,2}:")
     refuse_any(is_clock != is_clock.iloc[0], "give every time a date, or none")
     if is_clock.iloc[0]:
@@ -204,8 +218,9 @@ def _from_dates(table: Table, role: str) -> RealArray:
         cells = "1970-01-01 " + cells.str.replace(r"^(\d+:\d\d\.\d+)$", r"00:\1", regex=True)
     seconds = _parse_either_order(table, role, cells, codes)
     refuse_any(pd.Series(np.isnan(seconds)), "it cannot be read as a date and time")
-    if is_clock.iloc[0] and np.ptp(seconds) > _DAY / 2:
-        seconds = np.unwrap(seconds, period=_DAY)  # past midnight
+    if is_clock.iloc[0] and not table.has("date"):  # past midnight, or past the hour
+        period = 3600 if is_minutes else _DAY
+        seconds = seconds + period * np.rint((np.unwrap(seconds, period=period) - seconds) / period)
     return np.asarray(seconds[codes])
 
 
@@ -227,6 +242,12 @@ def _parse_either_order(
     first = re.match(_NUMERIC_DATE, cells.iloc[0])
     if first is None:
         return _parse(cells)
+    if len(first[4]) == 2 and first[2] == "-" and table.options.date_order is None:
+        table.refuse(
+            role,
+            0,
+            "the year may come first or last. Write it in full, or use --date-order dmy or mdy",
+        )
     century = "20" if len(first[4]) == 2 else ""
     readings = {
         order: _parse(cells.str.replace(_NUMERIC_DATE, century + pattern, regex=True))

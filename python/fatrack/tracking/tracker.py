@@ -85,15 +85,12 @@ class Tracker:
         with self._exclusive():
             if self._run is not None:
                 return self._run.newest()
+            # A trial run, on the scan period as it looks so far.
             run, plan = self._prepare(self._waiting, self._stamps)
             if run is None or plan is None:
                 return self._nothing()
             run.advance(plan)
-            newest = run.newest()
-            if self._initial is None and newest:
-                # An id is being given out, so this reading of the scan period has to stand.
-                self._run, self._waiting = run, None
-            return newest
+            return run.newest()
 
     def flush(self) -> Tracks:
         """End the run, and return all the estimates that were not yet final."""
@@ -200,22 +197,17 @@ class Tracker:
             stamps = stamps + scans.time[: warm_up - len(stamps)].tolist()
         measured = scans.position.shape[1] if len(scans.position) else self._measured
         if self._run is not None:
-            period = self._run.progress.period if stamps is self._stamps else self._period(stamps)
-            run, plan = self._run, self._run.plan(scans, period)
-            run.progress.period = period
+            run, plan = self._run, self._run.plan(scans, self._run.progress.period)
         else:
             scans = scans if self._waiting is None else _join(self._waiting, scans)
             run, plan = self._prepare(scans, stamps, measured)  # type: ignore[assignment]
         self._time, self._stamps, self._measured = last, stamps, measured
-        if self._run is None and (len(stamps) < warm_up or run is None):
+        if self._run is None and (len(stamps) < warm_up or measured is None):
             self._waiting = scans
             return
         self._run, self._waiting, self._broken = run, None, True
         run.advance(plan)
         self._broken = False
-
-    def _period(self, stamps: list[float]) -> float | None:
-        return self._config.scan_period or estimate_period(stamps)
 
     def _prepare(
         self, scans: Scans | None, stamps: list[float], measured: int | None = None
@@ -234,7 +226,7 @@ class Tracker:
         if scans is None:
             return None, None
         run = Run(self._config, self._layout(measured), initial)
-        run.progress.period = self._period(stamps)
+        run.progress.period = self._config.scan_period or estimate_period(stamps)
         return run, run.plan(scans, run.progress.period)
 
 
