@@ -122,3 +122,15 @@ def test_a_runaway_is_brought_back():
     )
     assert plain.mean[-1, 0] > 100
     assert np.abs(aided.mean[3:, 0]).max() < 3
+
+
+def test_known_tracks_that_change_places_are_changed_back():
+    # The targets stand still at 0 and 20, but their tracks start out heading for each other.
+    random, time = np.random.default_rng(0), np.arange(3.0, 60)
+    position = np.array([0, 20]) + random.normal(0, 3, (57, 2))
+    feature = np.exp(1j * np.outer(time, [1, -2])) + 0.2 * noise(random, 57, 2)
+    detections = Detections(time.repeat(2), position.ravel(), feature.ravel())
+    initial = fatrack.InitialTracks(0, [[0, 4], [20, -4]], np.diag([4.0, 9]))
+    for method, ends in (("jpda", [20, 0]), ("fa-jpda", [0, 20])):
+        tracks = fatrack.track(detections, config(method, 3, 0.05, clutter_density=0.005), initial)
+        np.testing.assert_allclose([track.mean[-1, 0] for track in tracks], ends, atol=3)

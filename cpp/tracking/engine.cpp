@@ -139,10 +139,11 @@ Index Engine::refilter() {
   if (!std::exchange(forecasts_changed_, false)) {
     return 0;
   }
+  Index changed = 0;
   if (settings_.feature == FeatureModel::kPredictive) {
     send_messages_back(settings_, memory_);
+    changed = 2 * std::ssize(memory_.scans) * restore_identities(settings_, memory_);
   }
-  Index changed = 0;
   for (Index number = std::max(memory_.final_scans, memory_.first_scan + 1);
        number < memory_.end_scan(); ++number) {
     changed += filter_scan(number);

@@ -24,7 +24,7 @@ class Messenger {
   // With `claims`, the track's early detections are chosen anew.
   void send(Track& track, const Claims* claims) {
     track.messages.assign(track.states.size(), 0);
-    const Index last = claims != nullptr ? track.first : memory_->first_open(track);
+    const Index last = claims != nullptr ? track.first : memory_->first_open(track) - 1;
     for (Index number = track.end() - 1; number >= last; --number) {
       if (const Index ahead = number - 3; ahead >= last && track.step(ahead).detection >= 0) {
         prefetch(&memory_->scan(ahead).positions[Index{track.step(ahead).detection} *

@@ -24,6 +24,11 @@ class Claims {
 // newest backwards, since it picked them before it knew its velocity or its lines.
 void send_messages_back(const Settings& settings, Memory& memory);
 
+// Known tracks can change places in their first scans, before they have lines. While those scans
+// are open, the messages show where each followed target began, and pairs that fit each other's
+// given states better are changed back. Returns how many pairs.
+Index restore_identities(const Settings& settings, Memory& memory);
+
 // A track whose detections are hardly more likely than clutter may have lost its target. This
 // searches the window for a clearly better path and puts it in the track's steps, for the next fit
 // to judge: unless that path has lines, or is decisively better, re-filtering undoes it.

@@ -23,10 +23,6 @@ SmallMatrix product(const SmallMatrix& left, const SmallMatrix& right) {
   return left.lazyProduct(right);
 }
 
-SmallMatrix solve(const SmallMatrix& positive, const SmallMatrix& right) {
-  return positive.ldlt().solve(right);
-}
-
 // A column of variances. Each component gets the size at which it moves the measurement by `reach`,
 // at the first step where it shows at all.
 SmallMatrix linear_prior(const Model& model, double seconds, SmallMatrix seen,
@@ -54,6 +50,10 @@ SmallMatrix linear_prior(const Model& model, double seconds, SmallMatrix seen,
 }
 
 }  // namespace
+
+SmallMatrix solve_positive(const SmallMatrix& positive, const SmallMatrix& right) {
+  return positive.ldlt().solve(right);
+}
 
 void motion_matrices(const Model& model, double seconds, double* transition, double* noise) {
   const int size = model.state_size;
@@ -94,11 +94,12 @@ SmallMatrix Seeder::posterior(const SmallMatrix& slope, const SmallMatrix& prior
                               SmallMatrix& gain) const {
   const int measured = model_->measurement_size;
   const SmallMatrix weighted =
-      solve(row_major(model_->measurement_noise, measured, measured), slope).transpose();
+      solve_positive(row_major(model_->measurement_noise, measured, measured), slope).transpose();
   SmallMatrix information = product(weighted, slope);
   information.diagonal() += prior.col(0).cwiseInverse();
   information.diagonal() *= 1 + kInflation;
-  const SmallMatrix inverse = solve(information, SmallMatrix::Identity(slope.cols(), slope.cols()));
+  const SmallMatrix inverse =
+      solve_positive(information, SmallMatrix::Identity(slope.cols(), slope.cols()));
   gain = product(inverse, weighted);
   return (inverse + inverse.transpose()) / 2;
 }
@@ -152,7 +153,7 @@ void smooth_states(const Model& model, std::span<const double> times, double* me
     const SmallMatrix cross = product(transition, covariance);
     SmallMatrix predicted = product(cross, transition.transpose()) + noise;
     predicted.diagonal() *= 1 + kInflation;
-    const SmallMatrix gain = solve(predicted, cross).transpose();
+    const SmallMatrix gain = solve_positive(predicted, cross).transpose();
     // A sum of semidefinite terms, like Joseph's form of the update.
     const SmallMatrix keep = SmallMatrix::Identity(size, size) - product(gain, transition);
     const SmallMatrix smoothed = product(product(keep, covariance), keep.transpose()) +

@@ -9,6 +9,8 @@ namespace fatrack::tracking {
 
 using SmallMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxState, kMaxState>;
 
+SmallMatrix solve_positive(const SmallMatrix& positive, const SmallMatrix& right);
+
 // F and Q for a step of this length, column-major.
 void motion_matrices(const Model& model, double seconds, double* transition, double* noise);
 
