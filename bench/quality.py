@@ -136,7 +136,7 @@ def crowded_stone_soup() -> None:
             )
             return gospa, switches
 
-        grid = [*itertools.product((4, 6, 8), (3.0,), (3, 6)), (10, 3.0, 3), (8, 3.0, 2)]
+        grid = itertools.product((4, 6, 8), (3.0,), (3, 6))
         best = min(grid, key=lambda settings: mean_scores(settings, [(SEED + 1, 0), (SEED + 1, 1)]))
         mean_scores(best, [(SEED, run) for run in range(10)])
 

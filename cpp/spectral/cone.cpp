@@ -19,12 +19,7 @@ void toeplitz_adjoint(const Eigen::Ref<const Eigen::MatrixXcd>& matrix, Eigen::V
   }
 }
 
-void PsdProjector::reset(Index size) {
-  if (vector_.size() != size) {
-    solver_ = Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd>(size);
-    vector_.resize(size);
-  }
-}
+void PsdProjector::reset(Index size) { vector_.resize(size); }
 
 // Returns the factor by which the solver's eigenvalues must be multiplied.
 double PsdProjector::decompose(const Eigen::MatrixXcd& matrix, int options) {
