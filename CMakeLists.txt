@@ -25,7 +25,7 @@ execute_process(
 
 # Parsing Eigen and pybind11 is most of the build, so each folder is compiled as one unit.
 set(sources)
-foreach(folder IN ITEMS bindings tracking spectral common)
+foreach(folder IN ITEMS tracking bindings spectral text common)
   file(GLOB files CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
   set_source_files_properties(${files} PROPERTIES UNITY_GROUP ${folder})
   list(APPEND sources ${files})

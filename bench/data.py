@@ -22,7 +22,21 @@ def _in_own_process(*arguments: object) -> list[float]:
     )
 
 
+def _saved_forms(frame: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, str]]]:
+    """Each form's name, its table, and how it is written and read by pandas."""
+    short = frame.round(4)
+    yield "four decimals", short, {}
+    yield "17 digits", frame, {}
+    yield "decimal commas", short, {"sep": ";", "decimal": ","}
+    cells = [f"{i} {'+-'[q < 0]} {abs(q)}i" for i, q in zip(short["i"], short["q"], strict=True)]
+    yield "cells like 1 + 2i", short[["time", "range"]].assign(iq=cells), {}
+    dates = pd.to_datetime(np.rint(short["time"] * 1000), unit="ms")
+    yield "dates", short.assign(time=dates), {}
+    yield "shuffled", short.sample(frac=1, random_state=0), {}
+
+
 def reading() -> Iterator[Row]:
+    """Both readers use every core, as they do by default."""
     values = np.random.default_rng(0).normal(size=(3, 10**6))
     frame = pd.DataFrame(
         {
@@ -34,19 +48,15 @@ def reading() -> Iterator[Row]:
     )
     with tempfile.TemporaryDirectory() as folder:
         path, quarter = Path(folder, "all.csv"), Path(folder, "quarter.csv")
-        for label, digits in (("four decimals", "%.4f"), ("17 digits", None)):
-            frame.to_csv(path, index=False, float_format=digits)
-            frame[: 10**6 // 4].to_csv(quarter, index=False, float_format=digits)
-            agree(
-                np.allclose(fatrack.read_detections(path).position, pd.read_csv(path)["range"]),
-                "the readers",
-            )
+        for label, table, style in _saved_forms(frame):
+            table.to_csv(path, index=False, **style)
+            table[: 10**6 // 4].to_csv(quarter, index=False, **style)
+            read_csv = partial(pd.read_csv, path, **style)
+            expected = read_csv().sort_values("time", kind="stable")["range"]
+            agree(np.allclose(fatrack.read_detections(path).position, expected), "the readers")
             ours, theirs = medians(
-                (
-                    timed(partial(fatrack.read_detections, path))[0],
-                    timed(partial(pd.read_csv, path))[0],
-                )
-                for _ in range(5)
+                (timed(partial(fatrack.read_detections, path))[0], timed(read_csv)[0])
+                for _ in range(9)
             )
             memory = (
                 f"{_in_own_process(path)[0]:.0f} MB; "

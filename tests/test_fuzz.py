@@ -81,6 +81,7 @@ CALLS = {
         np.ones((2, 2)),
         np.array([np.eye(2)] * 2),
     ),
+    "core.read_rows": (core.read_rows, memoryview(b"1,2,3j,a,b\n"), "fictl", ",", ".", ("",), 2),
     "solve": (fatrack.solve, ROWS[0], 1.0, 1.0, ROWS[1], 1.0, "newton", 1e-6),
     "solve_many": (fatrack.solve_many, ROWS, np.ones(2), 1.0),
     "estimate_spectrum": (fatrack.estimate_spectrum, ROWS.ravel(), 1.0),
@@ -271,6 +272,21 @@ CELLS = [
     "#",
     "True",
 ]
+
+
+@settings(max_examples=300)
+@given(
+    st.lists(st.sampled_from([*(bytes([k]) for k in b'019.,;+-eij() \t\r\n"#\xff'), b"7" * 70])),
+    st.text("fictl-", max_size=4),
+    st.sampled_from(",; \t"),
+    st.sampled_from(".,"),
+)
+def test_any_bytes_as_rows(parts, kinds, separator, mark):
+    # A NumPy copy has no zero after its end, so the sanitizer sees any read past it.
+    body = np.frombuffer(b"".join(parts), np.uint8).copy()
+    columns, is_row, odd = core.read_rows(memoryview(body), kinds, separator, mark, ("-",), 1)
+    assert len(columns) == len(kinds)
+    assert is_row.sum() + odd.count("\n") <= len(is_row) <= parts.count(b"\n") + 1
 
 
 @settings(max_examples=400)

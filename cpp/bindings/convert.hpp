@@ -21,6 +21,7 @@ template <class Value>
 using Array = py::array_t<Value, py::array::c_style | py::array::forcecast>;
 
 inline constexpr Index kAny = -1;
+inline constexpr int kMaxThreads = 1024;
 
 template <class Value>
 Array<Value> to_array(py::handle object, const char* name, std::initializer_list<Index> shape) {
@@ -73,5 +74,6 @@ std::span<Value> mutable_view(Array<Value>& array) {
 void bind_spectral(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_tracking(py::module_& module);
+void bind_text(py::module_& module);
 
 }  // namespace fatrack::bindings

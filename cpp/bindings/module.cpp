@@ -40,4 +40,5 @@ PYBIND11_MODULE(FATRACK_MODULE, module) {
   fatrack::bindings::bind_spectral(module);
   fatrack::bindings::bind_kernels(module);
   fatrack::bindings::bind_tracking(module);
+  fatrack::bindings::bind_text(module);
 }

@@ -7,8 +7,6 @@
 namespace fatrack::bindings {
 namespace {
 
-constexpr int kMaxThreads = 1024;
-
 // One number for all rows, or one for each.
 std::vector<double> for_each_row(py::handle object, const char* name, Index rows) {
   if (!py::isinstance<py::array>(object)) {

@@ -52,9 +52,15 @@ def _refuse_first(array: NDArray[Any], bad: BoolArray, name: str, rule: str) -> 
         raise InputError(f"{name}{where} is {array[place]}; it must be {rule}")
 
 
+def exceeds(values: RealArray, limit: float) -> BoolArray:
+    """abs(values) > limit, without a copy of the values."""
+    return (values > limit) | (values < -limit)
+
+
 def as_finite(values: object, name: str) -> RealArray:
     array = as_real(values, name)
-    _refuse_first(array, ~(np.abs(array) <= LARGEST), name, f"finite, and at most {LARGEST:g}")
+    is_sound = (array <= LARGEST) & (array >= -LARGEST)
+    _refuse_first(array, ~is_sound, name, f"finite, and at most {LARGEST:g}")
     return array
 
 
@@ -62,9 +68,8 @@ def as_samples(values: object, name: str) -> ComplexArray:
     """Complex samples, with NaN where one is missing."""
     array = as_complex(values, name)
     rule = f"at most {LARGEST**2:g} in size, or NaN where missing"
-    _refuse_first(
-        array, (abs(array.real) > LARGEST**2) | (abs(array.imag) > LARGEST**2), name, rule
-    )
+    is_huge = exceeds(array.real, LARGEST**2) | exceeds(array.imag, LARGEST**2)
+    _refuse_first(array, is_huge, name, rule)
     return array
 
 

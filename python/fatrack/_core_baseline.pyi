@@ -50,6 +50,15 @@ def motion_matrices(settings: Mapping[str, object], seconds: float, /) -> tuple[
 def smooth(
     settings: Mapping[str, object], time: _Real, mean: _Real, covariance: _Real, /
 ) -> tuple[_Real, _Real]: ...
+def read_rows(
+    body: memoryview,
+    kinds: str,
+    separator: str,
+    decimal: str,
+    blanks: tuple[str, ...],
+    threads: int,
+    /,
+) -> tuple[list[_Real | _Int | _Complex | list[str | float] | None], NDArray[np.bool_], str]: ...
 
 class Engine:
     def __init__(self, settings: Mapping[str, object], /) -> None: ...

@@ -12,7 +12,7 @@ from fatrack._tables import build
 from fatrack.errors import InputError
 from fatrack.io.options import ReadOptions
 from fatrack.io.table import Table, frame_table, read_table
-from fatrack.io.times import read_times
+from fatrack.io.times import read_times, stable_order
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import Detections
 from fatrack.tracking.models import Polar
@@ -57,15 +57,17 @@ def from_table(
         )
     rows: slice | np.ndarray = slice(None)
     if is_empty_scan.any() or (sort and (time[1:] < time[:-1]).any()):
-        order = np.argsort(time, kind="stable") if sort else np.arange(len(time))
+        order = stable_order(time) if sort else np.arange(len(time))
         rows = order[~is_empty_scan[order]]
+        if label is not None:
+            label = np.fromiter(label, object, len(label))[rows].tolist()
     return Detections(
         time[rows],
         position[rows, 0] if len(roles) == 1 else position[rows],
         None if feature is None else feature[rows],
         scan_time=time[is_empty_scan],
         columns=roles,
-        label=None if label is None else np.array(label, dtype=object)[rows].tolist(),
+        label=label,
     )
 
 

@@ -41,6 +41,7 @@ _ALIASES = {
     "vibration_hz": "",
 }
 ROLES = tuple(_ALIASES)
+COVARIANCE_PREFIX = "cov_"
 _ROLE_OF = {
     name: role
     for role, names in _ALIASES.items()
@@ -135,6 +136,8 @@ def plain(header: str) -> str:
 
 def interpret(header: str) -> Meaning:
     text = plain(header)
+    if text.lstrip("-")[:1].isdigit():  # the search for a header meets thousands of numbers
+        return Meaning(None)
     splits: list[tuple[str, str | None]] = [(text, None)]
     if bracketed := re.fullmatch(r"([^\[({]*)[\[({]([^\])}]*)[\])}]", text):
         splits = [(bracketed[1], bracketed[2].strip() or None)]

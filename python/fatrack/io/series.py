@@ -13,9 +13,7 @@ from fatrack.io.options import ReadOptions
 from fatrack.io.table import Table, read_table
 from fatrack.io.times import has_times, read_times
 from fatrack.spectral.spectrum import MAX_SAMPLES
-from fatrack.tracking.clock import estimate_period
-
-_JITTER = 0.4
+from fatrack.tracking.clock import estimate_period, is_irregular
 
 
 class Series(NamedTuple):
@@ -82,7 +80,7 @@ def _on_grid(table: Table, time: RealArray, samples: ComplexArray) -> Series:
         )
     counts = np.rint(gaps / period)
     refuse_gaps(
-        (counts < 1) | ((np.abs(gaps / period - counts) > _JITTER) & (counts <= 8)),
+        (counts < 1) | is_irregular(gaps / period, counts),
         f"it is off the grid of one sample every {period:g} s",
     )
     places = np.r_[0, np.cumsum(counts)]

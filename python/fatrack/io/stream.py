@@ -62,7 +62,8 @@ def _parse(
     lines: list[str], dialect: text.Dialect, options: ReadOptions, measured: Sequence[str] | None
 ) -> tuple[Detections | None, int, str]:
     """The lines' detections, how many lines come before the last scan, and the columns taken."""
-    table = text_table("\n".join(lines), dialect, options, is_partial=True)
+    body = memoryview("\n".join(lines).encode(errors="replace"))
+    table = text_table(body, dialect, options, is_partial=True)
     if not len(table):
         return None, len(lines), ""
     times = read_times(table)

@@ -9,10 +9,10 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from fatrack._arrays import LARGEST, MISSING, BoolArray, ComplexArray, RealArray
+from fatrack._arrays import LARGEST, MISSING, BoolArray, ComplexArray, RealArray, exceeds
 from fatrack._files import PathLike, read_bytes
 from fatrack.errors import InputError
-from fatrack.io import arrays, numbers, text
+from fatrack.io import arrays, numbers, rows, text
 from fatrack.io.headers import DECIBELS, UNITS, assign_roles, interpret, listing, plain
 from fatrack.io.options import ReadOptions
 
@@ -30,7 +30,9 @@ class Table:
         row_word: str = "row",
         decimal: str | None = None,
     ) -> None:
-        has_blanks = frame.shape[1] > 0 and frame.iloc[:, 0].hasnans
+        # Numbers first, since they are quicker to search.
+        columns = sorted((column for _, column in frame.items()), key=lambda c: c.dtype == object)
+        has_blanks = bool(columns) and all(column.hasnans for column in columns)
         self.frame = frame[frame.notna().any(axis=1)] if has_blanks else frame
         self.headers = headers
         self.options = options
@@ -69,6 +71,8 @@ class Table:
 
     def refuse(self, role: str, place: int, rule: str) -> NoReturn:
         cell = self.column(role).iloc[place]
+        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
+            cell = int(cell)
         shown = "empty" if cell is None or cell is pd.NA or cell != cell else repr(str(cell)[:60])
         header = self.headers[self.roles[role][0]]
         raise InputError(f"{self._row_word} {self.frame.index[place]}: {header} is {shown}; {rule}")
@@ -101,7 +105,7 @@ class Table:
             self.column(role), self._decimal, is_given, partial(self.refuse, role)
         )
         self.refuse_any(
-            role, np.abs(values) > LARGEST, f"it must be finite, and at most {LARGEST:g}"
+            role, exceeds(values, LARGEST), f"it must be finite, and at most {LARGEST:g}"
         )
         if role in ("bearing", "elevation", "phase") and self.unit(role) is None:
             return self._unmarked_angles(role, values)
@@ -131,8 +135,11 @@ class Table:
 
     def labels(self, role: str) -> list[str]:
         column = self.column(role)
-        labels = [str(cell) for cell in column.astype(object).where(column.notna(), "").tolist()]
-        if self.guessed_code_page and not all(label.isascii() for label in labels):
+        if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
+            labels: list[str] = column.tolist()
+        else:
+            labels = list(map(str, column.astype(object).where(column.notna(), "").tolist()))
+        if self.guessed_code_page and not all(map(str.isascii, labels)):
             self.taken[role] += " (as cp1252; --encoding names another code page)"
         return labels
 
@@ -159,7 +166,7 @@ class Table:
                 f"fill both {' and '.join(form)}, or neither",
             )
         if form == ("i", "q"):
-            return first + 1j * second
+            return np.column_stack([first, second]).view(np.complex128).ravel()
         if self.unit("amplitude") in DECIBELS:
             self.refuse_any("amplitude", first > 600, "it must be at most 600 dB")
             first = 10 ** (first / 20)
@@ -198,9 +205,9 @@ def frame_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
 
 
 def text_table(
-    body: str, dialect: text.Dialect, options: ReadOptions, *, is_partial: bool = False
+    body: memoryview, dialect: text.Dialect, options: ReadOptions, *, is_partial: bool = False
 ) -> Table:
-    frame, decimal = text.parse_rows(body, dialect, options, is_whole=not is_partial)
+    frame, decimal = rows.parse_rows(body, dialect, options, is_whole=not is_partial)
     table = Table(frame, dialect.headers, options, row_word="line", decimal=decimal)
     table.is_partial = is_partial
     return table
@@ -212,14 +219,9 @@ def _parse(data: bytes, options: ReadOptions) -> Table:
         return frame_table(arrays.parquet_frame(data), options)
     if (named := arrays.named_arrays(data)) is not None:
         return frame_table(arrays.arrays_frame(named), options)
-    content, guessed = text.decode(data, options)
-    if not content or content.isspace():
-        raise InputError("it is empty")
-    head = content[:1_000_000].split("\n", text.HEAD_LINES)[: text.HEAD_LINES]
-    dialect = text.find_dialect(head, options)
-    table = text_table(
-        content[sum(len(line) + 1 for line in head[: dialect.skipped]) :], dialect, options
-    )
+    content, guessed = text.as_utf8(data, options)
+    dialect, body = text.split_header(content, options)
+    table = text_table(body, dialect, options)
     table.guessed_code_page = guessed
     return table
 

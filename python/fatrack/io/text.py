@@ -1,29 +1,18 @@
-"""Delimited text: its encoding, its header line, its separator and its rows."""
+"""Delimited text: its encoding, its header line and its separator."""
 
 import codecs
 import csv
-import io
 import re
-import warnings
-from functools import partial
-from typing import Any, NamedTuple
-
-import pandas as pd
+from typing import NamedTuple
 
 from fatrack.errors import InputError
-from fatrack.io.headers import ALL_UNITS, assign_roles, interpret, plain
-from fatrack.io.numbers import BLANKS, decimal_mark
+from fatrack.io.headers import ALL_UNITS, interpret, plain
 from fatrack.io.options import ReadOptions
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 HEAD_LINES = 200
+HEAD_BYTES = 1_000_000
 MAX_COLUMNS = 1000
-# Before 3.1, pandas's quick parser can be wrong in a number's last digits.
-_IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
-_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
-_read_csv: Any = partial(pd.read_csv, **_EXACT)
-# A spreadsheet's errors, such as #DIV/0!, start with # too.
-_COMMENT = re.compile(r'(?m)^[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t|"])|%|//).*$')
 # A unit in brackets, or the # of "Frame #", belongs to the word before it.
 _WORD = re.compile(r'"[^"]*"|[\[(]\S*|\S+(?: [\[(][^\])\s]*[\])]| #(?!\S))?')
 _BYTE_ORDER_MARKS = (
@@ -60,6 +49,29 @@ def guess_encoding(start: bytes, options: ReadOptions) -> str:
     return "utf-8"
 
 
+def as_utf8(data: bytes, options: ReadOptions) -> tuple[memoryview, bool]:
+    """As `decode`, but lines may still end in CR LF."""
+    view = memoryview(data)[len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8) :]
+    if guess_encoding(data, options) == "utf-8" and _is_ready(view):
+        return view, False
+    content, is_guess = decode(data, options)
+    return memoryview(content.encode(errors="replace")), is_guess
+
+
+def _is_ready(view: memoryview) -> bool:
+    """Whether it can be read as it is. Copying a large file costs as much as parsing it."""
+    if bytes(view[-1:]) == b"\x1a" or re.search(rb"\r[^\n]", view[:HEAD_BYTES]):
+        return False
+    step = 1 << 16
+    pieces = (bytes(view[start : start + step]) for start in range(0, len(view), step))
+    try:
+        return not any(
+            "\0" in piece or "\ufeff" in piece for piece in codecs.iterdecode(pieces, "utf-8")
+        )
+    except UnicodeError:
+        return False
+
+
 def decode(data: bytes, options: ReadOptions) -> tuple[str, bool]:
     """The text, and whether its code page is a guess. Numbers read the same in all of them."""
     encoding = guess_encoding(data, options)
@@ -75,11 +87,13 @@ def tidy(text: str) -> str:
     if "\0" in text:
         raise InputError("it holds binary data, not text")
     if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        text = text.replace("\r\n", "\n")
+        if "\r" in text:  # line ends that were translated twice, or bare CRs
+            text = text.replace("\r\n", "\n").replace("\r", "\n")
     return text.replace("\ufeff", "").removesuffix("\x1a")
 
 
-def _cells(line: str, separator: str) -> list[str]:
+def split_cells(line: str, separator: str) -> list[str]:
     if separator == " ":
         return [cell.strip('"') for cell in _WORD.findall(line)]
     try:
@@ -91,7 +105,7 @@ def _cells(line: str, separator: str) -> list[str]:
         return []
 
 
-def _is_data(cells: list[str]) -> bool:
+def is_data(cells: list[str]) -> bool:
     filled = [cell for cell in cells if cell]
     return bool(filled) and all(re.match(r"[-+−(.,]*\d", cell) for cell in filled)
 
@@ -106,10 +120,10 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
     wanted = {plain(str(name)) for name in options.columns.values() if not str(name).isdigit()}
     best: tuple[tuple[bool, bool, bool, int], Dialect] | None = None
     for number, line in enumerate(lines):
-        if best is not None and all(best[0][:2]) and _is_data(_cells(line, best[1].separator)):
+        if best is not None and all(best[0][:2]) and is_data(split_cells(line, best[1].separator)):
             break
         for separator in _SEPARATORS:
-            cells = _cells(_uncommented(line), separator)
+            cells = split_cells(_uncommented(line), separator)
             if len(cells) > MAX_COLUMNS:
                 continue
             roles = {
@@ -117,9 +131,9 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
             } - {None}
             if not roles:
                 continue
-            below = (_cells(later, separator) for later in lines[number + 1 : number + 12])
+            below = (split_cells(later, separator) for later in lines[number + 1 : number + 12])
             fits = any(
-                len(cells) <= len(row) <= len(cells) + 1 and any(_is_data([cell]) for cell in row)
+                len(cells) <= len(row) <= len(cells) + 1 and any(is_data([cell]) for cell in row)
                 for row in below
             )
             rank = (len(roles) > 1, fits, line == _uncommented(line), len(roles))
@@ -128,18 +142,28 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
     return _unnamed(lines) if best is None else _with_units(best[1], lines)
 
 
+def split_header(content: memoryview, options: ReadOptions) -> tuple[Dialect, memoryview]:
+    """The dialect, and the rows' text."""
+    if not re.search(rb"\S", content):
+        raise InputError("it is empty")
+    head = bytes(content[:HEAD_BYTES]).split(b"\n", HEAD_LINES)[:HEAD_LINES]
+    lines = [line.decode(errors="ignore").removesuffix("\r") for line in head]
+    dialect = find_dialect(lines, options)
+    return dialect, content[sum(len(line) + 1 for line in head[: dialect.skipped]) :]
+
+
 def _with_units(dialect: Dialect, lines: list[str]) -> Dialect:
     """Takes in a row of units below the header, if there is one."""
     number = next((k for k in range(dialect.skipped, len(lines)) if lines[k].strip()), None)
     for separator in (dialect.separator, " ") if number is not None else ():
         units = [
             re.sub(r"[][()]", "", cell).strip("-")
-            for cell in _cells(_uncommented(lines[number or 0]), separator)
+            for cell in split_cells(_uncommented(lines[number or 0]), separator)
         ]
         if (
             len(units) == len(dialect.headers)
             and any(plain(unit) in ALL_UNITS for unit in units)
-            and not any(_is_data([unit]) or " " in unit for unit in units)
+            and not any(is_data([unit]) or " " in unit for unit in units)
         ):
             headers = [
                 f"{name} [{unit}]" if unit and not interpret(name).unit else name
@@ -153,87 +177,9 @@ def _unnamed(lines: list[str]) -> Dialect:
     """No known header: the columns go by what stands above the first numbers, or by number."""
     for number, line in enumerate(lines):
         for separator in (";", "\t", "|", ",", " "):
-            cells = _cells(line, separator)
-            if _is_data(cells) and (len(cells) > 1 or separator == " "):
-                above = _cells(lines[number - 1], separator) if number else []
+            cells = split_cells(line, separator)
+            if is_data(cells) and (len(cells) > 1 or separator == " "):
+                above = split_cells(lines[number - 1], separator) if number else []
                 numbers = [str(k + 1) for k in range(len(cells))]
                 return Dialect(above if len(above) == len(cells) else numbers, separator, number)
     raise InputError("it has no header with a known column, and no row of numbers")
-
-
-def parse_rows(
-    body: str, dialect: Dialect, options: ReadOptions, *, is_whole: bool
-) -> tuple[pd.DataFrame, str | None]:
-    """A row for each line, blank ones too, and the decimal mark if the rows show it."""
-    separator = dialect.separator
-    roles = assign_roles(dialect.headers, options)
-    texts = {*roles.get("label", []), *roles.get("target", [])}
-    numeric = {index for indices in roles.values() for index in indices} - texts
-
-    def unless_data(found: re.Match[str]) -> str:
-        """A first column of names may hold #12."""
-        cells = _cells(found[0], separator)
-        is_row = 0 not in numeric and _is_data(
-            [cell for k, cell in enumerate(cells) if k in numeric]
-        )
-        return found[0] if is_row else ""
-
-    if "#" in body or "%" in body or ("/" in body and "//" in body):
-        body = _COMMENT.sub(unless_data, body)
-    if is_whole:
-        # A footer, such as "End of log": a last line of several words, with no digit in it.
-        end = max(len(body) - 1000, 0)
-        body = body[:end] + re.sub(r"\n[^\W\d]+ [^\d\n,;\t|]+\n*$", "", body[end:], count=1)
-    if dialect.header_line and dialect.header_line in body:  # files joined end to end
-        body = re.sub(rf"(?m)^{re.escape(dialect.header_line)}$", "", body)
-    sample = [
-        _cells(line, separator) for line in body[:100_000].split("\n", HEAD_LINES)[:HEAD_LINES]
-    ]
-    width = max(len(dialect.headers), *map(len, sample))
-    if separator == " " and 1 < max(map(len, sample)) < len(dialect.headers) and is_whole:
-        raise InputError(
-            f"its header has {len(dialect.headers)} words, but no row has that many cells; "
-            "quote the names that hold spaces"
-        )
-    if width > MAX_COLUMNS:
-        raise InputError(f"it has {width} columns; the limit is {MAX_COLUMNS}")
-    if width * body.count("\n") > 20 * len(body) + 10**6:
-        raise InputError(f"it has {width} columns, but hardly a line fills them")
-    mark = options.decimal or decimal_mark(
-        cell for row in sample for k, cell in enumerate(row) if k in numeric
-    )
-    if mark is None and separator == ";" and "." not in body:
-        mark = ","
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            frame: pd.DataFrame = _read_csv(
-                io.BytesIO(body.encode(errors="replace") or b"\n"),
-                sep=r"\s+" if separator == " " else separator,
-                header=None,
-                names=list(range(width + 1)),  # room for a trailing separator
-                index_col=False,
-                dtype=dict.fromkeys(texts, object),
-                decimal="," if mark == "," else ".",
-                skipinitialspace=True,
-                skip_blank_lines=False,
-                keep_default_na=False,
-                na_values={k: [""] if k in texts else list(BLANKS) for k in range(width + 1)},
-            )
-    except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
-        if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
-            raise too_many_cells(int(found[1]) + dialect.skipped, len(dialect.headers)) from None
-        raise InputError(f"its rows cannot be split into cells: {str(error).strip()}") from None
-    frame.index = pd.RangeIndex(dialect.skipped + 1, dialect.skipped + 1 + len(frame))
-    beyond = frame.iloc[:, len(dialect.headers) :].notna().any(axis=1)
-    if beyond.any():
-        raise too_many_cells(int(frame.index[beyond][0]), len(dialect.headers))
-    return frame.iloc[:, : len(dialect.headers)], mark
-
-
-def too_many_cells(line: int, columns: int) -> InputError:
-    return InputError(
-        f"line {line} has more cells than the header's {columns}. If its numbers have decimal "
-        "commas, quote them or separate the cells with semicolons"
-    )

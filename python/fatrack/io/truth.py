@@ -14,6 +14,7 @@ from fatrack._tables import build
 from fatrack.analysis.truth import Path, Truth
 from fatrack.errors import InputError
 from fatrack.io.detections import position_roles, read_positions
+from fatrack.io.headers import COVARIANCE_PREFIX
 from fatrack.io.options import ReadOptions
 from fatrack.io.table import Table, naming, read_table
 from fatrack.io.times import read_times
@@ -63,7 +64,7 @@ def read_initial(path: PathLike) -> InitialTracks:
 def _covariances(table: Table, names: list[str]) -> RealArray | None:
     covariance = np.empty((len(table), len(names), len(names)))
     for i, j in zip(*np.triu_indices(len(names)), strict=True):
-        header = f"cov_{names[i]}_{names[j]}"
+        header = f"{COVARIANCE_PREFIX}{names[i]}_{names[j]}"
         if header not in table.headers:
             return None
         table.roles[header] = [table.headers.index(header)]

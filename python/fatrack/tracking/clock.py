@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from fatrack._arrays import IntArray, RealArray
+from fatrack._arrays import BoolArray, IntArray, RealArray
 from fatrack.errors import InputError
 
 MAX_GAP = 100_000
@@ -47,6 +47,11 @@ def estimate_period(stamps: Sequence[float]) -> float | None:
     return best[1]
 
 
+def is_irregular(periods: RealArray, counts: RealArray | IntArray) -> BoolArray:
+    """Which gaps, measured in periods, are too far from their whole counts."""
+    return (np.abs(periods - counts) > _JITTER) & (counts <= _LONG_GAP)
+
+
 def fill_gaps(
     previous: float, stamps: RealArray, period: float
 ) -> tuple[RealArray, IntArray | None, list[int]]:
@@ -70,7 +75,7 @@ def fill_gaps(
             "the recording there, or set scan_period"
         )
     counts = np.maximum(np.rint(periods), 1).astype(np.int64)
-    irregular = (np.abs(periods - counts) > _JITTER) & (counts <= _LONG_GAP)
+    irregular = is_irregular(periods, counts)
     counts[irregular] = np.maximum(periods[irregular], 1)
     if counts.sum() - len(counts) > MAX_INFERRED:
         raise InputError(

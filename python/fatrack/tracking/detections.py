@@ -99,7 +99,7 @@ class Detections:
                 "time must not run backwards"
             )
         listed = np.empty(0) if scan_time is None else as_finite(scan_time, "scan_time").ravel()
-        stamps = np.union1d(times[np.diff(times, prepend=-np.inf) > 0], listed)
+        stamps = np.unique(np.concatenate([times[:1], times[1:][times[1:] > times[:-1]], listed]))
         starts = np.append(np.searchsorted(times, stamps), len(times)).astype(np.int64)
         if len(stamps):
             fullest = int(np.argmax(np.diff(starts)))

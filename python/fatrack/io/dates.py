@@ -1,0 +1,142 @@
+"""Dates and times of day, written as text, in seconds since 1970."""
+
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fatrack._arrays import BoolArray, IntArray, RealArray
+from fatrack.io.table import Table
+
+DAY = 86400
+_ZONE = r"(?i)\d\s*(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
+_NUMERIC_DATE = r"^(\d{1,2})([-./])(\d{1,2})[-./](\d{4}|\d\d)(?!\d),?"
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
+
+
+def _shape(text: str) -> bytes:
+    return text.encode(errors="replace").translate(_ZEROS)
+
+
+class _Cells:
+    """Cells in groups of one shape: alike but for their digits. A column has few shapes, so a
+    pattern need only be tried on one cell of each."""
+
+    def __init__(self, cells: list[str]) -> None:
+        self.cells = np.array(cells, dtype=object)
+        if _shape("\n".join(cells)) == b"\n".join([_shape(cells[0])] * len(cells)):
+            self._codes = np.zeros(len(cells), np.intp)
+        else:
+            self._codes = pd.factorize(np.array(list(map(_shape, cells)), dtype=object))[0]
+        self._firsts = np.unique(self._codes, return_index=True)[1]
+
+    def match(self, pattern: str) -> BoolArray:
+        """The pattern must treat all digits alike."""
+        found = [re.search(pattern, cell) is not None for cell in self.cells[self._firsts]]
+        return np.array(found)[self._codes]
+
+    def replace(self, pattern: str, replacement: str) -> "_Cells":
+        found = self.match(pattern)
+        if not found.any():
+            return self
+        cells, expression = self.cells.copy(), re.compile(pattern)
+        cells[found] = [expression.sub(replacement, cell) for cell in cells[found]]
+        return _Cells(cells.tolist())
+
+
+def stamp_seconds(stamps: "pd.Series[Any]") -> RealArray:
+    if stamps.dtype.kind == "M":
+        stamps = pd.to_datetime(stamps, utc=True).dt.tz_localize(None)
+    ticks = stamps.to_numpy()
+    per_second = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}[np.datetime_data(ticks.dtype)[0]]
+    whole, rest = np.divmod(ticks.view(np.int64), per_second)
+    return np.where(stamps.isna(), np.nan, whole + rest / per_second)
+
+
+def _factorise(column: "pd.Series[Any]") -> tuple[IntArray, np.ndarray]:
+    """A scan's rows share a stamp and stand together, so only the first need be looked up."""
+    cells = column.to_numpy(object)
+    try:
+        is_new = np.r_[True, cells[1:] != cells[:-1]]
+    except TypeError:  # pd.NA is neither equal nor unequal
+        return pd.factorize(cells)
+    codes, distinct = pd.factorize(cells[is_new])
+    return codes[np.cumsum(is_new) - 1], distinct
+
+
+def read_dates(table: Table, role: str) -> RealArray:
+    codes, distinct = _factorise(table.column(role))
+    table.refuse_any(role, codes < 0, "every row needs a time")
+    cells = _Cells([str(cell).strip() for cell in distinct.tolist()])
+
+    def refuse_any(bad: BoolArray, rule: str) -> None:
+        if bad.any():
+            table.refuse_any(role, bad[codes], rule)
+
+    refuse_any(
+        ~cells.match(r"\d:\d\d|^\d{8}T\d|^\d+[-/]\d+[-/]\d+$|^\d+\.\d+\.\d+$"),
+        "it must be a number, or a date and time like the others",
+    )
+    zoned = cells.match(r":|T\d") & cells.match(_ZONE)
+    refuse_any(zoned != zoned[0], "give every time a zone, or none")
+    cells = cells.replace(r"(?<=:\d\d),(?=\d)", ".")
+    # Some parsers read GMT+2 as two hours behind.
+    cells = cells.replace(r"(?i)\s*(?:UTC|GMT)(?=[-+])", "").replace(r"(?i)\s*(?:UTC|GMT)$", "Z")
+    is_minutes = cells.match(r"^\d+:\d\d\.\d+$").all()
+    is_clock = cells.match(r"^\d{1,2}:")
+    refuse_any(is_clock != is_clock[0], "give every time a date, or none")
+    if is_clock[0]:
+        # A spreadsheet shows fractions of a second as minutes:seconds.
+        cells = cells.replace(r"^(?=\d+:\d\d\.\d+$)", "00:").replace("^", "1970-01-01 ")
+    seconds = _parse_either_order(table, role, cells, codes)
+    refuse_any(np.isnan(seconds), "it cannot be read as a date and time")
+    if is_clock[0] and not table.has("date"):  # past midnight, or past the hour
+        period = 3600 if is_minutes else DAY
+        seconds = seconds + period * np.rint((np.unwrap(seconds, period=period) - seconds) / period)
+    return np.asarray(seconds[codes])
+
+
+def _parse(cells: _Cells) -> RealArray:
+    def read(chosen: np.ndarray, form: str) -> RealArray:
+        column = pd.Series(chosen, dtype=object)
+        return stamp_seconds(
+            pd.to_datetime(column, format=form, utc=True, errors="coerce", cache=False)
+        )
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        seconds = read(cells.cells, "ISO8601")
+        others = np.isnan(seconds) & cells.match(r"(?i)[a-z]{3}|\d\s*[ap]m")
+        if others.any():  # with a month's name, or AM and PM
+            seconds[others] = read(cells.cells[others], "mixed")
+    return seconds
+
+
+def _parse_either_order(table: Table, role: str, cells: _Cells, codes: np.ndarray) -> RealArray:
+    first = re.match(_NUMERIC_DATE, cells.cells[0])
+    if first is None:
+        return _parse(cells)
+    if len(first[4]) == 2 and first[2] == "-" and table.options.date_order is None:
+        table.refuse(
+            role,
+            0,
+            "the year may come first or last. Write it in full, or use --date-order dmy or mdy",
+        )
+    century = "20" if len(first[4]) == 2 else ""
+
+    def read(order: str) -> RealArray:
+        pattern = r"\4-\3-\1" if order == "dmy" else r"\4-\1-\3"
+        return _parse(cells.replace(_NUMERIC_DATE, century + pattern))
+
+    if order := table.options.date_order or ("dmy" if first[2] == "." else None):
+        return read(order)
+    day_first, month_first = read("dmy"), read("mdy")
+    if np.isfinite(day_first + month_first).all():
+        table.refuse_any(
+            role,
+            (day_first != month_first)[codes],
+            "day or month may come first; use --date-order dmy or --date-order mdy",
+        )
+    return min(day_first, month_first, key=lambda seconds: np.isnan(seconds).sum())

@@ -1,0 +1,198 @@
+"""The rows of delimited text, as a table.
+
+The core reads a file whose every line is plain. Anything else goes to pandas, which is slower, but
+knows every way of quoting and leaves an odd cell as text to be examined.
+"""
+
+import io
+import re
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fatrack._arrays import thread_count
+from fatrack._native import core
+from fatrack.errors import InputError
+from fatrack.io.headers import COVARIANCE_PREFIX, assign_roles
+from fatrack.io.numbers import BLANKS, decimal_mark
+from fatrack.io.options import ReadOptions
+from fatrack.io.text import HEAD_LINES, MAX_COLUMNS, Dialect, is_data, split_cells, tidy
+
+# Before 3.1, pandas's quick parser can be wrong in a number's last digits.
+_IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
+_read_csv: Any = partial(pd.read_csv, **_EXACT)
+# A spreadsheet's errors, such as #DIV/0!, start with # too.
+_COMMENT = re.compile(r'(?m)^[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t|"])|%|//).*$')
+# Such as "End of log": a last line of several words, with no digit in it.
+_FOOTER = re.compile(r"[^\W\d]+ [^\d\n,;\t|]+")
+_SAMPLE_BYTES = 100_000
+_REAL = {
+    mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", re.ASCII)
+    for mark in ".,"
+}
+_TOO_LONG_FOR_A_DOUBLE = re.compile(r"[0-9]{16,19}")
+_COMPLEX = re.compile(r"[-+(0-9.,eE ]+([ijIJ]\)?)?")
+
+
+def parse_rows(
+    body: memoryview, dialect: Dialect, options: ReadOptions, *, is_whole: bool
+) -> tuple[pd.DataFrame, str | None]:
+    """The rows, indexed by line number, and the decimal mark if they show it."""
+    reader = _RowReader(dialect, options)
+    if is_whole:
+        body = reader.without_footer(body)
+    sample = reader.sample(body)
+    width = _checked_width(body, sample, dialect, is_whole)
+    mark = options.decimal or decimal_mark(
+        cell for row in sample for k, cell in enumerate(row) if k in reader.numeric
+    )
+    if mark is None and dialect.separator == ";" and not reader.has_point(body):
+        mark = ","
+    frame = reader.read_plain(body, sample, mark or ".")
+    return reader.read_any(body, width, mark or ".") if frame is None else frame, mark
+
+
+def _checked_width(
+    body: memoryview, sample: list[list[str]], dialect: Dialect, is_whole: bool
+) -> int:
+    widest = max(map(len, sample), default=0)
+    if dialect.separator == " " and 1 < widest < len(dialect.headers) and is_whole:
+        raise InputError(
+            f"its header has {len(dialect.headers)} words, but no row has that many cells; "
+            "quote the names that hold spaces"
+        )
+    width = max(len(dialect.headers), widest)
+    if width > MAX_COLUMNS:
+        raise InputError(f"it has {width} columns; the limit is {MAX_COLUMNS}")
+    if width > 20 and width * bytes(body).count(b"\n") > 20 * len(body) + 10**6:
+        raise InputError(f"it has {width} columns, but hardly a line fills them")
+    return width
+
+
+class _RowReader:
+    def __init__(self, dialect: Dialect, options: ReadOptions) -> None:
+        self.dialect = dialect
+        self.roles = assign_roles(dialect.headers, options)
+        self.labels = {*self.roles.get("label", []), *self.roles.get("target", [])}
+        self.numeric = {k for columns in self.roles.values() for k in columns} - self.labels
+
+    def _without_remarks(self, lines: str) -> str:
+        """Comments become blank lines, and so do the headers of files joined end to end."""
+
+        def unless_data(found: re.Match[str]) -> str:
+            """A first column of names may hold #12."""
+            cells = split_cells(found[0], self.dialect.separator)
+            numbers = [cell for k, cell in enumerate(cells) if k in self.numeric]
+            return found[0] if 0 not in self.numeric and is_data(numbers) else ""
+
+        if "#" in lines or "%" in lines or "//" in lines:
+            lines = _COMMENT.sub(unless_data, lines)
+        if (header := self.dialect.header_line) and header in lines:
+            lines = re.sub(rf"(?m)^{re.escape(header)}$", "", lines)
+        return lines
+
+    def without_footer(self, body: memoryview) -> memoryview:
+        end = len(body)
+        for line in reversed(bytes(body[-1000:]).split(b"\n")[1:]):
+            end -= len(line) + 1
+            if words := self._text(memoryview(line)).strip("\n"):
+                return body[:end] if _FOOTER.fullmatch(words) else body
+        return body
+
+    def has_point(self, body: memoryview) -> bool:
+        """Whether a point stands anywhere but in a comment."""
+        return re.search(rb"\.", body) is not None and (
+            "." in self._text(body[:_SAMPLE_BYTES]) or "." in self._text(body)
+        )
+
+    def sample(self, body: memoryview) -> list[list[str]]:
+        lines = self._text(body[:_SAMPLE_BYTES]).split("\n", HEAD_LINES)[:HEAD_LINES]
+        return [split_cells(line, self.dialect.separator) for line in lines]
+
+    def _text(self, part: memoryview) -> str:
+        return self._without_remarks(tidy(str(part, "utf-8", "ignore")))
+
+    def _kind(self, column: int, sample: list[list[str]], mark: str) -> str:
+        """As `core.read_rows` spells it. A wrong guess only leaves the file to pandas."""
+        if column in self.labels:
+            return "l"
+        is_covariance = self.dialect.headers[column].startswith(COVARIANCE_PREFIX)
+        if column not in self.numeric and not is_covariance:
+            return "-"
+        cells = [row[column] for row in sample if column < len(row) and row[column] not in BLANKS]
+        if cells and all(map(_TOO_LONG_FOR_A_DOUBLE.fullmatch, cells)):
+            return "i"
+        is_iq = column in self.roles.get("iq", [])
+        if all(map(_REAL[mark].fullmatch, cells)):
+            return "c" if is_iq and not cells else "f"
+        return "c" if is_iq and all(map(_COMPLEX.fullmatch, cells)) else "t"
+
+    def read_plain(
+        self, body: memoryview, sample: list[list[str]], mark: str
+    ) -> pd.DataFrame | None:
+        """None unless each line is blank, a remark or plain. Columns with no role stay empty."""
+        kinds = "".join(self._kind(k, sample, mark) for k in range(len(self.dialect.headers)))
+        if not set(kinds) & set("fic"):  # nothing would tell a repeated header from a row
+            return None
+        columns, is_row, odd_lines = core.read_rows(
+            body, kinds, self.dialect.separator, mark, BLANKS, thread_count(None)
+        )
+        if "\r" in odd_lines or self._without_remarks(odd_lines).strip("\n"):
+            return None
+        first = self.dialect.skipped + 1
+        index: pd.Index[int] = pd.RangeIndex(first, first + len(is_row))
+        rows = slice(None) if is_row.all() else is_row
+        index = index[rows]
+
+        def series(cells: Any) -> "pd.Series[Any]":
+            if cells is None:
+                cells = np.broadcast_to(np.nan, len(index))
+            elif isinstance(cells, list):
+                cells = np.fromiter(cells, object, len(cells))[rows]
+            else:
+                cells = cells[rows]
+            return pd.Series(cells, index, cells.dtype, copy=False)
+
+        return pd.DataFrame(dict(enumerate(map(series, columns))), copy=False)
+
+    def read_any(self, body: memoryview, width: int, mark: str) -> pd.DataFrame:
+        headers, separator, skipped, _ = self.dialect
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+                warnings.simplefilter("error", pd.errors.ParserWarning)
+                frame: pd.DataFrame = _read_csv(
+                    io.BytesIO(self._text(body).encode() or b"\n"),
+                    sep=r"\s+" if separator == " " else separator,
+                    header=None,
+                    names=list(range(width + 1)),  # room for a trailing separator
+                    index_col=False,
+                    dtype=dict.fromkeys(self.labels, object),
+                    decimal=mark,
+                    skipinitialspace=True,
+                    skip_blank_lines=False,
+                    keep_default_na=False,
+                    na_values={
+                        k: [""] if k in self.labels else list(BLANKS) for k in range(width + 1)
+                    },
+                )
+        except (ValueError, OverflowError, pd.errors.ParserWarning) as error:
+            if found := re.search(r"in line (\d+), saw (\d+)", str(error)):
+                raise _too_many_cells(int(found[1]) + skipped, len(headers)) from None
+            raise InputError(f"its rows cannot be split into cells: {str(error).strip()}") from None
+        frame.index = pd.RangeIndex(skipped + 1, skipped + 1 + len(frame))
+        beyond = frame.iloc[:, len(headers) :].notna().any(axis=1)
+        if beyond.any():
+            raise _too_many_cells(int(frame.index[beyond][0]), len(headers))
+        return frame.iloc[:, : len(headers)]
+
+
+def _too_many_cells(line: int, columns: int) -> InputError:
+    return InputError(
+        f"line {line} has more cells than the header's {columns}. If its numbers have decimal "
+        "commas, quote them or separate the cells with semicolons"
+    )
