@@ -92,9 +92,10 @@ py::tuple to_table(const Report& report, Index size) {
   py::list ids;
   py::list starts;
   for (Index k = 0; k < count; ++k) {
-    const double* state = &report.states[order[k] * size * (size + 1)];
-    std::copy_n(state, size, means.mutable_data() + (k * size));
-    std::copy_n(state + size, size * size, covariances.mutable_data() + (k * size * size));
+    const auto state = report.states.begin() + (order[k] * size * (size + 1));
+    std::copy(state, state + size, means.mutable_data() + (k * size));
+    std::copy(state + size, state + (size * (size + 1)),
+              covariances.mutable_data() + (k * size * size));
     if (k == 0 || entries[order[k]].id != entries[order[k - 1]].id) {
       ids.append(entries[order[k]].id);
       starts.append(k);

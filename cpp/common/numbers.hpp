@@ -44,12 +44,13 @@ template <class Value>
 void prefetch([[maybe_unused]] const Value* values, [[maybe_unused]] Index count = 1) {
 #ifdef __GNUC__
   constexpr Index kCacheLine = 64;
+  constexpr int kSecondLevel = 2;  // which can have more requests under way than the first
   const auto* bytes = reinterpret_cast<const char*>(values);
   const Index size = count * static_cast<Index>(sizeof(Value));
   for (Index offset = 0; offset < size; offset += kCacheLine) {
-    __builtin_prefetch(bytes + offset);
+    __builtin_prefetch(bytes + offset, 0, kSecondLevel);
   }
-  __builtin_prefetch(bytes + size - 1);
+  __builtin_prefetch(bytes + size - 1, 0, kSecondLevel);
 #endif
 }
 

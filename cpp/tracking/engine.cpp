@@ -102,18 +102,22 @@ Index Engine::filter_scan(Index number) {
 
 void Engine::read_samples(std::span<Complex> samples, std::span<double> trust,
                           std::span<Complex> fitted) const {
-  std::ranges::fill(samples, kMissing);
-  std::ranges::fill(trust, 0);
-  std::ranges::fill(fitted, kMissing);
-  for (Index m = 0; m < std::ssize(memory_.tracks); ++m) {
-    const Track& track = memory_.tracks[m];
-    for (Index number = track.first; number < track.end(); ++number) {
-      const Index place = (m * std::ssize(memory_.scans)) + number - memory_.first_scan;
-      samples[place] = memory_.sample(track, number);
-      trust[place] = track.step(number).trust;
-      fitted[place] = track.forecast(number).fitted;
-    }
-  }
+  constexpr Index kWorthAThread = 128;
+  const Index columns = std::ssize(memory_.scans);
+  parallel_for(std::ssize(memory_.tracks), kWorthAThread, settings_.threads,
+               [&](Index begin, Index end, int) {
+                 for (Index m = begin; m < end; ++m) {
+                   const Track& track = memory_.tracks[m];
+                   for (Index column = 0; column < columns; ++column) {
+                     const Index place = (m * columns) + column;
+                     const Index number = memory_.first_scan + column;
+                     const bool exists = number >= track.first && number < track.end();
+                     samples[place] = exists ? memory_.sample(track, number) : kMissing;
+                     trust[place] = exists ? track.step(number).trust : 0;
+                     fitted[place] = exists ? track.forecast(number).fitted : kMissing;
+                   }
+                 }
+               });
 }
 
 void Engine::set_forecasts(Index columns, std::span<const Complex> fitted,

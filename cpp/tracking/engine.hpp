@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <deque>
 #include <span>
 #include <vector>
 
@@ -21,8 +22,9 @@ struct Report {
     Complex feature;
     bool feature_used = false;
   };
-  std::vector<Entry> entries;
-  std::vector<double> states;
+  // A vector would copy a long run's estimates again each time that it grew.
+  std::deque<Entry> entries;
+  std::deque<double> states;
 };
 
 // The one tracker. It holds a window of scans; the caller decides when to fit features, re-filter

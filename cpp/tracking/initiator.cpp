@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <array>
+#include <functional>
 
 #include "common/parallel.hpp"
 
@@ -44,28 +45,32 @@ Initiator::Initiator(const Settings& settings, Pace pace)
       workers_(settings.threads) {}
 
 void Initiator::plant_seeds(const Scan& previous, double seconds, double clutter_density) {
-  const int measured = settings_->model.measurement_size;
   seeds_.clear();
   for (int k = 0; k < previous.size(); ++k) {
     if (previous.roles[k] == Role::kSeed) {
       seeds_.push_back(k);
     }
   }
-  if (seeds_.empty()) {
-    return;
+  previous_ = &previous;
+  if (!seeds_.empty()) {
+    seeder_ = make_seeder(*settings_, pace_, seconds, clutter_density);
   }
-  const Seeder seeder = make_seeder(*settings_, pace_, seconds, clutter_density);
-  seed_states_.resize(2 * seeds_.size() * stride_);
-  parallel_for(std::ssize(seeds_), kBidders, settings_->threads, [&](Index begin, Index end, int) {
-    for (Index k = begin; k < end; ++k) {
-      seeder.seed(&previous.positions[Index{seeds_[k]} * measured], &seed_states_[2 * k * stride_]);
-    }
-  });
+}
+
+// Writes the seed's state, and its prediction behind it. Few seeds win a detection, so making these
+// twice is quicker than keeping them all.
+void Initiator::germinate(Index seed, double* states) const {
+  const Index measured = settings_->model.measurement_size;
+  seeder_.seed(&previous_->positions[seeds_[seed] * measured], states);
+  kalman_->predict(states, states + stride_);
 }
 
 void Initiator::collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
-                             const std::vector<double>& unclaimed, std::vector<Bid>& bids,
-                             std::vector<Edge>& edges) const {
+                             const std::vector<double>& unclaimed, Worker& worker) const {
+  if (bidder % kBidders == kBidders - 1) {
+    poll_interrupt();
+  }
+  auto& [bids, edges] = worker;
   Expectation expected;
   kalman_->expect(predicted, expected);
   const double detected = settings_->capped_detection_probability();
@@ -102,83 +107,106 @@ void Initiator::accept(const Bid& bid, const Scan& scan, Track& track) const {
                         .score = std::min(bid.score, settings_->confirm_score)};
 }
 
-void Initiator::predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed,
-                                std::vector<Track>& tentative) {
-  const double miss = std::log(1 - std::min(settings_->detection_probability, 0.9));
-  const Index grown = std::ssize(tentative);
-  parallel_for(grown + std::ssize(seeds_), kBidders, settings_->threads,
-               [&](Index begin, Index end, int worker) {
-                 std::vector<Edge> edges;
-                 for (Index bidder = begin; bidder < end; ++bidder) {
-                   if (bidder % kBidders == kBidders - 1) {
-                     poll_interrupt();
-                   }
-                   if (bidder + 2 < std::min(grown, end)) {
-                     const Track& next = tentative[bidder + 2];
-                     prefetch(&next.steps.back());
-                     prefetch(&next.states[next.states.size() - stride_], stride_);
-                   }
-                   double score = 0;
-                   double* state = nullptr;
-                   if (bidder < grown) {
-                     Track& track = tentative[bidder];
-                     score = track.steps.back().score;
-                     track.resize(std::ssize(track.steps) + 1, stride_);
-                     track.steps.back().score = score + miss;
-                     state = track.state(track.end() - 1, stride_);
-                   } else {
-                     state = &seed_states_[((2 * (bidder - grown)) + 1) * stride_];
-                   }
-                   kalman_->predict(state - stride_, state);
-                   collect_bids(bidder, state, score, scan, unclaimed, workers_[worker].bids,
-                                edges);
-                 }
-               });
-}
-
-// The highest bids win, each bidder and each detection at most once.
-void Initiator::award(Index bidders, std::vector<double>& left) {
-  const auto higher = [](const Bid& a, const Bid& b) {
-    return a.score != b.score ? a.score > b.score
-                              : std::pair(a.bidder, a.detection) < std::pair(b.bidder, b.detection);
-  };
-  parallel_for(std::ssize(workers_), 1, bidders < 2 * kBidders ? 1 : settings_->threads,
-               [&](Index begin, Index end, int) {
-                 for (Index worker = begin; worker < end; ++worker) {
-                   std::ranges::sort(workers_[worker].bids, higher);
-                 }
-               });
-  bids_.clear();
-  for (Worker& worker : workers_) {
-    const auto middle = bids_.insert(bids_.end(), worker.bids.begin(), worker.bids.end());
-    std::ranges::inplace_merge(bids_, middle, higher);
-    worker.bids.clear();
+// Each track's steps lie elsewhere in memory, so the processor cannot guess what comes next.
+void Initiator::prefetch_ends(const std::vector<Track>& tentative, Index place, Index end) const {
+  constexpr Index kLookAhead = 4;
+  if (place + (2 * kLookAhead) < end) {
+    prefetch(&tentative[place + (2 * kLookAhead)].first);
   }
-  won_.assign(bidders, nullptr);
-  taken_.assign(left.size(), 0);
-  for (const Bid& bid : bids_) {
-    if (won_[bid.bidder] == nullptr && taken_[bid.detection] == 0) {
-      won_[bid.bidder] = &bid;
-      taken_[bid.detection] = 1;
-      left[bid.detection] = bid.score > kPromising ? 0 : left[bid.detection];
+  if (place + kLookAhead < end) {
+    if (const Track& next = tentative[place + kLookAhead]; !next.steps.empty()) {
+      prefetch(&next.steps.back());
+      const auto room = static_cast<Index>(next.states.capacity() - next.states.size());
+      prefetch(&next.states[next.states.size() - stride_], stride_ + std::min(room, stride_));
     }
   }
 }
 
-void Initiator::run(const Scan& previous, Scan& scan, Index number,
-                    const std::vector<double>& unclaimed, std::vector<double>& left,
+void Initiator::bid(const Scan& previous, const Scan& scan, const std::vector<double>& unclaimed,
                     std::vector<Track>& tentative) {
   const double seconds = scan.time - previous.time;
   kalman_->set_step(seconds);
   plant_seeds(previous, seconds, scan.clutter_density);
-  const Index grown = std::ssize(tentative);
-  predict_and_bid(scan, unclaimed, tentative);
-  award(grown + std::ssize(seeds_), left);
+  grown_ = std::ssize(tentative);
+  survives_miss_.resize(grown_);
+  if (grown_ > kBidders) {
+    scan.prefetch();
+  }
+  for (Worker& worker : workers_) {
+    worker.bids.clear();
+  }
+  // Two loops, so that each thread keeps the same tracks in its cache for `advance`.
+  const double miss = std::log(1 - std::min(settings_->detection_probability, 0.9));
+  parallel_for(grown_, kBidders, settings_->threads, [&](Index begin, Index end, int worker) {
+    for (Index place = begin; place < end; ++place) {
+      prefetch_ends(tentative, place, end);
+      Track& track = tentative[place];
+      const double score = track.steps.back().score;
+      track.resize(std::ssize(track.steps) + 1, stride_);
+      track.steps.back().score = score + miss;
+      survives_miss_[place] = score + miss >= kHopeless ? 1 : 0;
+      double* state = track.state(track.end() - 1, stride_);
+      kalman_->predict(state - stride_, state);
+      collect_bids(place, state, score, scan, unclaimed, workers_[worker]);
+    }
+  });
+  parallel_for(
+      std::ssize(seeds_), kBidders, settings_->threads, [&](Index begin, Index end, int worker) {
+        std::array<double, size_t{2} * kMaxState*(kMaxState + 1)> states;
+        for (Index seed = begin; seed < end; ++seed) {
+          germinate(seed, states.data());
+          collect_bids(grown_ + seed, &states[stride_], 0, scan, unclaimed, workers_[worker]);
+        }
+      });
+}
 
-  // Thousands of tracks begin and end at each scan. A new one takes the place, and the storage, of
-  // one that has ended.
+// The highest bids win, each bidder and each detection at most once. A bid that is the best of both
+// its bidder and its detection must win. Most are settled so, and only the rest need sorting.
+void Initiator::award(Index detections) {
+  const auto higher = [](const Bid* a, const Bid* b) {
+    return a->score != b->score
+               ? a->score > b->score
+               : std::pair(a->bidder, a->detection) < std::pair(b->bidder, b->detection);
+  };
+  bids_.clear();
+  for (const Worker& worker : workers_) {
+    for (const Bid& bid : worker.bids) {
+      bids_.push_back(&bid);
+    }
+  }
+  won_.assign(grown_ + seeds_.size(), nullptr);
+  taken_.assign(detections, nullptr);
+  for (const Bid* bid : bids_) {
+    for (const Bid** best : {&won_[bid->bidder], &taken_[bid->detection]}) {
+      *best = *best == nullptr || higher(bid, *best) ? bid : *best;
+    }
+  }
+  for (const Bid* bid : bids_) {
+    const Bid*& own = won_[bid->bidder];
+    const Bid*& claim = taken_[bid->detection];
+    if (own != claim) {
+      own = own == bid ? nullptr : own;
+      claim = claim == bid ? nullptr : claim;
+    }
+  }
+  const auto is_open = [&](const Bid* bid) {
+    return won_[bid->bidder] == nullptr && taken_[bid->detection] == nullptr;
+  };
+  std::erase_if(bids_, std::not_fn(is_open));
+  std::ranges::sort(bids_, higher);
+  for (const Bid* bid : bids_) {
+    if (is_open(bid)) {
+      won_[bid->bidder] = taken_[bid->detection] = bid;
+    }
+  }
+}
+
+// Thousands of tracks begin and end at each scan. A new one takes the place, and the storage, of
+// one that has ended.
+void Initiator::settle(const Scan& scan, std::vector<Track>& tentative) {
+  award(scan.size());
   jobs_.clear();
-  Index seed = grown;
+  Index seed = grown_;
   const auto next_seed = [&]() -> const Bid* {
     while (seed < std::ssize(won_) && won_[seed] == nullptr) {
       ++seed;
@@ -186,8 +214,8 @@ void Initiator::run(const Scan& previous, Scan& scan, Index number,
     return seed < std::ssize(won_) ? won_[seed++] : nullptr;
   };
   Index kept = 0;
-  for (Index place = 0; place < grown; ++place) {
-    const bool lives = won_[place] != nullptr || tentative[place].steps.back().score >= kHopeless;
+  for (Index place = 0; place < grown_; ++place) {
+    const bool lives = won_[place] != nullptr || survives_miss_[place] != 0;
     const Bid* job = lives ? won_[place] : next_seed();
     if (lives || job != nullptr) {
       if (kept != place) {
@@ -201,13 +229,21 @@ void Initiator::run(const Scan& previous, Scan& scan, Index number,
     jobs_.push_back(job);
   }
   tentative.resize(jobs_.size());
+}
+
+void Initiator::advance(const Scan& scan, Index number, std::vector<double>& left,
+                        std::vector<Track>& tentative) const {
   parallel_for(std::ssize(jobs_), kBidders, settings_->threads, [&](Index begin, Index end, int) {
     for (Index place = begin; place < end; ++place) {
+      prefetch_ends(tentative, place, end);
       if (const Bid* bid = jobs_[place]) {
-        if (bid->bidder >= grown) {
-          sprout(bid->bidder - grown, number - 1, tentative[place]);
+        if (bid->bidder >= grown_) {
+          sprout(bid->bidder - grown_, number - 1, tentative[place]);
         }
         accept(*bid, scan, tentative[place]);
+        if (bid->score > kPromising) {
+          left[bid->detection] = 0;
+        }
       }
     }
   });
@@ -215,12 +251,12 @@ void Initiator::run(const Scan& previous, Scan& scan, Index number,
 
 void Initiator::sprout(Index seed, Index first, Track& track) const {
   constexpr Index kUsualLife = 4;
-  const auto states = seed_states_.begin() + (2 * seed * stride_);
   track.first = first;
   track.pace = pace_;
   track.evidence = 0;
   track.states.reserve(kUsualLife * stride_);
-  track.states.assign(states, states + (2 * stride_));
+  track.states.resize(2 * stride_);
+  germinate(seed, track.states.data());
   track.steps.reserve(kUsualLife);
   track.steps.assign(2, {.detection = seeds_[seed], .probability = 1, .trust = 1});
 }

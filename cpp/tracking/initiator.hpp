@@ -17,9 +17,14 @@ class Initiator {
  public:
   Initiator(const Settings& settings, Pace pace);
 
-  // Bids for the `unclaimed` detections, and zeroes `left` for those that promising tracks take.
-  void run(const Scan& previous, Scan& scan, Index number, const std::vector<double>& unclaimed,
-           std::vector<double>& left, std::vector<Track>& tentative);
+  // A scan takes these three, in order. Tracks and seeds bid for the `unclaimed` detections.
+  void bid(const Scan& previous, const Scan& scan, const std::vector<double>& unclaimed,
+           std::vector<Track>& tentative);
+  // Decides which tracks begin and end. It uses one thread, so initiators can settle side by side.
+  void settle(const Scan& scan, std::vector<Track>& tentative);
+  // The winners take their detections. Zeroes `left` for those of promising tracks.
+  void advance(const Scan& scan, Index number, std::vector<double>& left,
+               std::vector<Track>& tentative) const;
 
  private:
   struct Bid {
@@ -30,15 +35,15 @@ class Initiator {
   };
   struct alignas(64) Worker {  // a cache line to itself
     std::vector<Bid> bids;
+    std::vector<Edge> edges;
   };
 
   void plant_seeds(const Scan& previous, double seconds, double clutter_density);
+  void germinate(Index seed, double* states) const;
+  void prefetch_ends(const std::vector<Track>& tentative, Index place, Index end) const;
   void collect_bids(Index bidder, const double* predicted, double score, const Scan& scan,
-                    const std::vector<double>& unclaimed, std::vector<Bid>& bids,
-                    std::vector<Edge>& edges) const;
-  void predict_and_bid(const Scan& scan, const std::vector<double>& unclaimed,
-                       std::vector<Track>& tentative);
-  void award(Index bidders, std::vector<double>& left);
+                    const std::vector<double>& unclaimed, Worker& worker) const;
+  void award(Index detections);
   void sprout(Index seed, Index first, Track& track) const;
   void accept(const Bid& bid, const Scan& scan, Track& track) const;
 
@@ -46,13 +51,16 @@ class Initiator {
   Pace pace_;
   Index stride_;
   std::unique_ptr<Kalman> kalman_;
+  Index grown_ = 0;  // tentative tracks, before the seeds
   std::vector<int> seeds_;
-  std::vector<double> seed_states_;  // for each seed, its state and then its prediction
-  std::vector<Bid> bids_;
+  const Scan* previous_ = nullptr;  // where they are
+  Seeder seeder_;
+  std::vector<const Bid*> bids_;
   std::vector<Worker> workers_;
-  std::vector<const Bid*> won_;   // by each bidder
-  std::vector<const Bid*> jobs_;  // for each tentative track
-  std::vector<char> taken_;
+  std::vector<const Bid*> won_;    // by each bidder
+  std::vector<const Bid*> jobs_;   // for each tentative track
+  std::vector<const Bid*> taken_;  // for each detection
+  std::vector<char> survives_miss_;
 };
 
 }  // namespace fatrack::tracking

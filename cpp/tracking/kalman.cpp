@@ -36,6 +36,13 @@ class SizedKalman final : public Kalman {
     process_noise_.setZero(n(), n());
     noise_ = Eigen::Map<const Noise>(model.measurement_noise.data(), m(), m());
     precision_ = invert(noise_);
+    identity_.setIdentity(n(), n());
+    halves_.setConstant(n(), n(), 0.5);
+    halves_.diagonal() *= 1 + kInflation;
+    slope_.setZero(m(), n());
+    if (!model.polar) {
+      slope_ = Eigen::Map<const Gain>(model.observation.data(), n(), m()).transpose();
+    }
   }
 
   void set_step(double seconds) override {
@@ -55,7 +62,7 @@ class SizedKalman final : public Kalman {
 
   void expect(const double* state, Expectation& expected) const override {
     observe(state, expected);
-    const Eigen::Map<const Slope> slope(expected.jacobian.data(), m(), n());
+    const auto slope = slope_of(expected);
     const Slope half = slope.lazyProduct(covariance_of(state));
     const Noise innovation = half.lazyProduct(slope.transpose()) + noise_;
     expected.variance = {innovation(0, 0), innovation(m() > 1 ? 1 : 0, m() > 1 ? 1 : 0)};
@@ -107,15 +114,14 @@ class SizedKalman final : public Kalman {
       const Measurement apart = residual(expected, positions, edge.detection) - combined;
       spread += edge.probability * apart.lazyProduct(apart.transpose());
     }
-    const Eigen::Map<const Slope> slope(expected.jacobian.data(), m(), n());
+    const auto slope = slope_of(expected);
     const Eigen::Map<const Noise> whitener(expected.whitener.data(), m(), m());
     const Covariance prior = covariance_of(state);
     const Gain cross = prior.lazyProduct(slope.transpose());
     const Noise precision = whitener.transpose().lazyProduct(whitener);
     const Gain gain = cross.lazyProduct(precision);
     // Joseph's form: (I - K H) P (I - K H)^T + K R K^T.
-    Covariance keep = -gain.lazyProduct(slope);
-    keep.diagonal().array() += 1;
+    const Covariance keep = identity_ - gain.lazyProduct(slope);
     const Covariance kept = times(times(keep, prior), keep.transpose());
     const Gain gained = gain.lazyProduct(spread);
     Eigen::Map<Mean>(state, n()) += Mean(gain.lazyProduct(combined));
@@ -129,7 +135,7 @@ class SizedKalman final : public Kalman {
     if (weight > 0) {
       Expectation expected;
       observe(state, expected);
-      const Eigen::Map<const Slope> slope(expected.jacobian.data(), m(), n());
+      const auto slope = slope_of(expected);
       const Measurement linear =
           residual(expected, position, 0) + slope.lazyProduct(Eigen::Map<const Mean>(state, n()));
       const Gain weighted = weight * slope.transpose().lazyProduct(precision_);
@@ -159,10 +165,9 @@ class SizedKalman final : public Kalman {
     return left.lazyProduct(right);
   }
 
-  FATRACK_FLATTEN static Covariance inverse_of_one_plus(const Covariance& left,
-                                                        const Covariance& right) {
-    Covariance sum = times(left, right);
-    sum.diagonal().array() += 1;
+  [[nodiscard]] FATRACK_FLATTEN Covariance inverse_of_one_plus(const Covariance& left,
+                                                               const Covariance& right) const {
+    const Covariance sum = times(left, right) + identity_;
     if constexpr (N != Eigen::Dynamic && N <= 4) {
       return sum.inverse();
     } else {
@@ -175,10 +180,13 @@ class SizedKalman final : public Kalman {
       observe_polar(model_, state, expected.mean.data(), expected.jacobian.data());
       return;
     }
-    Eigen::Map<Slope> slope(expected.jacobian.data(), m(), n());
-    slope = Eigen::Map<const Gain>(model_.observation.data(), n(), m()).transpose();
     Eigen::Map<Measurement>(expected.mean.data(), m()) =
-        Measurement(slope.lazyProduct(Eigen::Map<const Mean>(state, n())));
+        Measurement(slope_.lazyProduct(Eigen::Map<const Mean>(state, n())));
+  }
+
+  [[nodiscard]] auto slope_of(const Expectation& expected) const {
+    return Eigen::Map<const Slope>(model_.polar ? expected.jacobian.data() : slope_.data(), m(),
+                                   n());
   }
 
   [[nodiscard]] int n() const { return N == Eigen::Dynamic ? model_.state_size : N; }
@@ -189,9 +197,8 @@ class SizedKalman final : public Kalman {
   }
 
   void store(const Covariance& covariance, double* state) const {
-    Eigen::Map<Covariance> stored(state + n(), n(), n());
-    stored = (covariance + covariance.transpose()) * 0.5;
-    stored.diagonal() *= 1 + kInflation;
+    Eigen::Map<Covariance>(state + n(), n(), n()) =
+        (covariance + covariance.transpose()).cwiseProduct(halves_);
   }
 
   [[nodiscard]] Measurement residual(const Expectation& expected, const double* positions,
@@ -212,6 +219,10 @@ class SizedKalman final : public Kalman {
   Covariance process_noise_;
   Noise noise_;
   Noise precision_;
+  Slope slope_;  // of a linear sensor
+  // Whole matrices, because writing a diagonal alone stalls the vector loads that follow.
+  Covariance identity_;
+  Covariance halves_;  // and on the diagonal the inflation
 };
 
 }  // namespace

@@ -14,12 +14,12 @@ inline Index state_stride(const Model& model) {
 }
 
 // What a predicted state expects the sensor to report.
-struct Expectation {
+struct alignas(64) Expectation {
   std::array<double, kMaxMeasurement> mean;
   std::array<double, 2> variance;  // of the first two components, for the spatial index
   double peak;                     // the Gaussian density at its mean
   std::array<double, size_t{kMaxMeasurement} * kMaxMeasurement> whitener;  // L^-1, where S = L L^T
-  std::array<double, size_t{kMaxMeasurement} * kMaxState> jacobian;        // H
+  std::array<double, size_t{kMaxMeasurement} * kMaxState> jacobian;  // H, of a polar sensor only
 };
 
 // A detection in a track's gate.

@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/parallel.hpp"
+
 namespace fatrack::tracking {
 namespace {
 
@@ -35,12 +37,7 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
   const Index number = memory.end_scan() - 1;
   Scan& scan = memory.scan(number);
   if (number > 0) {
-    open_ = unclaimed;
-    const Index paces = std::isnan(settings_->max_speed) ? 2 : 1;
-    for (Index pace = 0; pace < paces; ++pace) {
-      initiators_[pace].run(memory.scan(number - 1), scan, number, open_, unclaimed,
-                            memory.tentative[pace]);
-    }
+    grow_tentative_tracks(number, unclaimed);
   }
   for (Index k = 0; k < scan.size(); ++k) {
     scan.roles[k] = unclaimed[k] >= 0.5 ? Role::kSeed : Role::kOpen;
@@ -52,6 +49,25 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
     if (!track.ended && is_spent(track)) {
       end(track);
     }
+  }
+}
+
+void LifeCycle::grow_tentative_tracks(Index number, std::vector<double>& unclaimed) {
+  constexpr Index kWorthAThread = 512;
+  const Scan& scan = memory_->scan(number);
+  auto& tentative = memory_->tentative;
+  const Index paces = std::isnan(settings_->max_speed) ? 2 : 1;
+  for (Index pace = 0; pace < paces; ++pace) {
+    initiators_[pace].bid(memory_->scan(number - 1), scan, unclaimed, tentative[pace]);
+  }
+  parallel_for(paces, 1, scan.size() < kWorthAThread ? 1 : settings_->threads,
+               [&](Index begin, Index end, int) {
+                 for (Index pace = begin; pace < end; ++pace) {
+                   initiators_[pace].settle(scan, tentative[pace]);
+                 }
+               });
+  for (Index pace = 0; pace < paces; ++pace) {
+    initiators_[pace].advance(scan, number, unclaimed, tentative[pace]);
   }
 }
 

@@ -31,6 +31,7 @@ class LifeCycle {
   [[nodiscard]] bool is_twin(const Track& young) const;
   void list_ailing(double health);
   void merge_into_elders();
+  void grow_tentative_tracks(Index number, std::vector<double>& unclaimed);
   void confirm_tracks();
   void end(Track& track) const;
   [[nodiscard]] Track* predecessor(const Track& young);
@@ -44,7 +45,6 @@ class LifeCycle {
   // A wide prior on the speed lets a young track leap between neighbouring targets, and a narrow
   // one misses fast targets. So both grow tracks, and the better-founded track is confirmed.
   std::array<Initiator, 2> initiators_;
-  std::vector<double> open_;
   std::vector<Track*> ready_;
   std::vector<Index> ailing_;
 };

@@ -84,8 +84,11 @@ void motion_matrices(const Model& model, double seconds, double* transition, dou
 Seeder::Seeder(const Model& model, double seconds, std::span<const double> reach)
     : model_(&model), seconds_(seconds), range_reach_(reach[0]) {
   if (!model.polar) {
-    slope_ = row_major(model.observation, model.measurement_size, model.state_size);
-    covariance_ = posterior(slope_, linear_prior(model, seconds, slope_, reach), gain_);
+    const SmallMatrix slope =
+        row_major(model.observation, model.measurement_size, model.state_size);
+    covariance_ = posterior(slope, linear_prior(model, seconds, slope, reach), gain_);
+    // The prior pulls towards the origin, which far from it matters; a second step undoes that.
+    gain_ = SmallMatrix(gain_ + (gain_ - product(gain_, product(slope, gain_))));
   }
 }
 
@@ -110,12 +113,14 @@ void Seeder::seed(const double* position, double* state) const {
     return;
   }
   const int size = model_->state_size;
-  const SmallMatrix measurement =
-      Eigen::Map<const Eigen::VectorXd>(position, model_->measurement_size);
-  // The prior pulls towards the origin, which far from it matters; a second step undoes that.
-  const SmallMatrix rough = product(gain_, measurement);
-  View(state, size, 1) = rough + product(gain_, measurement - product(slope_, rough));
-  View(state + size, size, size) = covariance_;
+  for (int k = 0; k < size; ++k) {
+    double sum = 0;
+    for (int axis = 0; axis < model_->measurement_size; ++axis) {
+      sum += gain_(k, axis) * position[axis];
+    }
+    state[k] = sum;
+  }
+  std::copy_n(covariance_.data(), size * size, state + size);
 }
 
 void Seeder::seed_polar(const double* position, double* state) const {

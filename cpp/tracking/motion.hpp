@@ -18,6 +18,7 @@ void motion_matrices(const Model& model, double seconds, double* transition, dou
 // direction. The state's first update is then two-point differencing.
 class Seeder {
  public:
+  Seeder() = default;
   Seeder(const Model& model, double seconds, std::span<const double> reach);
   void seed(const double* position, double* state) const;
 
@@ -26,11 +27,10 @@ class Seeder {
                                       SmallMatrix& gain) const;
   void seed_polar(const double* position, double* state) const;
 
-  const Model* model_;
-  double seconds_;
-  double range_reach_;
+  const Model* model_ = nullptr;
+  double seconds_ = 0;
+  double range_reach_ = 0;
   // A linear sensor's seeds share these.
-  SmallMatrix slope_;
   SmallMatrix gain_;
   SmallMatrix covariance_;
 };

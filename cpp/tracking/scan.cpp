@@ -20,6 +20,45 @@ Index count_below(std::span<const double> sorted, double limit) {
   return first + (length == 1 && sorted[first] < limit ? 1 : 0);
 }
 
+// Deals the items into buckets of equal width first, which sorts evenly spread keys in linear time.
+// `before` must order by key, and may break ties.
+template <class Before>
+void sort_by_key(std::vector<Keyed>& items, const Before& before) {
+  constexpr Index kWorthBuckets = 32;
+  const Index count = std::ssize(items);
+  double low = kInfinity;
+  double high = -kInfinity;
+  for (const Keyed& item : items) {
+    low = std::min(low, item.first);
+    high = std::max(high, item.first);
+  }
+  const double scale = static_cast<double>(count - 1) / (high - low);
+  if (count < kWorthBuckets || !std::isnormal(scale)) {
+    std::ranges::sort(items, before);
+    return;
+  }
+  const auto bucket = [&](const Keyed& item) {
+    return std::min(static_cast<Index>((item.first - low) * scale), count - 1);
+  };
+  std::vector<int> ends(count + 1);
+  for (const Keyed& item : items) {
+    ++ends[bucket(item) + 1];
+  }
+  std::partial_sum(ends.begin(), ends.end(), ends.begin());
+  std::vector<Keyed> dealt(count);
+  for (const Keyed& item : items) {
+    dealt[ends[bucket(item)]++] = item;
+  }
+  int begin = 0;
+  for (const int end : ends) {
+    if (end - begin > 1) {
+      std::sort(dealt.begin() + begin, dealt.begin() + end, before);
+    }
+    begin = end;
+  }
+  items.swap(dealt);
+}
+
 }  // namespace
 
 void Scan::fill(const Model& model, std::span<const double> new_positions,
@@ -38,7 +77,7 @@ void Scan::fill(const Model& model, std::span<const double> new_positions,
   for (int k = 0; k < count; ++k) {
     sorted[k] = {new_positions[k * width], k};
   }
-  std::ranges::sort(sorted, [&](const Keyed& a, const Keyed& b) {
+  sort_by_key(sorted, [&](const Keyed& a, const Keyed& b) {
     if (a.first != b.first) {
       return a.first < b.first;
     }
@@ -92,7 +131,7 @@ void Scan::index(const Model& model, int threads) {
           for (auto k = static_cast<int>(start); k < std::min(start + strip, count); ++k) {
             members.emplace_back(second_of(k), k);
           }
-          std::ranges::sort(members);
+          sort_by_key(members, std::less{});
           for (Index k = 0; k < std::ssize(members); ++k) {
             std::tie(second[start + k], order[start + k]) = members[k];
           }

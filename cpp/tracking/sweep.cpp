@@ -10,7 +10,7 @@
 namespace fatrack::tracking {
 namespace {
 
-constexpr Index kLookAhead = 2;
+constexpr Index kLookAhead = 3;
 constexpr Index kCachedTracks = 128;
 
 // The most likely edge that `allowed` accepts, if it is more likely than a miss.
@@ -94,7 +94,7 @@ Index Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number,
     Index own = 0;
     for (Index m = begin; m < end; ++m) {
       if (m + kLookAhead < end && count > kCachedTracks) {
-        prefetch_track(m + kLookAhead, end);
+        prefetch_track(m + kLookAhead, end, false);
       }
       own += finish_track(m) ? 1 : 0;
     }
@@ -104,19 +104,26 @@ Index Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number,
 }
 
 // Each track's window lies elsewhere in memory, so the processor cannot guess what comes next.
-void Sweep::prefetch_track(Index m, Index end) const {
+void Sweep::prefetch_track(Index m, Index end, bool gating) const {
   if (m + kLookAhead < end) {
-    prefetch(tracks_[m + kLookAhead]);
+    prefetch(&tracks_[m + kLookAhead]->first);
+    prefetch(&tracks_[m + kLookAhead]->messages);
   }
   const Track& track = *tracks_[m];
   prefetch(expected_[m].mean.data(),
            kMaxMeasurement + 3 +
                (Index{settings_->model.measurement_size} * settings_->model.measurement_size));
-  prefetch(expected_[m].jacobian.data(),
-           Index{settings_->model.measurement_size} * settings_->model.state_size);
+  if (settings_->model.polar) {
+    prefetch(expected_[m].jacobian.data(),
+             Index{settings_->model.measurement_size} * settings_->model.state_size);
+  }
   const Index place = number_ - track.first;
-  prefetch(&track.states[(place - 1) * stride_], 2 * stride_);
+  prefetch(&track.states[place * stride_], stride_);
   prefetch(&track.steps[place - 1], 2);
+  if (!gating) {
+    return;
+  }
+  prefetch(&track.states[(place - 1) * stride_], stride_);
   if (place < std::ssize(track.forecasts)) {
     prefetch(&track.forecasts[place]);
   }
@@ -133,7 +140,7 @@ void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& gr
       poll_interrupt();
     }
     if (m + kLookAhead < end && std::ssize(tracks_) > kCachedTracks) {
-      prefetch_track(m + kLookAhead, end);
+      prefetch_track(m + kLookAhead, end, true);
     }
     Track& track = *tracks_[m];
     double* state = track.state(number_, stride_);

@@ -42,22 +42,24 @@ struct AugmentedState {
 enum class Pace : std::uint8_t { kAny, kSlow };
 
 // Scans are numbered from the start of the run. A track keeps the scans of the current window.
-struct Track {
-  std::int64_t id = -1;    // given at confirmation
-  Index born = 0;          // the scan at which it was confirmed
-  Index first = 0;         // the scan of steps[0], forecasts[0] and the first state
-  Index settled = 0;       // re-filtering starts after this scan
-  Index guided_until = 0;  // before this scan it follows a path found by search, lines or not
-  Pace pace = Pace::kAny;
+struct alignas(64) Track {
+  // What every scan reads comes first, and fills two cache lines.
+  Index first = 0;      // the scan of steps[0], forecasts[0] and the first state
   double evidence = 0;  // while tentative: its score without the caps
-  bool ended = false;
-  bool rescued = false;  // its steps were rewritten, and await re-filtering
   std::vector<double> states;
   std::vector<Step> steps;
   std::vector<Forecast> forecasts;  // may stop short of the steps, or run past them
+  // From later scans, laid out like the states; only while re-filtering.
+  std::vector<double> messages;
+  Index settled = 0;  // re-filtering starts after this scan
+  Pace pace = Pace::kAny;
+  bool ended = false;
+  bool rescued = false;  // its steps were rewritten, and await re-filtering
+
+  std::int64_t id = -1;    // given at confirmation
+  Index born = 0;          // the scan at which it was confirmed
+  Index guided_until = 0;  // before this scan it follows a path found by search, lines or not
   AugmentedState augmented;
-  std::vector<double>
-      messages;  // from later scans, laid out like the states; only while re-filtering
 
   [[nodiscard]] Index end() const { return first + std::ssize(steps); }
   [[nodiscard]] Step& step(Index scan) { return steps[scan - first]; }
