@@ -1,5 +1,4 @@
 #include <algorithm>
-#include <numeric>
 
 #include "bindings/convert.hpp"
 #include "common/parallel.hpp"
@@ -9,6 +8,7 @@
 namespace fatrack::bindings {
 namespace {
 
+using tracking::Piece;
 using tracking::Report;
 
 class Fields {
@@ -75,36 +75,50 @@ tracking::Settings to_settings(const Fields& fields) {
 
 // Grouped by track, in order of id. The first two arrays are the ids and where each one's rows
 // start.
-py::tuple to_table(const Report& report, Index size) {
-  const auto& entries = report.entries;
-  const Index count = std::ssize(entries);
-  std::vector<Index> order(count);
-  std::iota(order.begin(), order.end(), 0);
-  std::ranges::stable_sort(order, {}, [&](Index k) { return entries[k].id; });
-  const auto column = [&]<class Value>(Value Report::Entry::* field) {
-    Array<Value> values(count);
-    std::ranges::transform(order, values.mutable_data(),
-                           [&](Index k) { return entries[k].*field; });
-    return values;
-  };
-  Array<double> means({count, size});
-  Array<double> covariances({count, size, size});
+py::tuple to_table(Report report, const tracking::Settings& settings) {
+  constexpr Index kWorthAThread = 512;
+  const Index size = settings.model.state_size;
+  std::erase_if(report, [](const Piece& piece) { return piece.entries.empty(); });
+  std::ranges::stable_sort(report, {}, &Piece::id);
   py::list ids;
   py::list starts;
-  for (Index k = 0; k < count; ++k) {
-    const auto state = report.states.begin() + (order[k] * size * (size + 1));
-    std::copy(state, state + size, means.mutable_data() + (k * size));
-    std::copy(state + size, state + (size * (size + 1)),
-              covariances.mutable_data() + (k * size * size));
-    if (k == 0 || entries[order[k]].id != entries[order[k - 1]].id) {
-      ids.append(entries[order[k]].id);
-      starts.append(k);
+  std::vector<Index> first_rows;
+  Index count = 0;
+  for (Index k = 0; k < std::ssize(report); ++k) {
+    if (k == 0 || report[k].id != report[k - 1].id) {
+      ids.append(report[k].id);
+      starts.append(count);
     }
+    first_rows.push_back(std::exchange(count, count + std::ssize(report[k].entries)));
   }
   starts.append(count);
-  return py::make_tuple(ids, starts, column(&Report::Entry::time), means, covariances,
-                        column(&Report::Entry::row), column(&Report::Entry::feature),
-                        column(&Report::Entry::sample), column(&Report::Entry::feature_used));
+  Array<double> times(count);
+  Array<double> means({count, size});
+  Array<double> covariances({count, size, size});
+  Array<std::int64_t> rows(count);
+  Array<Complex> features(count);
+  Array<Complex> samples(count);
+  Array<bool> used(count);
+  parallel_for(std::ssize(report), kWorthAThread, settings.threads,
+               [&](Index begin, Index end, int) {
+                 for (Index k = begin; k < end; ++k) {
+                   const double* state = report[k].states.data();
+                   Index row = first_rows[k];
+                   for (const Piece::Entry& entry : report[k].entries) {
+                     times.mutable_data()[row] = entry.time;
+                     rows.mutable_data()[row] = entry.row;
+                     features.mutable_data()[row] = entry.feature;
+                     samples.mutable_data()[row] = entry.sample;
+                     used.mutable_data()[row] = entry.feature_used;
+                     std::copy_n(state, size, means.mutable_data() + (row * size));
+                     std::copy_n(state + size, size * size,
+                                 covariances.mutable_data() + (row * size * size));
+                     state += size * (size + 1);
+                     ++row;
+                   }
+                 }
+               });
+  return py::make_tuple(ids, starts, times, means, covariances, rows, features, samples, used);
 }
 
 class Engine {
@@ -119,7 +133,6 @@ class Engine {
     engine_.set_known_tracks(view(means), view(covariances));
   }
 
-  // Scan k holds rows starts[k] to starts[k + 1].
   void add_scans(py::handle times_in, py::handle starts_in, py::handle positions_in,
                  py::handle features_in) {
     const Index width = engine_.settings().model.measurement_size;
@@ -133,11 +146,7 @@ class Engine {
         "starts must rise, and stay within the detections");
     const py::gil_scoped_release release;
     const Team team;
-    for (Index k = 0; k < times.size(); ++k) {
-      const Index count = starts[k + 1] - starts[k];
-      engine_.add_scan(view(times)[k], view(positions).subspan(starts[k] * width, count * width),
-                       view(features).subspan(starts[k], count));
-    }
+    engine_.add_scans(view(times), starts, view(positions), view(features));
   }
 
   [[nodiscard]] py::tuple samples() const {
@@ -169,23 +178,23 @@ class Engine {
 
   void rescue() {
     const py::gil_scoped_release release;
+    const Team team;
     engine_.rescue();
   }
 
   void finalise(py::handle end, py::handle keep) {
+    const Team team;
     engine_.finalise(to_number<Index>(end, "end"), to_number<Index>(keep, "keep"), report_);
   }
 
   void finish() { engine_.finish(report_); }
 
-  py::tuple take() {
-    return to_table(std::exchange(report_, {}), engine_.settings().model.state_size);
-  }
+  py::tuple take() { return to_table(std::exchange(report_, {}), engine_.settings()); }
 
   [[nodiscard]] py::tuple newest() const {
     Report report;
     engine_.report_newest(report);
-    return to_table(report, engine_.settings().model.state_size);
+    return to_table(std::move(report), engine_.settings());
   }
 
   // Scans seen, tracks confirmed, and the clutter density that the detections suggest.

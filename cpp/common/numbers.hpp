@@ -51,6 +51,8 @@ void prefetch([[maybe_unused]] const Value* values, [[maybe_unused]] Index count
     __builtin_prefetch(bytes + offset, 0, kSecondLevel);
   }
   __builtin_prefetch(bytes + size - 1, 0, kSecondLevel);
+  // GCC takes a function that only prefetches for one with no effect, and drops the calls to it.
+  __asm__ __volatile__("");
 #endif
 }
 

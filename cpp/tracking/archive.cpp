@@ -202,7 +202,7 @@ Memory load_memory(const Settings& settings, const Columns& columns) {
     previous = scan.time;
     scan.index(settings.model, 1);
     if (settings.feature != FeatureModel::kNone) {
-      memory.clutter_features.place(scan);
+      memory.clutter_features.place(scan, 1);
     }
   }
   for (const Track& track : memory.tracks) {

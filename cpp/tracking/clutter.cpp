@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "common/parallel.hpp"
+
 namespace fatrack::tracking {
 namespace {
 
@@ -44,16 +46,19 @@ double ClutterDensity::density(const Model& model) const {
   return (count + 0.5) / std::max(scans, 1.0) / volume;
 }
 
-void ClutterFeatures::place(Scan& scan) {
-  scan.levels.resize(scan.size());
-  for (Index k = 0; k < scan.size(); ++k) {
-    const double log_power = std::log(std::norm(scan.features[k]));
-    if (std::isnan(origin) && std::isfinite(log_power)) {
-      origin = log_power;
-    }
-    const double level = ((log_power - origin) / kBinWidth) + (kBins / 2.0);
-    scan.levels[k] = std::isfinite(level) ? std::clamp(level, 2.0, kBins - 4.0) : kNaN;
+void ClutterFeatures::place(Scan& scan, int threads) {
+  constexpr Index kWorthAThread = 1024;
+  const auto log_power = [&](Index k) { return std::log(std::norm(scan.features[k])); };
+  for (Index k = 0; k < scan.size() && std::isnan(origin); ++k) {
+    origin = std::isfinite(log_power(k)) ? log_power(k) : kNaN;
   }
+  scan.levels.resize(scan.size());
+  parallel_for(scan.size(), kWorthAThread, threads, [&](Index begin, Index end, int) {
+    for (Index k = begin; k < end; ++k) {
+      const double level = ((log_power(k) - origin) / kBinWidth) + (kBins / 2.0);
+      scan.levels[k] = std::isfinite(level) ? std::clamp(level, 2.0, kBins - 4.0) : kNaN;
+    }
+  });
 }
 
 void ClutterFeatures::learn(const Scan& scan, std::span<const double> unclaimed) {

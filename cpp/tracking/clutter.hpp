@@ -33,7 +33,7 @@ struct ClutterFeatures {
   std::array<double, kBins> bins{};
 
   // Sets each detection's level: its place on the histogram's axis.
-  void place(Scan& scan);
+  void place(Scan& scan, int threads);
   void learn(const Scan& scan, std::span<const double> unclaimed);
   // The density on the complex plane, times pi |z|^2.
   [[nodiscard]] double density(double level) const;

@@ -1,6 +1,7 @@
 #include "tracking/engine.hpp"
 
 #include <algorithm>
+#include <atomic>
 #include <utility>
 
 #include "common/parallel.hpp"
@@ -12,6 +13,17 @@ namespace {
 Settings validated(Settings settings) {
   settings.validate();
   return settings;
+}
+
+// Calls task(track, its place), on threads if there are many.
+template <class Tracks, class Task>
+void for_each_track(Tracks& tracks, int threads, const Task& task) {
+  constexpr Index kWorthAThread = 128;
+  parallel_for(std::ssize(tracks), kWorthAThread, threads, [&](Index begin, Index end, int) {
+    for (Index m = begin; m < end; ++m) {
+      task(tracks[m], m);
+    }
+  });
 }
 
 }  // namespace
@@ -38,37 +50,65 @@ void Engine::set_known_tracks(std::span<const double> means, std::span<const dou
   }
 }
 
-void Engine::add_scan(double time, std::span<const double> positions,
-                      std::span<const Complex> features) {
+void Engine::add_scans(std::span<const double> times, std::span<const std::int64_t> starts,
+                       std::span<const double> positions, std::span<const Complex> features) {
+  constexpr Index kWorthAThread = 512;
   const Model& model = settings_.model;
-  require(std::isfinite(time) && (memory_.scans.empty() || time > memory_.scans.back().time),
-          "scan times must be finite and increasing");
-  require(std::ranges::all_of(positions, [](double value) { return std::isfinite(value); }),
-          "positions must be finite");
-  require(std::ssize(positions) <= kMaxDetections * model.measurement_size,
-          "a scan may hold at most 100000 detections");
+  const Index width = model.measurement_size;
+  const Index count = std::ssize(times);
+  double latest = memory_.scans.empty() ? -kInfinity : memory_.scans.back().time;
+  for (Index k = 0; k < count; ++k) {
+    require(std::isfinite(times[k]) && times[k] > std::exchange(latest, times[k]),
+            "scan times must be finite and increasing");
+    require(starts[k + 1] - starts[k] <= kMaxDetections,
+            "a scan may hold at most 100000 detections");
+  }
+  require(
+      std::ranges::all_of(positions.subspan(starts[0] * width, (starts[count] - starts[0]) * width),
+                          [](double value) { return std::isfinite(value); }),
+      "positions must be finite");
+  // Each thread sorts a scan of its own.
+  std::vector<Scan> ready;
+  for (Index first = 0; first < count; first += std::ssize(ready)) {
+    const bool is_large = starts[first + 1] - starts[first] >= kWorthAThread;
+    ready.resize(is_large ? std::min<Index>(settings_.threads, count - first) : 1);
+    parallel_for(std::ssize(ready), 1, settings_.threads, [&](Index begin, Index end, int) {
+      for (Index k = begin; k < end; ++k) {
+        const Index from = starts[first + k];
+        const Index size = starts[first + k + 1] - from;
+        ready[k].time = times[first + k];
+        ready[k].fill(model, positions.subspan(from * width, size * width),
+                      features.subspan(from, size), memory_.next_row + from - starts[first]);
+        ready[k].index(model, ready.size() > 1 ? 1 : settings_.threads);
+      }
+    });
+    for (Scan& scan : ready) {
+      add_scan(std::exchange(scan, {}));
+    }
+  }
+}
+
+void Engine::add_scan(Scan sorted) {
+  const Model& model = settings_.model;
   const Index number = memory_.end_scan();
-  Scan& scan = memory_.scans.emplace_back();
-  scan.time = time;
-  scan.fill(model, positions, features, memory_.next_row);
-  scan.index(model, settings_.threads);
+  Scan& scan = memory_.scans.emplace_back(std::move(sorted));
   memory_.next_row += scan.size();
 
   const bool learn_density = std::isnan(settings_.clutter_density);
   const bool learn_features = settings_.feature != FeatureModel::kNone;
   unclaimed_.assign(scan.size(), 1);
   if (learn_features) {
-    memory_.clutter_features.place(scan);
+    memory_.clutter_features.place(scan, settings_.threads);
   }
   // The floor keeps likelihood ratios finite where there is no clutter at all.
   scan.clutter_density = std::max(
       learn_density ? memory_.clutter_density.density(model) : settings_.clutter_density, 1e-150);
   if (number > 0) {
-    for (Track& track : memory_.tracks) {
+    for_each_track(memory_.tracks, settings_.threads, [&](Track& track, Index) {
       if (!track.ended) {
         track.resize(number + 1 - track.first, stride_);
       }
-    }
+    });
     filter_scan(number);
     if (learn_density || learn_features || !memory_.known_tracks) {
       sweep_.unclaimed(unclaimed_);
@@ -102,22 +142,17 @@ Index Engine::filter_scan(Index number) {
 
 void Engine::read_samples(std::span<Complex> samples, std::span<double> trust,
                           std::span<Complex> fitted) const {
-  constexpr Index kWorthAThread = 128;
   const Index columns = std::ssize(memory_.scans);
-  parallel_for(std::ssize(memory_.tracks), kWorthAThread, settings_.threads,
-               [&](Index begin, Index end, int) {
-                 for (Index m = begin; m < end; ++m) {
-                   const Track& track = memory_.tracks[m];
-                   for (Index column = 0; column < columns; ++column) {
-                     const Index place = (m * columns) + column;
-                     const Index number = memory_.first_scan + column;
-                     const bool exists = number >= track.first && number < track.end();
-                     samples[place] = exists ? memory_.sample(track, number) : kMissing;
-                     trust[place] = exists ? track.step(number).trust : 0;
-                     fitted[place] = exists ? track.forecast(number).fitted : kMissing;
-                   }
-                 }
-               });
+  for_each_track(memory_.tracks, settings_.threads, [&](const Track& track, Index m) {
+    for (Index column = 0; column < columns; ++column) {
+      const Index place = (m * columns) + column;
+      const Index number = memory_.first_scan + column;
+      const bool exists = number >= track.first && number < track.end();
+      samples[place] = exists ? memory_.sample(track, number) : kMissing;
+      trust[place] = exists ? track.step(number).trust : 0;
+      fitted[place] = exists ? track.forecast(number).fitted : kMissing;
+    }
+  });
 }
 
 void Engine::set_forecasts(Index columns, std::span<const Complex> fitted,
@@ -125,18 +160,20 @@ void Engine::set_forecasts(Index columns, std::span<const Complex> fitted,
   require(
       settings_.feature == FeatureModel::kBatch || settings_.feature == FeatureModel::kPredictive,
       "this method takes no forecasts");
-  for (Index m = 0; m < std::ssize(memory_.tracks); ++m) {
-    Track& track = memory_.tracks[m];
-    forecasts_changed_ =
-        std::exchange(track.rescued, false) || forecasts_changed_ || track.has_forecasts();
+  std::atomic<bool> changed = forecasts_changed_;
+  for_each_track(memory_.tracks, settings_.threads, [&](Track& track, Index m) {
+    const bool was_aided = std::exchange(track.rescued, false) || track.has_forecasts();
     const Index skipped = track.first - memory_.first_scan;
     track.forecasts.resize(std::max<Index>(columns - skipped, 0));
     for (Index k = 0; k < std::ssize(track.forecasts); ++k) {
       const Index place = (m * columns) + skipped + k;
       track.forecasts[k] = {fitted[place], mean[place], variance[place]};
     }
-    forecasts_changed_ = forecasts_changed_ || track.has_forecasts();
-  }
+    if (!changed && (was_aided || track.has_forecasts())) {
+      changed = true;
+    }
+  });
+  forecasts_changed_ = changed;
 }
 
 Index Engine::refilter() {
@@ -158,38 +195,44 @@ Index Engine::refilter() {
   return changed;
 }
 
-void Engine::report_step(const Track& track, Index number, Report& report) const {
-  const Scan& scan = memory_.scan(number);
-  const int detection = track.step(number).detection;
-  const Forecast forecast = track.forecast(number);
-  const Complex sample = memory_.sample(track, number);
-  report.entries.push_back({.id = track.id,
-                            .row = detection >= 0 ? scan.rows[detection] : -1,
-                            .time = scan.time,
-                            .sample = sample,
-                            .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
-                            .feature_used = forecast.is_set() && number > track.settled});
-  const auto state = track.states.begin() + ((number - track.first) * stride_);
-  report.states.insert(report.states.end(), state, state + stride_);
+Piece Engine::piece_of(const Track& track, Index begin, Index end) const {
+  Piece piece{.id = track.id, .entries = {}, .states = {}};
+  if (begin >= end) {
+    return piece;
+  }
+  piece.entries.reserve(end - begin);
+  for (Index number = begin; number < end; ++number) {
+    const Scan& scan = memory_.scan(number);
+    const int detection = track.step(number).detection;
+    const Forecast forecast = track.forecast(number);
+    const Complex sample = memory_.sample(track, number);
+    piece.entries.push_back({.row = detection >= 0 ? scan.rows[detection] : -1,
+                             .time = scan.time,
+                             .sample = sample,
+                             .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
+                             .feature_used = forecast.is_set() && number > track.settled});
+  }
+  piece.states.assign(track.states.begin() + ((begin - track.first) * stride_),
+                      track.states.begin() + ((end - track.first) * stride_));
+  return piece;
 }
 
 void Engine::finalise(Index end, Index keep, Report& report) {
   end = std::clamp(end, memory_.final_scans, memory_.end_scan());
-  for (const Track& track : memory_.tracks) {
-    for (Index number = std::max(track.first, memory_.final_scans);
-         number < std::min(track.end(), end); ++number) {
-      report_step(track, number, report);
-    }
-  }
+  const Index before = std::ssize(report);
+  report.resize(before + memory_.tracks.size());
+  for_each_track(memory_.tracks, settings_.threads, [&](const Track& track, Index m) {
+    report[before + m] =
+        piece_of(track, std::max(track.first, memory_.final_scans), std::min(track.end(), end));
+  });
   memory_.final_scans = end;
   std::erase_if(memory_.tracks,
                 [&](const Track& track) { return track.ended && track.end() <= end; });
   // The last reported scan stays: the next re-filtering starts from its states.
   keep = std::max(std::min(keep, end - 1), memory_.first_scan);
   for (std::vector<Track>* group : memory_.groups()) {
-    for (Track& track : *group) {
-      track.forget_before(keep, stride_);
-    }
+    for_each_track(*group, settings_.threads,
+                   [&](Track& track, Index) { track.forget_before(keep, stride_); });
   }
   memory_.scans.erase(memory_.scans.begin(), memory_.scans.begin() + (keep - memory_.first_scan));
   memory_.first_scan = keep;
@@ -203,7 +246,7 @@ void Engine::finish(Report& report) {
 void Engine::report_newest(Report& report) const {
   for (const Track& track : memory_.tracks) {
     if (!track.ended && !memory_.scans.empty()) {
-      report_step(track, track.end() - 1, report);
+      report.push_back(piece_of(track, track.end() - 1, track.end()));
     }
   }
 }

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 #include <span>
 #include <vector>
 
@@ -12,20 +11,20 @@
 
 namespace fatrack::tracking {
 
-// Estimates on their way out, one entry for each track and scan.
-struct Report {
+// One track's estimates on their way out, with an entry and a state for each scan.
+struct Piece {
   struct Entry {
-    std::int64_t id = 0;
     std::int64_t row = -1;
     double time = 0;
     Complex sample;
     Complex feature;
     bool feature_used = false;
   };
-  // A vector would copy a long run's estimates again each time that it grew.
-  std::deque<Entry> entries;
-  std::deque<double> states;
+  std::int64_t id = 0;
+  std::vector<Entry> entries;
+  std::vector<double> states;
 };
+using Report = std::vector<Piece>;
 
 // The one tracker. It holds a window of scans; the caller decides when to fit features, re-filter
 // and move on.
@@ -44,8 +43,9 @@ class Engine {
 
   // The tracks to keep, as they stand at the first scan, whose detections they leave alone.
   void set_known_tracks(std::span<const double> means, std::span<const double> covariances);
-  // `features` may be empty.
-  void add_scan(double time, std::span<const double> positions, std::span<const Complex> features);
+  // Scan k holds rows starts[k] to starts[k + 1].
+  void add_scans(std::span<const double> times, std::span<const std::int64_t> starts,
+                 std::span<const double> positions, std::span<const Complex> features);
 
   // Rows are the confirmed tracks, columns the scans held.
   void read_samples(std::span<Complex> samples, std::span<double> trust,
@@ -65,8 +65,9 @@ class Engine {
   void report_newest(Report& report) const;
 
  private:
+  void add_scan(Scan sorted);
   Index filter_scan(Index number);
-  void report_step(const Track& track, Index number, Report& report) const;
+  [[nodiscard]] Piece piece_of(const Track& track, Index begin, Index end) const;
 
   Settings settings_;
   Index stride_;

@@ -136,17 +136,25 @@ void start_again(const Settings& settings, Memory& memory, Track& track,
 
 }  // namespace
 
-Claims::Claims(const Memory& memory) : first_scan_(memory.first_scan) {
-  for (const Scan& scan : memory.scans) {
-    held_.emplace_back(scan.size(), 0);
-  }
-  for (const Track& track : memory.tracks) {
-    for (Index number = track.first; number < track.end(); ++number) {
-      if (const Step& step = track.step(number); step.detection >= 0) {
-        held_[number - first_scan_][step.detection] += step.probability;
-      }
-    }
-  }
+Claims::Claims(const Memory& memory, int threads)
+    : first_scan_(memory.first_scan), held_(memory.scans.size()) {
+  constexpr Index kScansAtOnce = 8;
+  constexpr Index kWorthAThread = 128;
+  parallel_for(std::ssize(held_), kScansAtOnce,
+               std::ssize(memory.tracks) < kWorthAThread ? 1 : threads,
+               [&](Index begin, Index end, int) {
+                 for (Index k = begin; k < end; ++k) {
+                   held_[k].resize(memory.scans[k].size());
+                 }
+                 for (const Track& track : memory.tracks) {
+                   for (Index number = std::max(track.first, first_scan_ + begin);
+                        number < std::min(track.end(), first_scan_ + end); ++number) {
+                     if (const Step& step = track.step(number); step.detection >= 0) {
+                       held_[number - first_scan_][step.detection] += step.probability;
+                     }
+                   }
+                 }
+               });
 }
 
 double Claims::left_for(const Track& track, Index number, int detection) const {
@@ -162,7 +170,7 @@ void send_messages_back(const Settings& settings, Memory& memory) {
     if (may_start_again(memory, memory.tracks[m])) {
       young_steps[m] = memory.tracks[m].steps;
       if (!claims) {
-        claims.emplace(memory);
+        claims.emplace(memory, settings.threads);
       }
     }
   }

@@ -8,7 +8,7 @@ namespace fatrack::tracking {
 // How strongly the tracks hold each detection of the window.
 class Claims {
  public:
-  explicit Claims(const Memory& memory);
+  Claims(const Memory& memory, int threads);
   // The probability that no track but this one has the detection; never quite 0.
   [[nodiscard]] double left_for(const Track& track, Index number, int detection) const;
 

@@ -128,7 +128,7 @@ void Initiator::bid(const Scan& previous, const Scan& scan, const std::vector<do
   kalman_->set_step(seconds);
   plant_seeds(previous, seconds, scan.clutter_density);
   grown_ = std::ssize(tentative);
-  survives_miss_.resize(grown_);
+  scores_.resize(grown_);
   if (grown_ > kBidders) {
     scan.prefetch();
   }
@@ -143,8 +143,7 @@ void Initiator::bid(const Scan& previous, const Scan& scan, const std::vector<do
       Track& track = tentative[place];
       const double score = track.steps.back().score;
       track.resize(std::ssize(track.steps) + 1, stride_);
-      track.steps.back().score = score + miss;
-      survives_miss_[place] = score + miss >= kHopeless ? 1 : 0;
+      scores_[place] = track.steps.back().score = score + miss;
       double* state = track.state(track.end() - 1, stride_);
       kalman_->predict(state - stride_, state);
       collect_bids(place, state, score, scan, unclaimed, workers_[worker]);
@@ -215,7 +214,7 @@ void Initiator::settle(const Scan& scan, std::vector<Track>& tentative) {
   };
   Index kept = 0;
   for (Index place = 0; place < grown_; ++place) {
-    const bool lives = won_[place] != nullptr || survives_miss_[place] != 0;
+    const bool lives = won_[place] != nullptr || scores_[place] >= kHopeless;
     const Bid* job = lives ? won_[place] : next_seed();
     if (lives || job != nullptr) {
       if (kept != place) {
@@ -232,7 +231,8 @@ void Initiator::settle(const Scan& scan, std::vector<Track>& tentative) {
 }
 
 void Initiator::advance(const Scan& scan, Index number, std::vector<double>& left,
-                        std::vector<Track>& tentative) const {
+                        std::vector<Track>& tentative) {
+  scores_.resize(jobs_.size());
   parallel_for(std::ssize(jobs_), kBidders, settings_->threads, [&](Index begin, Index end, int) {
     for (Index place = begin; place < end; ++place) {
       prefetch_ends(tentative, place, end);
@@ -245,6 +245,7 @@ void Initiator::advance(const Scan& scan, Index number, std::vector<double>& lef
           left[bid->detection] = 0;
         }
       }
+      scores_[place] = tentative[place].steps.back().score;
     }
   });
 }

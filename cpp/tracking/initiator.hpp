@@ -24,7 +24,9 @@ class Initiator {
   void settle(const Scan& scan, std::vector<Track>& tentative);
   // The winners take their detections. Zeroes `left` for those of promising tracks.
   void advance(const Scan& scan, Index number, std::vector<double>& left,
-               std::vector<Track>& tentative) const;
+               std::vector<Track>& tentative);
+  // The tentative tracks' newest scores, side by side, which is far quicker to search.
+  [[nodiscard]] std::span<const double> scores() const { return scores_; }
 
  private:
   struct Bid {
@@ -60,7 +62,7 @@ class Initiator {
   std::vector<const Bid*> won_;    // by each bidder
   std::vector<const Bid*> jobs_;   // for each tentative track
   std::vector<const Bid*> taken_;  // for each detection
-  std::vector<char> survives_miss_;
+  std::vector<double> scores_;
 };
 
 }  // namespace fatrack::tracking

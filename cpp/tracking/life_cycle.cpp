@@ -36,6 +36,7 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
   Memory& memory = *memory_;
   const Index number = memory.end_scan() - 1;
   Scan& scan = memory.scan(number);
+  ready_.clear();
   if (number > 0) {
     grow_tentative_tracks(number, unclaimed);
   }
@@ -52,6 +53,7 @@ void LifeCycle::run(std::vector<double>& unclaimed) {
   }
 }
 
+// Also lists those that are ready to be confirmed.
 void LifeCycle::grow_tentative_tracks(Index number, std::vector<double>& unclaimed) {
   constexpr Index kWorthAThread = 512;
   const Scan& scan = memory_->scan(number);
@@ -68,20 +70,18 @@ void LifeCycle::grow_tentative_tracks(Index number, std::vector<double>& unclaim
                });
   for (Index pace = 0; pace < paces; ++pace) {
     initiators_[pace].advance(scan, number, unclaimed, tentative[pace]);
+    const std::span<const double> scores = initiators_[pace].scores();
+    for (Index k = 0; k < std::ssize(scores); ++k) {
+      if (scores[k] >= kHeirShare * settings_->confirm_score && tentative[pace][k].evidence > 0) {
+        ready_.push_back(&tentative[pace][k]);
+      }
+    }
   }
 }
 
 void LifeCycle::confirm_tracks() {
   Memory& memory = *memory_;
   const Index number = memory.end_scan() - 1;
-  ready_.clear();
-  for (std::vector<Track>& pool : memory.tentative) {
-    for (Track& young : pool) {
-      if (young.evidence > 0 && young.steps.back().score >= kHeirShare * settings_->confirm_score) {
-        ready_.push_back(&young);
-      }
-    }
-  }
   std::ranges::stable_sort(ready_, std::greater{}, &Track::evidence);
   for (Track* young : ready_) {
     if (is_twin(*young)) {
@@ -102,7 +102,7 @@ void LifeCycle::confirm_tracks() {
       young->ended = true;
     }
   }
-  if (!ready_.empty()) {
+  if (std::ranges::any_of(ready_, &Track::ended)) {
     for (std::vector<Track>& pool : memory.tentative) {
       std::erase_if(pool, [](const Track& track) { return track.ended; });
     }

@@ -191,7 +191,7 @@ void find_lost_targets(const Settings& settings, Memory& memory) {
   if (doubtful.empty()) {
     return;
   }
-  const Claims claims(memory);
+  const Claims claims(memory, settings.threads);
   parallel_for(std::ssize(doubtful), 8, settings.threads, [&](Index begin, Index end, int) {
     PathSearch search(settings, memory, claims);
     for (Index k = begin; k < end; ++k) {

@@ -66,7 +66,7 @@ void Scan::fill(const Model& model, std::span<const double> new_positions,
   const Index width = model.measurement_size;
   const Index count = std::ssize(new_positions) / width;
   const auto feature = [&](int k) {
-    return new_features.empty() || !is_present(new_features[k]) ? kMissing : new_features[k];
+    return is_present(new_features[k]) ? new_features[k] : kMissing;
   };
   const auto feature_key = [&](int k) {
     const Complex value = feature(k);

@@ -33,7 +33,6 @@ struct Scan {
   std::vector<double> levels;
 
   [[nodiscard]] Index size() const { return std::ssize(rows); }
-  // `features` may be empty.
   void fill(const Model& model, std::span<const double> new_positions,
             std::span<const Complex> new_features, std::int64_t first_row);
   void index(const Model& model, int threads);

@@ -92,9 +92,10 @@ Index Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number,
   std::atomic<Index> changed{0};
   parallel_for(count, kBlock, settings_->threads, [&](Index begin, Index end, int) {
     Index own = 0;
-    for (Index m = begin; m < end; ++m) {
-      if (m + kLookAhead < end && count > kCachedTracks) {
-        prefetch_track(m + kLookAhead, end, false);
+    // Backwards: the tracks gated last are still in the cache, and the first ones are needed next.
+    for (Index m = end - 1; m >= begin; --m) {
+      if (m - kLookAhead >= begin && count > kCachedTracks) {
+        prefetch_track(m - kLookAhead, std::max(m - (2 * kLookAhead), begin));
       }
       own += finish_track(m) ? 1 : 0;
     }
@@ -104,25 +105,25 @@ Index Sweep::run(std::span<Track* const> tracks, const Scan& scan, Index number,
 }
 
 // Each track's window lies elsewhere in memory, so the processor cannot guess what comes next.
-void Sweep::prefetch_track(Index m, Index end, bool gating) const {
-  if (m + kLookAhead < end) {
-    prefetch(&tracks_[m + kLookAhead]->first);
-    prefetch(&tracks_[m + kLookAhead]->messages);
+void Sweep::prefetch_track(Index m, Index later) const {
+  prefetch(&tracks_[later]->first);
+  prefetch(&tracks_[later]->messages);
+  const Model& model = settings_->model;
+  const Expectation& expected = expected_[m];
+  prefetch(expected.mean.data());
+  prefetch(expected.whitener.data(), Index{model.measurement_size} * model.measurement_size);
+  if (model.polar) {
+    prefetch(expected.jacobian.data(), Index{model.measurement_size} * model.state_size);
   }
   const Track& track = *tracks_[m];
-  prefetch(expected_[m].mean.data(),
-           kMaxMeasurement + 3 +
-               (Index{settings_->model.measurement_size} * settings_->model.measurement_size));
-  if (settings_->model.polar) {
-    prefetch(expected_[m].jacobian.data(),
-             Index{settings_->model.measurement_size} * settings_->model.state_size);
-  }
   const Index place = number_ - track.first;
   prefetch(&track.states[place * stride_], stride_);
   prefetch(&track.steps[place - 1], 2);
-  if (!gating) {
-    return;
-  }
+}
+
+// What only the gate reads.
+void Sweep::prefetch_evidence(const Track& track) const {
+  const Index place = number_ - track.first;
   prefetch(&track.states[(place - 1) * stride_], stride_);
   if (place < std::ssize(track.forecasts)) {
     prefetch(&track.forecasts[place]);
@@ -140,7 +141,8 @@ void Sweep::gate_block(Index begin, Index end, const Weigher& weigher, Graph& gr
       poll_interrupt();
     }
     if (m + kLookAhead < end && std::ssize(tracks_) > kCachedTracks) {
-      prefetch_track(m + kLookAhead, end, true);
+      prefetch_track(m + kLookAhead, std::min(m + (2 * kLookAhead), end - 1));
+      prefetch_evidence(*tracks_[m + kLookAhead]);
     }
     Track& track = *tracks_[m];
     double* state = track.state(number_, stride_);

@@ -26,7 +26,8 @@ class Sweep {
  private:
   static constexpr Index kBlock = 64;  // tracks that a thread takes at a time
 
-  void prefetch_track(Index m, Index end, bool gating) const;
+  void prefetch_track(Index m, Index later) const;
+  void prefetch_evidence(const Track& track) const;
   void gate_block(Index begin, Index end, const Weigher& weigher, Graph& graph);
   void choose_detections();
   bool finish_track(Index m);
