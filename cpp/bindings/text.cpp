@@ -27,16 +27,31 @@ char to_letter(py::handle object, const char* name) {
   return text.front();
 }
 
-std::string_view to_bytes(py::handle object) {
-  const Py_buffer* buffer =
-      py::isinstance<py::memoryview>(object) ? PyMemoryView_GET_BUFFER(object.ptr()) : nullptr;
-  require(buffer != nullptr && PyBuffer_IsContiguous(buffer, 'C') != 0,
-          "body must be a memoryview of bytes");
-  return {static_cast<const char*>(buffer->buf), static_cast<size_t>(buffer->len)};
-}
+// Holds on to an object's bytes, so that they cannot move while the GIL is released.
+class Bytes {
+ public:
+  explicit Bytes(py::handle object) {
+    if (PyObject_GetBuffer(object.ptr(), &buffer_, PyBUF_SIMPLE) != 0) {
+      PyErr_Clear();
+      throw InputError("body must be contiguous bytes");
+    }
+  }
+  Bytes(const Bytes&) = delete;
+  Bytes& operator=(const Bytes&) = delete;
+  Bytes(Bytes&&) = delete;
+  Bytes& operator=(Bytes&&) = delete;
+  ~Bytes() { PyBuffer_Release(&buffer_); }
+
+  [[nodiscard]] std::string_view view() const {
+    return {static_cast<const char*>(buffer_.buf), static_cast<size_t>(buffer_.len)};
+  }
+
+ private:
+  Py_buffer buffer_{};
+};
 
 py::object to_string(std::string_view text) {
-  PyObject* string = PyUnicode_DecodeUTF8(text.data(), std::ssize(text), "replace");
+  PyObject* string = PyUnicode_DecodeUTF8(text.data(), static_cast<Index>(text.size()), "replace");
   if (string == nullptr) {
     throw py::error_already_set();
   }
@@ -81,7 +96,8 @@ py::tuple read_rows(py::handle body, py::handle kinds_in, py::handle separator, 
     format.blanks.emplace_back(to_text(blank, "a blank"));
   }
   const std::string_view kinds = to_text(kinds_in, "kinds");
-  const text::Lines lines(to_bytes(body), to_count(threads, "threads", 1, kMaxThreads));
+  const Bytes bytes(body);
+  const text::Lines lines(bytes.view(), to_count(threads, "threads", 1, kMaxThreads));
   py::list results;
   std::vector<text::Column> columns;
   std::deque<std::vector<std::string_view>> words;

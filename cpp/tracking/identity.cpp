@@ -1,8 +1,6 @@
-#include <Eigen/Cholesky>
-
 #include "common/parallel.hpp"
 #include "tracking/hindsight.hpp"
-#include "tracking/motion.hpp"
+#include "tracking/small_matrix.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -16,15 +14,16 @@ double mismatch(Index size, const Track& given, const Track& followed) {
   if (followed.messages.empty()) {
     return 0;
   }
-  using View = Eigen::Map<const Eigen::MatrixXd>;
-  const SmallMatrix identity = SmallMatrix::Identity(size, size);
+  const auto vector = [&](const std::vector<double>& state) {
+    return load<SmallMatrix>(state.data(), size, 1);
+  };
+  const auto matrix = [&](const std::vector<double>& state) {
+    return load<SmallMatrix>(state.data() + size, size, size);
+  };
   const SmallMatrix spread =
-      solve_positive(View(followed.messages.data() + size, size, size), identity);
-  const SmallMatrix apart = spread.lazyProduct(View(followed.messages.data(), size, 1)) -
-                            View(given.states.data(), size, 1);
-  return apart
-      .cwiseProduct(solve_positive(spread + View(given.states.data() + size, size, size), apart))
-      .sum();
+      solve_positive(matrix(followed.messages), SmallMatrix::Identity(size, size));
+  const SmallMatrix apart = times(spread, vector(followed.messages)) - vector(given.states);
+  return times(transposed(apart), solve_positive(spread + matrix(given.states), apart))(0, 0);
 }
 
 }  // namespace

@@ -1,6 +1,5 @@
 #include "tracking/motion.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <array>
 
@@ -10,17 +9,18 @@
 namespace fatrack::tracking {
 namespace {
 
-using View = Eigen::Map<Eigen::MatrixXd>;
-
 // A new track's acceleration is taken to be small, or its gate would stay wide for a third scan.
 constexpr double kAccelerationShare = 0.05;
 
-SmallMatrix row_major(const std::vector<double>& values, int rows, int columns) {
-  return Eigen::Map<const Eigen::MatrixXd>(values.data(), columns, rows).transpose();
+SmallMatrix inflated(SmallMatrix matrix) {
+  for (Index k = 0; k < matrix.rows(); ++k) {
+    matrix(k, k) *= 1 + kInflation;
+  }
+  return matrix;
 }
 
-SmallMatrix product(const SmallMatrix& left, const SmallMatrix& right) {
-  return left.lazyProduct(right);
+SmallMatrix symmetric(const SmallMatrix& matrix) {
+  return 0.5 * SmallMatrix(matrix + transposed(matrix));
 }
 
 // A column of variances. Each component gets the size at which it moves the measurement by `reach`,
@@ -32,7 +32,7 @@ SmallMatrix linear_prior(const Model& model, double seconds, SmallMatrix seen,
   SmallMatrix noise(size, size);
   motion_matrices(model, seconds, transition.data(), noise.data());
   SmallMatrix prior = SmallMatrix::Zero(size, 1);
-  for (int steps = 0; steps < size && (prior.array() == 0).any(); ++steps) {
+  for (int steps = 0; steps < size; ++steps) {
     for (int k = 0; k < size; ++k) {
       double sensitivity = 0;
       for (int row = 0; row < seen.rows(); ++row) {
@@ -44,38 +44,35 @@ SmallMatrix linear_prior(const Model& model, double seconds, SmallMatrix seen,
         prior(k, 0) = square((steps == 0 ? 1e4 : share) / sensitivity);
       }
     }
-    seen = product(seen, transition);
+    seen = times(seen, transition);
   }
-  return (prior.array() > 0).select(prior.array(), noise.diagonal().array() + 1).matrix();
+  for (int k = 0; k < size; ++k) {
+    prior(k, 0) = prior(k, 0) > 0 ? prior(k, 0) : noise(k, k) + 1;
+  }
+  return prior;
 }
 
 }  // namespace
 
-SmallMatrix solve_positive(const SmallMatrix& positive, const SmallMatrix& right) {
-  return positive.ldlt().solve(right);
-}
-
 void motion_matrices(const Model& model, double seconds, double* transition, double* noise) {
   const int size = model.state_size;
-  View step(transition, size, size);
-  View spread(noise, size, size);
   if (model.order == 0) {
-    step = row_major(model.transition, size, size);
-    spread = row_major(model.process_noise, size, size);
+    save(from_rows(model.transition, size, size), transition);
+    save(from_rows(model.process_noise, size, size), noise);
     return;
   }
   // The drive is constant over a step: an acceleration at order 2, a jerk at order 3.
   const std::array<double, 4> taylor{1, seconds, square(seconds) / 2,
                                      square(seconds) * seconds / 6};
   const int axes = model.axes();
-  step.setZero();
-  spread.setZero();
+  std::fill_n(transition, size * size, 0);
+  std::fill_n(noise, size * size, 0);
   for (int i = 0; i < model.order; ++i) {
     for (int j = 0; j < model.order; ++j) {
       for (int axis = 0; axis < axes; ++axis) {
-        step((i * axes) + axis, (j * axes) + axis) = j >= i ? taylor[j - i] : 0;
-        spread((i * axes) + axis, (j * axes) + axis) =
-            square(model.drive_std) * taylor[model.order - i] * taylor[model.order - j];
+        const int place = (i * axes) + axis + (((j * axes) + axis) * size);
+        transition[place] = j >= i ? taylor[j - i] : 0;
+        noise[place] = square(model.drive_std) * taylor[model.order - i] * taylor[model.order - j];
       }
     }
   }
@@ -85,10 +82,11 @@ Seeder::Seeder(const Model& model, double seconds, std::span<const double> reach
     : model_(&model), seconds_(seconds), range_reach_(reach[0]) {
   if (!model.polar) {
     const SmallMatrix slope =
-        row_major(model.observation, model.measurement_size, model.state_size);
+        from_rows(model.observation, model.measurement_size, model.state_size);
     covariance_ = posterior(slope, linear_prior(model, seconds, slope, reach), gain_);
     // The prior pulls towards the origin, which far from it matters; a second step undoes that.
-    gain_ = SmallMatrix(gain_ + (gain_ - product(gain_, product(slope, gain_))));
+    const SmallMatrix second = gain_ - times(gain_, times(slope, gain_));
+    gain_ = gain_ + second;
   }
 }
 
@@ -97,14 +95,15 @@ SmallMatrix Seeder::posterior(const SmallMatrix& slope, const SmallMatrix& prior
                               SmallMatrix& gain) const {
   const int measured = model_->measurement_size;
   const SmallMatrix weighted =
-      solve_positive(row_major(model_->measurement_noise, measured, measured), slope).transpose();
-  SmallMatrix information = product(weighted, slope);
-  information.diagonal() += prior.col(0).cwiseInverse();
-  information.diagonal() *= 1 + kInflation;
+      transposed(solve_positive(from_rows(model_->measurement_noise, measured, measured), slope));
+  SmallMatrix information = times(weighted, slope);
+  for (Index k = 0; k < prior.rows(); ++k) {
+    information(k, k) += 1 / prior(k, 0);
+  }
   const SmallMatrix inverse =
-      solve_positive(information, SmallMatrix::Identity(slope.cols(), slope.cols()));
-  gain = product(inverse, weighted);
-  return (inverse + inverse.transpose()) / 2;
+      solve_positive(inflated(information), SmallMatrix::Identity(slope.cols(), slope.cols()));
+  gain = times(inverse, weighted);
+  return symmetric(inverse);
 }
 
 void Seeder::seed(const double* position, double* state) const {
@@ -140,31 +139,33 @@ void Seeder::seed_polar(const double* position, double* state) const {
     prior(k, 0) = square(deviation[k / model.axes()]);
   }
   SmallMatrix gain;
-  View(state + size, size, size) = posterior(slope, prior, gain);
+  save(posterior(slope, prior, gain), state + size);
 }
 
-void smooth_states(const Model& model, std::span<const double> times, double* means,
+void smooth_states(const Model& model, std::span<const double> stamps, double* means,
                    double* covariances) {
   const Index size = model.state_size;
+  const SmallMatrix identity = SmallMatrix::Identity(size, size);
   SmallMatrix transition(size, size);
   SmallMatrix noise(size, size);
-  for (Index k = std::ssize(times) - 2; k >= 0; --k) {
+  const auto mean_at = [&](Index k) { return load<SmallMatrix>(means + (k * size), size, 1); };
+  const auto covariance_at = [&](Index k) {
+    return load<SmallMatrix>(covariances + (k * size * size), size, size);
+  };
+  for (Index k = std::ssize(stamps) - 2; k >= 0; --k) {
     poll_interrupt();
-    motion_matrices(model, times[k + 1] - times[k], transition.data(), noise.data());
-    View mean(means + (k * size), size, 1);
-    View covariance(covariances + (k * size * size), size, size);
-    const View next_mean(mean.data() + size, size, 1);
-    const View next_covariance(covariance.data() + (size * size), size, size);
-    const SmallMatrix cross = product(transition, covariance);
-    SmallMatrix predicted = product(cross, transition.transpose()) + noise;
-    predicted.diagonal() *= 1 + kInflation;
-    const SmallMatrix gain = solve_positive(predicted, cross).transpose();
+    motion_matrices(model, stamps[k + 1] - stamps[k], transition.data(), noise.data());
+    const SmallMatrix cross = times(transition, covariance_at(k));
+    const SmallMatrix predicted = inflated(times_transposed(cross, transition) + noise);
+    const SmallMatrix gain = transposed(solve_positive(predicted, cross));
     // A sum of semidefinite terms, like Joseph's form of the update.
-    const SmallMatrix keep = SmallMatrix::Identity(size, size) - product(gain, transition);
-    const SmallMatrix smoothed = product(product(keep, covariance), keep.transpose()) +
-                                 product(product(gain, noise + next_covariance), gain.transpose());
-    mean += product(gain, next_mean - product(transition, mean));
-    covariance = (smoothed + smoothed.transpose()) / 2;
+    const SmallMatrix keep = identity - times(gain, transition);
+    const SmallMatrix spread = noise + covariance_at(k + 1);
+    const SmallMatrix smoothed = times_transposed(times(keep, covariance_at(k)), keep) +
+                                 times_transposed(times(gain, spread), gain);
+    const SmallMatrix surprise = mean_at(k + 1) - times(transition, mean_at(k));
+    save<SmallMatrix>(mean_at(k) + times(gain, surprise), means + (k * size));
+    save(symmetric(smoothed), covariances + (k * size * size));
   }
 }
 

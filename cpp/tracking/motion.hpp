@@ -1,15 +1,10 @@
 #pragma once
 
-#include <Eigen/Core>
 #include <span>
 
-#include "tracking/settings.hpp"
+#include "tracking/small_matrix.hpp"
 
 namespace fatrack::tracking {
-
-using SmallMatrix = Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxState, kMaxState>;
-
-SmallMatrix solve_positive(const SmallMatrix& positive, const SmallMatrix& right);
 
 // F and Q for a step of this length, column-major.
 void motion_matrices(const Model& model, double seconds, double* transition, double* noise);
@@ -36,7 +31,7 @@ class Seeder {
 };
 
 // Rauch, Tung and Striebel's smoother, in place on one track's filtered states.
-void smooth_states(const Model& model, std::span<const double> times, double* means,
+void smooth_states(const Model& model, std::span<const double> stamps, double* means,
                    double* covariances);
 
 }  // namespace fatrack::tracking
