@@ -68,7 +68,9 @@ def newton() -> Iterator[Row]:
     )
     yield Row("Newton, N = 4,096", "itself at N = 512", large, small, at_most=12, note=memory)
 
-    problems = [standard_problem(128, seed) for seed in range(2000)]
+
+def threads() -> Iterator[Row]:
+    problems = [standard_problem(128, seed) for seed in range(1000)]
     call = partial(
         fatrack.solve_many, np.array([problem[0] for problem in problems]), *problems[0][1:]
     )
@@ -80,7 +82,7 @@ def newton() -> Iterator[Row]:
         "threads",
     )
     two, one = medians(
-        (timed(partial(call, threads=2))[0], timed(partial(call, threads=1))[0]) for _ in range(9)
+        (timed(partial(call, threads=2))[0], timed(partial(call, threads=1))[0]) for _ in range(61)
     )
     yield Row("solve_many on two threads", "one thread", two, one, 1.7)
 

@@ -14,6 +14,7 @@ GROUPS = {
     group.__name__: group
     for group in (
         solvers.newton,
+        solvers.threads,
         solvers.admm,
         trackers.association,
         trackers.stone_soup,

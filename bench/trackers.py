@@ -127,7 +127,7 @@ def large_scene() -> Iterator[Row]:
     large, small = wide_scene(1000), wide_scene(100)
     scans = large.scene.scans
     rounds = []
-    for _ in range(5):
+    for _ in range(15):
         (one, first), (two, second) = (
             timed(_track(large, "fa-jpda", threads)) for threads in (1, 2)
         )

@@ -137,3 +137,11 @@ def test_a_track_of_ten_thousand_states():
     assert repr(tracks[0]) == "Track(id=0, 10000 scans from 0 to 9999 s, 10000 hits)"
     assert_same(tracks, copy.deepcopy(tracks))
     assert_same(tracks, [pickle.loads(pickle.dumps(tracks[0]))])
+
+
+def test_thousands_of_targets_that_appear_at_once_keep_their_own_pasts():
+    places = np.arange(3000) * 1000.0
+    detections = Detections(np.repeat(np.arange(14.0), 3000), np.tile(places, 14))
+    tracks = fatrack.track(detections, config(clutter_density=1e-4, threads=2))
+    taken = np.array(sorted(track.detection.tolist() for track in tracks))
+    np.testing.assert_array_equal(taken, np.arange(42_000).reshape(14, 3000).T)

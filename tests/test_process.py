@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import textwrap
+import zipfile
 
 import pytest
 
@@ -98,3 +99,59 @@ def test_a_warm_solver_allocates_nothing_while_iterating(tmp_path, solver):
     few, first, many, second = map(int, printed.split())
     assert (few, many) == (300, 900)
     assert 0 < first == second
+
+
+@pytest.mark.skipif("FATRACK_SANITIZED" in os.environ, reason="the sanitizer reserves terabytes")
+def test_past_a_limit_the_refusal_needs_little_memory(tmp_path):
+    """Each of these would take gigabytes. The process may grow by 200 MB."""
+    with (
+        zipfile.ZipFile(
+            tmp_path / "huge.npz", "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as archive,
+        archive.open("time.npy", "w") as member,
+    ):
+        for _ in range(1025):
+            member.write(bytes(2**20))
+    (tmp_path / "gap.csv").write_text("time,i,q\n0,1,1\n1,1,1\n2,1,1\n1e9,1,1\n")
+    (tmp_path / "sparse.csv").write_text("time,x" + ",n" * 900 + "\n" + "1\n" * 10**6)
+    printed = run(
+        f"""
+        import resource, fatrack.io.detections, fatrack.io.series
+        from dataclasses import replace
+        os.chdir({str(tmp_path)!r})
+        config = fatrack.Config(fatrack.ConstantVelocity(1), fatrack.Cartesian(1), scan_period=1)
+        scene = fatrack.load_scene("paper")
+        held = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (held + 200 * 2**20,) * 2)
+        for call in (
+            lambda: fatrack.solve(np.ones(20_000), 1, 1, solver="admm"),
+            lambda: fatrack.solve(np.ones(70_000), 1, 1),
+            lambda: replace(config, window=10**9),
+            lambda: fatrack.Tracker(config).step(0, np.zeros(100_001)),
+            lambda: fatrack.track(fatrack.Detections([0, 1, 1e9], [0, 0, 0]), config),
+            lambda: fatrack.track(fatrack.Detections(np.arange(9e3) * 9e4, np.ones(9000)), config),
+            lambda: fatrack.simulate(replace(scene, clutter_density=1e6)),
+            lambda: fatrack.read_detections("huge.npz"),
+            lambda: fatrack.read_detections("sparse.csv"),
+            lambda: fatrack.read_series("gap.csv"),
+        ):
+            try:
+                call()
+            except fatrack.InputError as error:
+                print(error)
+        """
+    )
+    causes = [
+        "512",
+        "65536",
+        "4096",
+        "100000",
+        "100000",
+        "5000000",
+        "20000000",
+        "1024 MiB",
+        "902 columns",
+        "10000000",
+    ]
+    for message, cause in zip(printed.splitlines(), causes, strict=True):
+        assert cause in message.replace(",", "")

@@ -125,6 +125,8 @@ bool take_number(std::string_view& rest, char decimal, Complex& value) {
     }
     imaginary *= sign;
     rest = after;
+  } else if (enclosed) {
+    return false;  // (1,2) is how C++ writes 1+2j
   }
   value = {real, imaginary};
   return !enclosed || take(rest, ')');

@@ -16,6 +16,10 @@ constexpr Index kYouth = 64;
 constexpr Index kSeniority = 16;
 constexpr double kHeirShare = 0.6;  // of confirm_score, to take over from a track that is ending
 
+int detection_at(const Track& track, Index number) {
+  return number >= track.first && number < track.end() ? track.step(number).detection : -1;
+}
+
 }  // namespace
 
 double next_health(const Settings& settings, double health, double ratio, bool outbid) {
@@ -83,7 +87,9 @@ void LifeCycle::confirm_tracks() {
   Memory& memory = *memory_;
   const Index number = memory.end_scan() - 1;
   std::ranges::stable_sort(ready_, std::greater{}, &Track::evidence);
+  holders_.clear();
   for (Track* young : ready_) {
+    poll_interrupt();
     if (is_twin(*young)) {
       young->ended = true;
     } else if (Track* old = predecessor(*young)) {
@@ -91,7 +97,9 @@ void LifeCycle::confirm_tracks() {
       // of its own: it waits until the other recovers, or ends and is continued by it.
       if (is_spent(*old)) {
         reserve_past(*young, best_scan(*old) + 1, old);
+        count_holder(*old, -1);
         splice(*old, *young);
+        count_holder(*old, 1);
         young->ended = true;
       }
     } else if (young->steps.back().score >= settings_->confirm_score) {
@@ -99,6 +107,7 @@ void LifeCycle::confirm_tracks() {
       young->id = memory.next_id++;
       young->born = number;
       memory.tracks.push_back(*young);
+      count_holder(*young, 1);
       young->ended = true;
     }
   }
@@ -142,11 +151,16 @@ void LifeCycle::merge_into_elders() {
   if (ailing_.empty()) {
     return;
   }
+  Index eldest = memory_->end_scan();
+  for (const Index m : ailing_) {
+    eldest = std::min(eldest, memory_->tracks[m].born);
+  }
   for (Track& young : memory_->tracks) {
-    if (young.ended || young.end() - young.born > kYouth || is_spent(young) ||
-        young.steps.back().detection < 0) {
+    if (young.ended || young.end() - young.born > kYouth || young.born - eldest < kSeniority ||
+        is_spent(young) || young.steps.back().detection < 0) {
       continue;
     }
+    poll_interrupt();
     Track* old = predecessor(young);
     if (old == nullptr || young.born - old->born < kSeniority) {
       continue;
@@ -224,17 +238,35 @@ Track* LifeCycle::predecessor(const Track& young) {
   return nearest;
 }
 
+// How many confirmed tracks hold each of a scan's detections.
+const std::vector<int>& LifeCycle::holders(Index number) {
+  const auto [place, is_new] = holders_.try_emplace(number, memory_->scan(number).size(), 0);
+  if (is_new) {
+    for (const Track& track : memory_->tracks) {
+      if (const int detection = detection_at(track, number); detection >= 0) {
+        ++place->second[detection];
+      }
+    }
+  }
+  return place->second;
+}
+
+void LifeCycle::count_holder(const Track& track, int change) {
+  for (auto& [number, counts] : holders_) {
+    if (const int detection = detection_at(track, number); detection >= 0) {
+      counts[detection] += change;
+    }
+  }
+}
+
 // A young track keeps its past, back to `earliest` or to a detection that another track holds.
 void LifeCycle::reserve_past(Track& young, Index earliest, const Track* except) {
   const Index newest = young.end() - 1;
   Index start = newest;
   for (Index past = newest; past >= std::max(earliest, young.first); --past) {
     if (const int detection = young.step(past).detection; detection >= 0) {
-      const auto holds_it = [&](const Track& other) {
-        return &other != except && past >= other.first && past < other.end() &&
-               other.step(past).detection == detection;
-      };
-      if (past < newest && std::ranges::any_of(memory_->tracks, holds_it)) {
+      const int own = except != nullptr && detection_at(*except, past) == detection ? 1 : 0;
+      if (past < newest && holders(past)[detection] > own) {
         break;
       }
       memory_->scan(past).roles[detection] = Role::kReserved;

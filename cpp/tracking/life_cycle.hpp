@@ -1,5 +1,6 @@
 #pragma once
 
+#include <map>
 #include <memory>
 #include <vector>
 
@@ -35,6 +36,8 @@ class LifeCycle {
   void confirm_tracks();
   void end(Track& track) const;
   [[nodiscard]] Track* predecessor(const Track& young);
+  [[nodiscard]] const std::vector<int>& holders(Index number);
+  void count_holder(const Track& track, int change);
   void reserve_past(Track& young, Index earliest, const Track* except);
   void splice(Track& old, const Track& young) const;
 
@@ -47,6 +50,7 @@ class LifeCycle {
   std::array<Initiator, 2> initiators_;
   std::vector<Track*> ready_;
   std::vector<Index> ailing_;
+  std::map<Index, std::vector<int>> holders_;  // by scan, counted when first needed
 };
 
 }  // namespace fatrack::tracking
