@@ -179,7 +179,12 @@ def test_ctrl_c_while_files_move_in_waits_for_the_last(cli, source, monkeypatch)
     monkeypatch.setattr(
         Path, "replace", lambda *paths: (signal.raise_signal(signal.SIGINT), replace(*paths))
     )
-    cli(TRACK, status=130)
+    # A job in the background inherits a handler that ignores the signal.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        cli(TRACK, status=130)
+    finally:
+        signal.signal(signal.SIGINT, inherited)
     assert len(contents("out")) == 5
 
 

@@ -80,6 +80,21 @@ ORDINARY = {
         )
     ),
     "joined": CLEAN.replace("0.5,30", "time,range,i,q\n0.5,30"),
+    "joined, with titles and units": "Log\ntime,range,i,q\ns,m,,\n"
+    + CLEAN[15:].replace("0.5,30", "Log\ntime,range,i,q\ns,m,,\n0.5,30"),
+    "units below a comment": "time,range,i,q\n# site\n# ms,m,,\n"
+    + CLEAN[15:].replace("0.5,30", "500,30"),
+    "a row commented out": "n,time,range,i,q\n1,0,1500.5,0.1,-0.5\n#2,0,9,9,9\n% 3,0,9,9,9\n"
+    "4,0,20.25,1,2\n5,0.5,30,-3,0\nEND\n",
+    "rows numbered with #": "n," + CLEAN.replace("\n0", "\n#1,0"),
+    "R's row names": '"time" "range" "i" "q" "snr"\n"1" 0 1500.5 0.1 -0.5 NA\n'
+    '"2" 0 20.25 1 2 NA\n"3" 0.5 30 -3 0 NA\n',
+    **{
+        f"headers like {names}": f"{names},i,q\n0,1.5005,0.1,-0.5\n0,0.02025,1,2\n500,0.03,-3,0\n"
+        for names in ("Time_ms_,Range_km_", "Time..ms.,Range..km.", "tMs,xKm")
+    },
+    "one cell, C++'s": 't,r,iq\n0,1500.5,"(0.1,-0.5)"\n0,20.25,"(1,2)"\n0.5,30,"(-3,0)"\n',
+    "npz, with a loop's counter": saved(lambda buffer: np.savez(buffer, **COLUMNS, i=[7])),
     "units row": CLEAN.replace("q\n", "q\n[s],[m],,\n"),
     "headers": CLEAN.replace("time,range,i,q", ' "Time (s)",RANGE [m],Re,Im'),
     "units": "time_ms,Range (km),i,q\n0,1.5005,0.1,-0.5\n0,0.02025,1,2\n500,0.03,-3,0\n",
@@ -121,6 +136,11 @@ def test_an_ordinary_file_reads_as_the_clean_one(read, content):
         ("3/5/2024 12:00:00 PM", "3/15/2024 1:00:00 PM", [NOON, NOON + 867600]),
         ("5 Mar 2024 12:00:00", "5 Mar 2024 14:00:01", [NOON, NOON + 7201]),
         ("23:59:59", "00:00:01", [86399, 86401]),
+        ("06:00:00", "19:00:00", [21600, 68400]),
+        ("12:00:00:100", "12:00:00:200", [43200.1, 43200.2]),
+        ("20240305115959", "20240305120000", [NOON - 1, NOON]),
+        ("0 days 00:00:00.100000", "1 days 00:00:00", [0.1, 86400]),
+        ("0.1 sec", "2 min", [0.1, 120]),
         ("59:59.5", "00:00.5", [3599.5, 3600.5]),
     ],
 )
@@ -163,6 +183,14 @@ def test_times(read, first, second, expected):
             [[2, np.pi / 60]],
         ),
         ('time,x\n1,"1,234"\n', "--decimal", {"decimal": ","}, [1], [1.234]),
+        ("time;x\n0;999\n1;1.000\n", "--decimal", {"decimal": ","}, [0, 1], [999, 1000]),
+        (
+            "time,x\n24/03/05 12:00,1\n24/03/06 12:00,2\n",
+            "--date-order",
+            {"date_order": "ymd"},
+            [NOON, NOON + 86400],
+            [1, 2],
+        ),
         ("time,x\n05/03/2024 12:00,1\n", "--date-order", {"date_order": "dmy"}, [NOON], [1]),
     ],
 )
@@ -208,11 +236,37 @@ def test_a_frame_counter_that_restarts(read):
         "date,time,x\n2024-03-05,86399.5,1\n2024-03-06,0,2\n",
         "Date;Time;x\n05.03.2024;23:59:59,5;1\n06.03.2024;00:00:00;2\n",
         "date,timestamp,x\n2024-03-05,2024-03-05 23:59:59.5,1\n2024-03-06,2024-03-06 00:00,2\n",
+        "time,ms,x\n2024-03-05 23:59:59,500,1\n2024-03-06 00:00:00,0,2\n",
+        "time x\n2024-03-05 23:59:59.5 1\n2024-03-06 00:00:00 2\n",
+        "date,elapsed,x\n2024-03-05 23:59:59.5,0,1\n2024-03-06 00:00:00,0.5,2\n",
+        "date,elapsed,x\n2024-03-05 23:59:59,0.5,1\n2024-03-05 23:59:59,1,2\n",
         "y,m,d,h,m,s,ms,x\n2024,3,5,23,59,59,500,1\n2024,3,6,0,0,0,0,2\n",
     ],
 )
 def test_a_time_in_several_columns(read, content):
     assert list(read(content).time - NOON) == [43199.5, 43200]
+
+
+def test_a_pause_among_coarse_stamps(read):
+    content = "frame,time,x\n0,100,1\n1,100,1\n2,101,1\n3,101,1\n0,700,1\n1,700,1\n"
+    assert list(read(content, scan_period=0.5).time) == [100, 100.5, 101, 101.5, 700, 700.5]
+
+
+@pytest.mark.parametrize("separator", ["\t", ",", ";", " "])
+@pytest.mark.parametrize("above", ["", "2024-03-05\n", "a b c d e\n"])
+def test_a_file_with_no_header_keeps_its_first_rows(read, separator, above):
+    content = (above + "0 1 NaN NaN target\n1 2 3 4 car\n").replace(" ", separator)
+    found = read(content, columns={"time": 1, "x": 2, "i": 3, "q": 4})
+    assert (list(found.time), list(found.position), found.feature[1]) == ([0, 1], [1, 2], 3 + 4j)
+
+
+def test_labels_that_start_like_comments(read):
+    found = read("label,time,x,iq\ncar,0,1,1j\n#2,1,2,NaN\n# car,2,9,1j\nbus,2,3,1j\n")
+    assert found.label == ["car", "#2", "bus"]
+
+
+def test_a_counter_that_starts_late_is_no_feature(read):
+    assert read("time,x,sample\n" + "0,1,\n" * 300 + "1,1,7\n").feature is None
 
 
 def test_frames_that_are_grouped_by_target(read):
@@ -233,6 +287,12 @@ def test_empty_cells(read):
         (CLEAN + "1,far,1,1\n", "line 5: range is 'far'"),
         (CLEAN + "#DIV/0!,1,1,1\n", "line 5: time is '#DIV/0!'"),
         ("time,x\n45366.5,1\n45366.500011574,2\n", "--unit time=days"),
+        ("time,x\n739316.5,1\n739316.500011574,2\n", "--unit time=days"),
+        ("utc,x\n120058,1\n120059,1\n120100,2\n", "line 3.*time of day"),
+        *((f"x;time\n1,5;0\n{error};1\n", "line 3: x is") for error in ("#NV", "#¡DIV/0!", "#Н/Д")),
+        ('time,x,label\n0,1,"a\n1,2,b\n2,3,c"\n', "line 2 opens a quote"),
+        ("# note\n" * 200 + CLEAN, "first 200 lines"),
+        (CLEAN + "\0" * 9, "line 5 has a zero byte"),
         (CLEAN + "1,,1,1\n", "line 5: range is empty"),
         (CLEAN + "1,inf,1,1\n", "line 5.*finite"),
         (CLEAN + ",1,1,1\n", "line 5: time is empty"),
@@ -296,6 +356,21 @@ def test_series(read):
     assert (list(np.isnan(samples)), rate) == ([False, False, True, False], None)
     with pytest.raises(InputError, match=r"line 3.*another sample"):
         read(CLEAN, fatrack.read_series)
+
+
+@pytest.mark.parametrize(
+    ("content", "expected"),
+    [
+        ("i,q\n1,0\n2,0\n# gain changed\n3,0\ni,q\n4,0\n", [1, 2, 3, 4]),
+        ("i,q\n1,0\nnan,nan\n2,0\nnan,nan\n3,0\n", [1, 0, 2, 0, 3]),
+        ("i,q\n1,0\n,\n2,0\n,\n3,0\n,\n,\n", [1, 0, 2, 0, 3]),
+        ("i,q\n\n1,0\n\nnan,nan\n\n3,0\n\n", [1, 0, 3]),
+        ("i,q\nnan,nan\n1,0\nnan,nan\n", [0, 1, 0]),
+        (saved(lambda buffer: np.save(buffer, [1 + 0j, np.nan, 2, np.nan, 3])), [1, 0, 2, 0, 3]),
+    ],
+)
+def test_each_sample_of_a_series_with_no_times_keeps_its_place(read, content, expected):
+    assert list(np.nan_to_num(read(content, fatrack.read_series).samples)) == expected
 
 
 def test_truth(read):

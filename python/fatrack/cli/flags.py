@@ -41,7 +41,7 @@ Decimal = Annotated[str | None, _reading("--decimal", "The decimal mark, . or ,"
 Encoding = Annotated[
     str | None, _reading("--encoding", "The text's encoding, such as cp1251.", "NAME")
 ]
-DateOrder = Annotated[str | None, _reading("--date-order", "dmy or mdy.", "ORDER")]
+DateOrder = Annotated[str | None, _reading("--date-order", "dmy, mdy or ymd.", "ORDER")]
 FrameOrder = Annotated[
     str | None,
     _reading("--frame-order", "If the frame counter runs back: restart or sort.", "ORDER"),

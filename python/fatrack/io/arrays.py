@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from fatrack._files import MAX_UNPACKED, check_unpacked_size, load_array, load_arrays, parsing
 from fatrack.errors import InputError
+from fatrack.io.dialect import MAX_COLUMNS
 from fatrack.io.headers import interpret
-from fatrack.io.text import MAX_COLUMNS
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 _MATLAB_SECONDS = 120
@@ -89,6 +89,9 @@ def arrays_frame(arrays: Arrays) -> pd.DataFrame:
         if array.size == max(array.shape) or not array.size
     }
     lengths = {name: len(vector) for name, vector in vectors.items() if interpret(name).role}
+    if max(lengths.values(), default=0) > 1:
+        # A saved workspace may hold a loop's counter i. Any other scalar was meant for something.
+        lengths = {name: n for name, n in lengths.items() if n > 1 or name != "i" or "q" in lengths}
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name} has {length}" for name, length in lengths.items())
         raise InputError(

@@ -13,6 +13,8 @@ from fatrack.io.table import Table
 DAY = 86400
 _ZONE = r"(?i)\d\s*(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
 _NUMERIC_DATE = r"^(\d{1,2})([-./])(\d{1,2})[-./](\d{4}|\d\d)(?!\d),?"
+# As pandas and MATLAB write them.
+_DURATION = r"^-?\d+ days? \+?\d+:|^-?[\d.]+ (?:ms|s|sec|min|hr)$"
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
@@ -75,13 +77,19 @@ def read_dates(table: Table, role: str) -> RealArray:
         if bad.any():
             table.refuse_any(role, bad[codes], rule)
 
+    if cells.match(_DURATION).all():
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            durations = pd.to_timedelta(pd.Series(cells.cells, dtype=object), errors="coerce")
+        refuse_any(durations.isna().to_numpy(), "it cannot be read as a duration")
+        return np.asarray(stamp_seconds(durations)[codes])
     refuse_any(
         ~cells.match(r"\d:\d\d|^\d{8}T\d|^\d+[-/]\d+[-/]\d+$|^\d+\.\d+\.\d+$"),
         "it must be a number, or a date and time like the others",
     )
     zoned = cells.match(r":|T\d") & cells.match(_ZONE)
     refuse_any(zoned != zoned[0], "give every time a zone, or none")
-    cells = cells.replace(r"(?<=:\d\d),(?=\d)", ".")
+    cells = cells.replace(r"(?<=:\d\d),(?=\d)|(?<=:\d\d:\d\d):(?=\d{3}$)", ".")
     # Some parsers read GMT+2 as two hours behind.
     cells = cells.replace(r"(?i)\s*(?:UTC|GMT)(?=[-+])", "").replace(r"(?i)\s*(?:UTC|GMT)$", "Z")
     is_minutes = cells.match(r"^\d+:\d\d\.\d+$").all()
@@ -94,7 +102,9 @@ def read_dates(table: Table, role: str) -> RealArray:
     refuse_any(np.isnan(seconds), "it cannot be read as a date and time")
     if is_clock[0] and not table.has("date"):  # past midnight, or past the hour
         period = 3600 if is_minutes else DAY
-        seconds = seconds + period * np.rint((np.unwrap(seconds, period=period) - seconds) / period)
+        # A leap forward is a pause, unless only an unsorted row from before midnight explains it.
+        steps = np.diff(seconds, prepend=seconds[0]) / period
+        seconds = seconds + period * (np.cumsum(steps < -0.5) - np.cumsum(steps > 0.9))
     return np.asarray(seconds[codes])
 
 
@@ -118,25 +128,31 @@ def _parse_either_order(table: Table, role: str, cells: _Cells, codes: np.ndarra
     first = re.match(_NUMERIC_DATE, cells.cells[0])
     if first is None:
         return _parse(cells)
-    if len(first[4]) == 2 and first[2] == "-" and table.options.date_order is None:
+    is_short = len(first[4]) == 2
+
+    def read(order: str) -> RealArray:
+        pattern = {"dmy": r"\4-\3-\1", "mdy": r"\4-\1-\3", "ymd": r"\1-\3-\4"}[order]
+        return _parse(cells.replace(_NUMERIC_DATE, "20" * is_short + pattern))
+
+    if table.date_order is not None:
+        return read(table.date_order)
+    readings = {order: read(order) for order in (["dmy"] if first[2] == "." else ["dmy", "mdy"])}
+    order = min(readings, key=lambda name: np.isnan(readings[name]).sum())
+    seconds = readings[order]
+    # Read the wrong way round, the next day is the next year.
+    if is_short and (first[2] == "-" or (np.diff(np.sort(seconds)) > 360 * DAY).any()):
         table.refuse(
             role,
             0,
-            "the year may come first or last. Write it in full, or use --date-order dmy or mdy",
+            "the year may come first or last. Write it in full, "
+            "or use --date-order dmy, mdy or ymd",
         )
-    century = "20" if len(first[4]) == 2 else ""
-
-    def read(order: str) -> RealArray:
-        pattern = r"\4-\3-\1" if order == "dmy" else r"\4-\1-\3"
-        return _parse(cells.replace(_NUMERIC_DATE, century + pattern))
-
-    if order := table.options.date_order or ("dmy" if first[2] == "." else None):
-        return read(order)
-    day_first, month_first = read("dmy"), read("mdy")
-    if np.isfinite(day_first + month_first).all():
+    if len(readings) > 1 and np.isfinite(readings["dmy"] + readings["mdy"]).all():
         table.refuse_any(
             role,
-            (day_first != month_first)[codes],
+            (readings["dmy"] != readings["mdy"])[codes],
             "day or month may come first; use --date-order dmy or --date-order mdy",
         )
-    return min(day_first, month_first, key=lambda seconds: np.isnan(seconds).sum())
+    else:
+        table.date_order = order
+    return seconds

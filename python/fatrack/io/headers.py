@@ -142,10 +142,13 @@ def interpret(header: str) -> Meaning:
     if bracketed := re.fullmatch(r"([^\[({]*)[\[({]([^\])}]*)[\])}]", text):
         splits = [(bracketed[1], bracketed[2].strip() or None)]
     elif len(text) < 60:
+        # MATLAB makes Time_s_ of "Time (s)", and R makes Time..s. of it.
+        is_camel = re.fullmatch(r"[a-z][A-Z][a-z]+", header.strip()) is not None
         splits += [
-            (text[:cut].removesuffix(" in "), text[cut:])
+            (text[:cut].removesuffix(" in "), unit)
             for cut in range(1, len(text))
-            if text[cut:] in ALL_UNITS and (cut > 3 or not text[cut - 1].isalnum())
+            for unit in dict.fromkeys((text[cut:], text[cut:].rstrip("_.")))
+            if unit in ALL_UNITS and (cut > 3 or is_camel or not text[cut - 1].isalnum())
         ]
     for name, unit in splits:
         key = re.sub(r"[\W_]", "", name)

@@ -50,6 +50,10 @@ def _real(cell: str, mark: str) -> float | None:
 
 
 def _complex(cell: str, mark: str) -> complex | None:
+    if pair := re.fullmatch(r"\(([^,]+),\s*([^,]+)\)", cell):  # as C++ writes it
+        real, imaginary = (_real(part, ".") for part in pair.groups())
+        if real is not None and imaginary is not None:
+            return complex(real, imaginary)
     cell = re.sub(r"\s*([-+()*ijIJ])\s*", r"\1", cell).replace("+-", "-")
     if _OTHER[mark] in cell or "_" in cell:
         return None

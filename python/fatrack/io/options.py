@@ -26,7 +26,7 @@ class ReadOptions:
             check_positive(self.scan_period, "scan_period")
         choices = {
             "decimal": (".", ","),
-            "date_order": ("dmy", "mdy"),
+            "date_order": ("dmy", "mdy", "ymd"),
             "frame_order": ("restart", "sort"),
         }
         for name, allowed in choices.items():

@@ -7,29 +7,26 @@ knows every way of quoting and leaves an odd cell as text to be examined.
 import io
 import re
 import warnings
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from fatrack._arrays import thread_count
+from fatrack._arrays import IntArray, thread_count
 from fatrack._native import core
 from fatrack.errors import InputError
+from fatrack.io.dialect import MAX_COLUMNS, Dialect, is_row, split_cells
 from fatrack.io.headers import COVARIANCE_PREFIX, assign_roles
 from fatrack.io.numbers import BLANKS, decimal_mark
 from fatrack.io.options import ReadOptions
-from fatrack.io.text import HEAD_LINES, MAX_COLUMNS, Dialect, is_data, split_cells, tidy
+from fatrack.io.remarks import Remarks
 
 # Before 3.1, pandas's quick parser can be wrong in a number's last digits.
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _IS_OLD_PANDAS else {}
 _read_csv: Any = partial(pd.read_csv, **_EXACT)
-# A spreadsheet's errors, such as #DIV/0!, start with # too.
-_COMMENT = re.compile(r'(?m)^[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t|"])|%|//).*$')
-# Such as "End of log": a last line of several words, with no digit in it.
-_FOOTER = re.compile(r"[^\W\d]+ [^\d\n,;\t|]+")
-_SAMPLE_BYTES = 100_000
 _REAL = {
     mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", re.ASCII)
     for mark in ".,"
@@ -38,22 +35,30 @@ _TOO_LONG_FOR_A_DOUBLE = re.compile(r"[0-9]{16,19}")
 _COMPLEX = re.compile(r"[-+(0-9.,eE ]+([ijIJ]\)?)?")
 
 
-def parse_rows(
-    body: memoryview, dialect: Dialect, options: ReadOptions, *, is_whole: bool
-) -> tuple[pd.DataFrame, str | None]:
-    """The rows, indexed by line number, and the decimal mark if they show it."""
-    reader = _RowReader(dialect, options)
-    if is_whole:
-        body = reader.without_footer(body)
-    sample = reader.sample(body)
+class Rows(NamedTuple):
+    frame: pd.DataFrame
+    """Indexed by line number."""
+    decimal: str | None
+    """The mark, if the rows show it."""
+    sample_lines: Callable[[], IntArray]
+
+
+def parse_rows(body: memoryview, dialect: Dialect, options: ReadOptions, *, is_whole: bool) -> Rows:
+    reader = _RowReader(body, dialect, options)
+    body = reader.remarks.without_footer(body)
+    sample = reader.remarks.first_rows(body)
     width = _checked_width(body, sample, dialect, is_whole)
-    mark = options.decimal or decimal_mark(
+    shown = decimal_mark(
         cell for row in sample for k, cell in enumerate(row) if k in reader.numeric
     )
-    if mark is None and dialect.separator == ";" and not reader.has_point(body):
-        mark = ","
+    # Semicolons speak for decimal commas. A column can still prove otherwise, but 1.234 cannot.
+    mark = (
+        options.decimal or shown or dialect.decimal or ("," if dialect.separator == ";" else None)
+    )
     frame = reader.read_plain(body, sample, mark or ".")
-    return reader.read_any(body, width, mark or ".") if frame is None else frame, mark
+    if frame is None:
+        frame = reader.read_any(body, width, mark or ".")
+    return Rows(frame, mark, partial(reader.remarks.sample_lines, body))
 
 
 def _checked_width(
@@ -74,47 +79,12 @@ def _checked_width(
 
 
 class _RowReader:
-    def __init__(self, dialect: Dialect, options: ReadOptions) -> None:
+    def __init__(self, body: memoryview, dialect: Dialect, options: ReadOptions) -> None:
         self.dialect = dialect
         self.roles = assign_roles(dialect.headers, options)
         self.labels = {*self.roles.get("label", []), *self.roles.get("target", [])}
         self.numeric = {k for columns in self.roles.values() for k in columns} - self.labels
-
-    def _without_remarks(self, lines: str) -> str:
-        """Comments become blank lines, and so do the headers of files joined end to end."""
-
-        def unless_data(found: re.Match[str]) -> str:
-            """A first column of names may hold #12."""
-            cells = split_cells(found[0], self.dialect.separator)
-            numbers = [cell for k, cell in enumerate(cells) if k in self.numeric]
-            return found[0] if 0 not in self.numeric and is_data(numbers) else ""
-
-        if "#" in lines or "%" in lines or "//" in lines:
-            lines = _COMMENT.sub(unless_data, lines)
-        if (header := self.dialect.header_line) and header in lines:
-            lines = re.sub(rf"(?m)^{re.escape(header)}$", "", lines)
-        return lines
-
-    def without_footer(self, body: memoryview) -> memoryview:
-        end = len(body)
-        for line in reversed(bytes(body[-1000:]).split(b"\n")[1:]):
-            end -= len(line) + 1
-            if words := self._text(memoryview(line)).strip("\n"):
-                return body[:end] if _FOOTER.fullmatch(words) else body
-        return body
-
-    def has_point(self, body: memoryview) -> bool:
-        """Whether a point stands anywhere but in a comment."""
-        return re.search(rb"\.", body) is not None and (
-            "." in self._text(body[:_SAMPLE_BYTES]) or "." in self._text(body)
-        )
-
-    def sample(self, body: memoryview) -> list[list[str]]:
-        lines = self._text(body[:_SAMPLE_BYTES]).split("\n", HEAD_LINES)[:HEAD_LINES]
-        return [split_cells(line, self.dialect.separator) for line in lines]
-
-    def _text(self, part: memoryview) -> str:
-        return self._without_remarks(tidy(str(part, "utf-8", "ignore")))
+        self.remarks = Remarks(body, dialect, self.numeric, self.labels)
 
     def _kind(self, column: int, sample: list[list[str]], mark: str) -> str:
         """As `core.read_rows` spells it. A wrong guess only leaves the file to pandas."""
@@ -128,7 +98,7 @@ class _RowReader:
             return "i"
         is_iq = column in self.roles.get("iq", [])
         if all(map(_REAL[mark].fullmatch, cells)):
-            return "c" if is_iq and not cells else "f"
+            return "f"
         return "c" if is_iq and all(map(_COMPLEX.fullmatch, cells)) else "t"
 
     def read_plain(
@@ -138,14 +108,14 @@ class _RowReader:
         kinds = "".join(self._kind(k, sample, mark) for k in range(len(self.dialect.headers)))
         if not set(kinds) & set("fic"):  # nothing would tell a repeated header from a row
             return None
-        columns, is_row, odd_lines = core.read_rows(
+        columns, has_row, odd_lines = core.read_rows(
             body, kinds, self.dialect.separator, mark, BLANKS, thread_count(None)
         )
-        if "\r" in odd_lines or self._without_remarks(odd_lines).strip("\n"):
+        if "\r" in odd_lines or self.remarks.blank_out(odd_lines).strip("\n"):
             return None
         first = self.dialect.skipped + 1
-        index: pd.Index[int] = pd.RangeIndex(first, first + len(is_row))
-        rows = slice(None) if is_row.all() else is_row
+        index: pd.Index[int] = pd.RangeIndex(first, first + len(has_row))
+        rows = slice(None) if has_row.all() else has_row
         index = index[rows]
 
         def series(cells: Any) -> "pd.Series[Any]":
@@ -160,13 +130,14 @@ class _RowReader:
         return pd.DataFrame(dict(enumerate(map(series, columns))), copy=False)
 
     def read_any(self, body: memoryview, width: int, mark: str) -> pd.DataFrame:
-        headers, separator, skipped, _ = self.dialect
+        headers, separator, skipped = self.dialect[:3]
+        text = self.remarks.text(body)
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", pd.errors.DtypeWarning)
                 warnings.simplefilter("error", pd.errors.ParserWarning)
                 frame: pd.DataFrame = _read_csv(
-                    io.BytesIO(self._text(body).encode() or b"\n"),
+                    io.BytesIO(text.encode() or b"\n"),
                     sep=r"\s+" if separator == " " else separator,
                     header=None,
                     names=list(range(width + 1)),  # room for a trailing separator
@@ -188,7 +159,20 @@ class _RowReader:
         beyond = frame.iloc[:, len(headers) :].notna().any(axis=1)
         if beyond.any():
             raise _too_many_cells(int(frame.index[beyond][0]), len(headers))
+        if len(frame) < text.rstrip("\n").count("\n") + 1:
+            self._refuse_swallowed_rows(frame)
         return frame.iloc[:, : len(headers)]
+
+    def _refuse_swallowed_rows(self, frame: pd.DataFrame) -> None:
+        """A quoted cell may span lines, but a stray quote takes in the rows up to the next one."""
+        for line, *cells in frame.select_dtypes(exclude="number").itertuples():
+            for part in (part for cell in cells for part in str(cell).split("\n")[1:]):
+                row = split_cells(part, self.dialect.separator)
+                if len(row) >= len(self.dialect.headers) and is_row(row):
+                    raise InputError(
+                        f"line {line} opens a quote that takes in the next rows; "
+                        'close it, or write it as "" inside quotes'
+                    )
 
 
 def _too_many_cells(line: int, columns: int) -> InputError:

@@ -39,19 +39,19 @@ def read_series(
             series = _on_grid(table, read_times(table), samples)
         else:
             # With no times, a blank row is all that marks a missing sample.
-            places = table.frame.index.to_numpy() - table.frame.index[0]
-            if len(places) > 2 and (np.diff(places) == 2).all():
-                places //= 2  # double spacing
-            series = Series(_spread(samples, places), None if period is None else 1 / period, 0.0)
+            filled = table.frame.index.to_numpy()
+            rows = np.union1d(table.sample_rows(), filled)
+            spread = _spread(samples, np.searchsorted(rows, filled), len(rows))
+            series = Series(spread, None if period is None else 1 / period, 0.0)
     if report is not None:
         report(table.report())
     return series
 
 
-def _spread(samples: ComplexArray, places: np.ndarray) -> ComplexArray:
-    if places[-1] >= MAX_SAMPLES:
-        raise InputError(f"it spans {places[-1] + 1:.0f} samples; the limit is {MAX_SAMPLES}")
-    spread = np.full(int(places[-1]) + 1, MISSING)
+def _spread(samples: ComplexArray, places: np.ndarray, count: float) -> ComplexArray:
+    if count > MAX_SAMPLES:
+        raise InputError(f"it spans {count:.0f} samples; the limit is {MAX_SAMPLES}")
+    spread = np.full(int(count), MISSING)
     spread[places.astype(np.int64)] = samples
     return spread
 
@@ -84,7 +84,7 @@ def _on_grid(table: Table, time: RealArray, samples: ComplexArray) -> Series:
         f"it is off the grid of one sample every {period:g} s",
     )
     places = np.r_[0, np.cumsum(counts)]
-    spread = _spread(samples[order], places)
+    spread = _spread(samples[order], places, places[-1] + 1)
     if table.options.scan_period is None:
         period = float(np.polyfit(places, time - time[0], 1)[0])
     return Series(spread, 1 / period, float(time[0]))

@@ -5,7 +5,9 @@ import codecs
 import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from typing import TypeAlias
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -13,10 +15,10 @@ from fatrack._arrays import ComplexArray, RealArray
 from fatrack.errors import InputError
 from fatrack.io import text
 from fatrack.io.detections import from_table
+from fatrack.io.dialect import HEAD_LINES, Dialect, find_dialect, is_row, split_cells
 from fatrack.io.options import ReadOptions
-from fatrack.io.table import naming, text_table
-from fatrack.io.times import has_stamps, read_times
-from fatrack.tracking.detections import Detections
+from fatrack.io.table import Table, naming, text_table
+from fatrack.io.times import read_times
 
 _LONGEST_LINE = 1_000_000
 # Time, positions, features, and the names of the positions' columns.
@@ -41,65 +43,71 @@ def _blocks(stream: io.BufferedIOBase, options: ReadOptions) -> Iterator[list[st
 
 def _with_dialect(
     blocks: Iterator[list[str]], options: ReadOptions
-) -> Iterator[tuple[text.Dialect, list[str]]]:
+) -> Iterator[tuple[Dialect, list[str]]]:
     head: list[str] = []
     for lines in blocks:
         head += lines
         with suppress(InputError):
-            dialect = text.find_dialect(head[: text.HEAD_LINES], options)
+            dialect = find_dialect(head[:HEAD_LINES], options)
             # Until numbers follow it, a title could still be mistaken for the header.
-            if any(line.lstrip(' "-+')[:1].isdigit() for line in head[dialect.skipped :]):
+            if any(
+                is_row(split_cells(line, dialect.separator)) for line in head[dialect.skipped :]
+            ):
                 break
-        if len(head) > text.HEAD_LINES:
+        if len(head) > HEAD_LINES:
             break
-    dialect = text.find_dialect(head[: text.HEAD_LINES], options)
+    dialect = find_dialect(head[:HEAD_LINES], options)
     yield dialect, head[dialect.skipped :]
     for lines in blocks:
         yield dialect, lines
 
 
+class _Block(NamedTuple):
+    scans: list[Scan]
+    finished: int
+    """How many of its lines come before the last scan."""
+    table: Table
+
+
 def _parse(
-    lines: list[str], dialect: text.Dialect, options: ReadOptions, measured: Sequence[str] | None
-) -> tuple[Detections | None, int, str]:
-    """The lines' detections, how many lines come before the last scan, and the columns taken."""
+    lines: list[str], dialect: Dialect, options: ReadOptions, measured: Sequence[str] | None
+) -> _Block:
     body = memoryview("\n".join(lines).encode(errors="replace"))
     table = text_table(body, dialect, options, is_partial=True)
     if not len(table):
-        return None, len(lines), ""
+        return _Block([], len(lines), table)
     times = read_times(table)
-    if not has_stamps(table) and options.frame_order == "restart":
-        raise InputError("a stream whose frame counter restarts needs a time column")
     is_early = np.diff(times, prepend=times[0]) < 0
     table.refuse_any(next(iter(table.taken)), is_early, "a stream must be in order of time")
     last_scan = int(table.frame.index[np.searchsorted(times, times[-1])]) - dialect.skipped - 1
-    return from_table(table, measured, sort=False), last_scan, table.report()
+    detections = from_table(table, measured, sort=False)
+    time, starts, position, feature = detections._scans
+    scans = [
+        (stamp, position[rows], feature[rows], detections.columns)
+        for stamp, rows in zip(time.tolist(), map(slice, starts, starts[1:]), strict=True)
+    ]
+    return _Block(scans, last_scan, table)
 
 
-def _sound_part(
-    lines: list[str], dialect: text.Dialect, options: ReadOptions, measured: Sequence[str] | None
-) -> Detections | None:
-    """The detections before the first bad line."""
+def _sound_part(lines: list[str], parse: Callable[[list[str]], _Block]) -> list[Scan]:
+    """The scans before the first bad line."""
 
     def fails(count: int) -> bool:
         try:
-            _parse(lines[:count], dialect, options, measured)
+            parse(lines[:count])
         except InputError:
             return True
         return False
 
     count = bisect.bisect_left(range(1, len(lines) + 1), True, key=fails)
-    return _parse(lines[:count], dialect, options, measured)[0]
+    return parse(lines[:count]).scans
 
 
-def _split(detections: Detections | None) -> list[Scan]:
-    if detections is None:
-        return []
-    time, starts, position, feature = detections._scans
-    spans = map(slice, starts, starts[1:])
-    return [
-        (stamp, position[rows], feature[rows], detections.columns)
-        for stamp, rows in zip(time.tolist(), spans, strict=True)
-    ]
+def _continuing(scans: list[Scan], newest: list[Scan]) -> list[Scan]:
+    """A block knows nothing of the midnights or frames before it, but starts with a known scan."""
+    if not scans or not newest or not (shift := newest[0][0] - scans[0][0]):
+        return scans
+    return [(time + shift, position, feature, names) for time, position, feature, names in scans]
 
 
 def read_scans(
@@ -112,18 +120,21 @@ def read_scans(
     waiting: list[str] = []
     newest: list[Scan] = []
     done = 0
+    decimal = None
     with naming("standard input"):
-        for first_dialect, lines in _with_dialect(_blocks(stream, options), options):
+        for first, lines in _with_dialect(_blocks(stream, options), options):
             waiting += lines
-            dialect = first_dialect._replace(skipped=first_dialect.skipped + done)
+            dialect = first._replace(skipped=first.skipped + done, decimal=decimal)
+            parse = partial(_parse, dialect=dialect, options=options, measured=measured)
             try:
-                detections, finished, columns = _parse(waiting, dialect, options, measured)
+                scans, finished, table = parse(waiting)
             except InputError:
-                yield from _split(_sound_part(waiting, dialect, options, measured))
+                yield from _continuing(_sound_part(waiting, parse), newest)
                 raise
-            if columns and not newest:
-                report(columns)
-            done, waiting, scans = done + finished, waiting[finished:], _split(detections)
+            if scans and not newest:
+                report(table.report())
+            decimal, options = table.decimal, replace(options, date_order=table.date_order)
+            done, waiting, scans = done + finished, waiting[finished:], _continuing(scans, newest)
             yield from scans[:-1]
             newest = scans[-1:]
         yield from newest

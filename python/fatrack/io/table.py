@@ -1,7 +1,7 @@
 """The one reader: any supported file as columns with roles."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NoReturn
@@ -9,10 +9,11 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from fatrack._arrays import LARGEST, MISSING, BoolArray, ComplexArray, RealArray, exceeds
+from fatrack._arrays import LARGEST, MISSING, BoolArray, ComplexArray, IntArray, RealArray, exceeds
 from fatrack._files import PathLike, read_bytes
 from fatrack.errors import InputError
 from fatrack.io import arrays, numbers, rows, text
+from fatrack.io.dialect import Dialect, split_header
 from fatrack.io.headers import DECIBELS, UNITS, assign_roles, interpret, listing, plain
 from fatrack.io.options import ReadOptions
 
@@ -43,8 +44,12 @@ class Table:
         """What an angle with no unit is in. None: judge by the values, where they tell."""
         self.is_partial = False
         """Whether more rows are to come, so that the values so far prove nothing."""
+        self.sample_rows: Callable[[], IntArray] = frame.index.to_numpy
+        """The rows that are samples if there are no times, the empty ones among them."""
+        self.date_order = options.date_order
+        """As given, or as the dates proved."""
         self._row_word = row_word
-        self._decimal = options.decimal or decimal
+        self.decimal = options.decimal or decimal
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -102,7 +107,7 @@ class Table:
         """In seconds, metres or radians; NaN for an empty cell."""
         is_given = self.options.decimal is not None
         values = numbers.to_reals(
-            self.column(role), self._decimal, is_given, partial(self.refuse, role)
+            self.column(role), self.decimal, is_given, partial(self.refuse, role)
         )
         self.refuse_any(
             role, exceeds(values, LARGEST), f"it must be finite, and at most {LARGEST:g}"
@@ -185,7 +190,7 @@ class Table:
             del self.taken["iq"]  # a "sample" of plain numbers is a counter
             return None
         is_given = self.options.decimal is not None
-        values = numbers.to_complexes(column, self._decimal, is_given, partial(self.refuse, "iq"))
+        values = numbers.to_complexes(column, self.decimal, is_given, partial(self.refuse, "iq"))
         self.refuse_any("iq", np.isinf(values), "it must be finite")
         return np.where(np.isnan(values), MISSING, values)
 
@@ -205,11 +210,12 @@ def frame_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
 
 
 def text_table(
-    body: memoryview, dialect: text.Dialect, options: ReadOptions, *, is_partial: bool = False
+    body: memoryview, dialect: Dialect, options: ReadOptions, *, is_partial: bool = False
 ) -> Table:
-    frame, decimal = rows.parse_rows(body, dialect, options, is_whole=not is_partial)
+    frame, decimal, sample_lines = rows.parse_rows(body, dialect, options, is_whole=not is_partial)
     table = Table(frame, dialect.headers, options, row_word="line", decimal=decimal)
     table.is_partial = is_partial
+    table.sample_rows = sample_lines
     return table
 
 
@@ -220,7 +226,7 @@ def _parse(data: bytes, options: ReadOptions) -> Table:
     if (named := arrays.named_arrays(data)) is not None:
         return frame_table(arrays.arrays_frame(named), options)
     content, guessed = text.as_utf8(data, options)
-    dialect, body = text.split_header(content, options)
+    dialect, body = split_header(content, options)
     table = text_table(body, dialect, options)
     table.guessed_code_page = guessed
     return table

@@ -14,8 +14,10 @@ from fatrack.io.table import Table
 
 # As seconds since 1970 this is the year 5138; as milliseconds, 1973.
 _NOT_SECONDS = 1e11
-# A spreadsheet counts days since 1900: these are 1982 and 2064, and scans 26 s apart.
-_SERIAL_DAYS = (30000, 60000)
+_PACKED_DATES = (19700101000000, 22000101000000)
+# Spreadsheets count days since 1900, and MATLAB since the year 0: these are about 1982 to 2064, and
+# scans 26 s apart.
+_SERIAL_DAYS = ((30000, 60000), (724000, 754000))
 _FEW_DAYS = 3e-4
 
 
@@ -96,7 +98,9 @@ def _one_time_a_frame(table: Table, stamps: RealArray) -> RealArray:
         return _put_back(stamps, order)
     shared = np.flatnonzero(starts[1:] & (stamps[1:] == stamps[:-1]))
     period = table.options.scan_period
-    if not len(shared):
+    # A stream's block may be too short to show that its frames share their whole seconds.
+    is_coarse = table.is_partial and period is not None and period < 1 and not (stamps % 1).any()
+    if not len(shared) and not is_coarse:
         times = stamps[starts][np.cumsum(starts) - 1]
     elif period is None:
         table.refuse(
@@ -106,8 +110,18 @@ def _one_time_a_frame(table: Table, stamps: RealArray) -> RealArray:
         )
     else:
         counted = _count_frames(table, frames, table.options.frame_order or "restart")
-        times = stamps[0] + (counted - counted[0]) * period
+        times = _with_pauses(stamps[0] + (counted - counted[0]) * period, stamps, period)
     return _put_back(times, order)
+
+
+def _with_pauses(counted: RealArray, stamps: RealArray, period: float) -> RealArray:
+    """Where coarse stamps leap further than the frames do, the logger paused."""
+    steps = np.diff(stamps)
+    tick = min(steps[steps > 0].min(initial=60), 1 if (stamps % 60).any() else 60)
+    behind = np.zeros(len(stamps))
+    resumed = np.flatnonzero(steps - np.diff(counted) > tick) + 1
+    behind[resumed] = np.rint((stamps - counted)[resumed] / period) * period
+    return counted + np.maximum.accumulate(behind)
 
 
 def _put_back(values: RealArray, order: IntArray) -> RealArray:
@@ -127,18 +141,33 @@ def _stamps(table: Table) -> RealArray:
     else:
         seconds = read_dates(table, role)
     table.refuse_any(role, np.isnan(seconds), "every row needs a time")
+    if role != "second" and table.has("millisecond") and (seconds % 1 == 0).all():
+        seconds = seconds + _milliseconds(table)
     if role == "time" and table.has("date") and len(seconds) and seconds.max() < 2 * DAY:
-        seconds = seconds + _midnights(table)
+        seconds = seconds + _midnights(table, seconds)
     return seconds
 
 
-def _midnights(table: Table) -> RealArray:
+def _milliseconds(table: Table) -> RealArray | float:
+    """What a column beside whole seconds adds, unless it is some other count of milliseconds."""
+    if numbers.is_numeric(table.column("millisecond")):
+        values = table.reals("millisecond")
+        if ((values >= 0) & (values < 1000)).all():
+            return values / 1000
+    del table.taken["millisecond"]
+    return 0
+
+
+def _midnights(table: Table, times: RealArray) -> RealArray:
     column = table.column("date")
     if numbers.is_numeric(column):  # as in 20240305
         table.refuse_any("date", (column != column.iloc[0]).to_numpy(), "write dates as 2024-03-05")
         return np.zeros(len(column))
     seconds = stamp_seconds(column) if column.dtype.kind == "M" else read_dates(table, "date")
     table.refuse_any("date", np.isnan(seconds), "every row needs a date")
+    # Dates that follow the clock already hold the time; all that they add is the start.
+    if ((seconds - seconds[0]) % 1800 != 0).any():
+        return np.full(len(seconds), (seconds - times)[np.argmin(times)])
     return seconds
 
 
@@ -159,21 +188,41 @@ def _from_numbers(table: Table, role: str) -> RealArray:
         whole, rest = np.divmod(column.to_numpy(), int(count))  # too long for a double
         return np.asarray(whole + rest / count)
     seconds = table.reals(role)
-    if table.unit(role) is None:
-        table.refuse_any(
-            role,
-            exceeds(seconds, _NOT_SECONDS),
-            "that is too large for seconds. Name its unit, as in --unit time=ms",
-        )
-        if len(seconds) and _SERIAL_DAYS[0] < seconds[0] < _SERIAL_DAYS[1]:
-            steps = np.diff(np.unique(seconds))
-            if len(steps) and np.median(steps) < _FEW_DAYS:
-                table.refuse(
-                    role,
-                    0,
-                    "that may be a spreadsheet's date. Use --unit time=days, or --unit time=s",
-                )
+    if table.unit(role) is None and len(seconds):
+        if _PACKED_DATES[0] < seconds.min() and seconds.max() < _PACKED_DATES[1]:
+            return _from_packed_dates(table, role, seconds)
+        _check_that_they_are_seconds(table, role, seconds)
     return seconds
+
+
+def _from_packed_dates(table: Table, role: str, packed: RealArray) -> RealArray:
+    digits = pd.Series(packed.astype(np.int64).astype(str), dtype=object)
+    seconds = stamp_seconds(pd.to_datetime(digits, format="%Y%m%d%H%M%S", errors="coerce"))
+    rule = "write it as 2024-03-05 12:00:00.5, or name its unit, as in --unit time=us"
+    table.refuse_any(role, np.isnan(seconds) | (packed % 1 != 0), rule)
+    table.taken[role] += " (as YYYYMMDDhhmmss)"
+    return seconds
+
+
+def _check_that_they_are_seconds(table: Table, role: str, values: RealArray) -> None:
+    table.refuse_any(
+        role,
+        exceeds(values, _NOT_SECONDS),
+        "that is too large for seconds. Name its unit, as in --unit time=ms",
+    )
+    if any(low < values[0] < high for low, high in _SERIAL_DAYS):
+        steps = np.diff(np.unique(values))
+        if len(steps) and np.median(steps) < _FEW_DAYS:
+            rule = "that may be a date counted in days. Use --unit time=days, or --unit time=s"
+            table.refuse(role, 0, rule)
+    # As in NMEA's 120059, 120100: a step of just over 40 at each full minute.
+    head = values[:100_000]
+    if head[0] < 240000 and (head % 100 < 60).all():
+        steps = np.diff(head)
+        turns = np.diff(head // 100) == 1
+        if turns.any() and (steps[turns] > 40).all() and (steps[turns] <= 41).all():
+            rule = "that may be a time of day. Write it as 12:00:59, or use --unit time=s"
+            table.refuse(role, int(np.argmax(turns)), rule)
 
 
 def _from_calendar(table: Table) -> RealArray:
