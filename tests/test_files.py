@@ -247,6 +247,10 @@ def test_a_time_in_several_columns(read, content):
     assert list(read(content).time - NOON) == [43199.5, 43200]
 
 
+def test_seconds_with_a_pause_are_no_time_of_day(read):
+    assert list(read("time,x\n58,1\n59,1\n100,1\n").time) == [58, 59, 100]
+
+
 def test_a_pause_among_coarse_stamps(read):
     content = "frame,time,x\n0,100,1\n1,100,1\n2,101,1\n3,101,1\n0,700,1\n1,700,1\n"
     assert list(read(content, scan_period=0.5).time) == [100, 100.5, 101, 101.5, 700, 700.5]
@@ -255,7 +259,7 @@ def test_a_pause_among_coarse_stamps(read):
 @pytest.mark.parametrize("separator", ["\t", ",", ";", " "])
 @pytest.mark.parametrize("above", ["", "2024-03-05\n", "a b c d e\n"])
 def test_a_file_with_no_header_keeps_its_first_rows(read, separator, above):
-    content = (above + "0 1 NaN NaN target\n1 2 3 4 car\n").replace(" ", separator)
+    content = (above + "0 1 NaN NaN target\n1 2 3 4 car\n2\n").replace(" ", separator)
     found = read(content, columns={"time": 1, "x": 2, "i": 3, "q": 4})
     assert (list(found.time), list(found.position), found.feature[1]) == ([0, 1], [1, 2], 3 + 4j)
 

@@ -2,6 +2,8 @@
 
 import csv
 import re
+from collections import Counter
+from itertools import islice
 from typing import NamedTuple
 
 from fatrack.errors import InputError
@@ -142,27 +144,29 @@ def _with_missing_header(dialect: Dialect, lines: list[str]) -> Dialect:
     return dialect
 
 
+def _row_shape(line: str) -> tuple[str, int] | None:
+    """Its separator and width, if it looks like a row."""
+    for separator in (";", "\t", "|", ",", " ") if line == _uncommented(line) else ():
+        cells = split_cells(line, separator)
+        has_number = any(is_data([cell]) for cell in cells)
+        if has_number and is_row(cells) and (len(cells) > 1 or separator == " "):
+            return separator, len(cells)
+    return None
+
+
 def _unnamed(lines: list[str]) -> Dialect:
     """No known header: the columns go by what stands above the first row, or by number."""
-    # A title may look like a row, so the last row shows what one is.
-    shapes = (
-        (separator, len(cells))
-        for line in reversed(lines)
-        for separator in (";", "\t", "|", ",", " ")
-        if line == _uncommented(line)
-        and any(is_data([cell]) for cell in split_cells(line, separator))
-        and is_row(cells := split_cells(line, separator))
-        and (len(cells) > 1 or separator == " ")
-    )
-    if (shape := next(shapes, None)) is None:
+    # A title may look like a row, so the last rows show what one is.
+    shapes = Counter(islice(filter(None, map(_row_shape, reversed(lines))), 20))
+    if not shapes:
         where = f" in its first {HEAD_LINES} lines, the limit" * (len(lines) >= HEAD_LINES)
         raise InputError(f"it has no header with a known column, and no row of numbers{where}")
-    separator, width = shape
+    separator, width = max(shapes, key=lambda shape: shapes[shape] * shape[1])
     rows = [split_cells(line, separator) if line == _uncommented(line) else [] for line in lines]
     number = next(
         k
         for k, cells in enumerate(rows)
-        if (len(cells) == width and is_row(cells)) or (len(cells) > 1 and is_data(cells))
+        if is_row(cells) and (len(cells) == width or (len(cells) > 1 and is_data(cells[:1])))
     )
     width = max(width, len(rows[number]))
     above = split_cells(_uncommented(lines[number - 1]), separator) if number else []
