@@ -83,9 +83,12 @@ def independent_gap(solution: fatrack.Solution, problem: Problem) -> float:
     huber = np.where(size <= lam, size**2 / 2, lam * size - lam**2 / 2).sum()
     primal = gamma * np.abs(solution.amplitudes).sum() + huber + zeta / 2 * np.vdot(pull, pull).real
     q, g = residual * lam / np.maximum(size, lam), zeta * pull
-    share = gamma / max(gamma, polynomial_peak(q + g))
     linear = (np.vdot(q, np.nan_to_num(samples)) + np.vdot(g, np.nan_to_num(prior))).real
-    dual = share * linear - share**2 * (np.vdot(q, q) + np.vdot(g, pull)).real / 2
+    quadratic = (np.vdot(q, q) + np.vdot(g, pull)).real
+    # Any smaller multiple of q + g is feasible too, and far from the optimum it can be better.
+    feasible = gamma / max(gamma, polynomial_peak(q + g))
+    share = np.clip(linear / quadratic, 0, feasible) if quadratic else 0
+    dual = share * linear - share**2 * quadratic / 2
     return float(1 - dual / primal) if primal else 0.0
 
 

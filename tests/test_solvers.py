@@ -2,7 +2,7 @@ import importlib
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 from problems import independent_gap, polynomial_peak, sdp_optimum, standard_problem, varied_problem
 
@@ -62,6 +62,7 @@ def test_the_two_admms_agree_iterate_by_iterate(seed, iterations, rho):
 
 @settings(max_examples=200)
 @given(seeds, st.sampled_from([2, 10, None]))
+@example(112394, 2)
 def test_newton_never_claims_a_gap_that_is_not_there(seed, iterations):
     problem = varied_problem(seed, 2, 96)
     solution = fatrack.solve(*problem, max_iterations=iterations)
