@@ -3,7 +3,8 @@
 import statistics
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -69,22 +70,32 @@ def newton() -> Iterator[Row]:
     yield Row("Newton, N = 4,096", "itself at N = 512", large, small, at_most=12, note=memory)
 
 
+def _seconds(call: Callable[[], object]) -> float:
+    return timed(call)[0]
+
+
 def threads() -> Iterator[Row]:
     problems = [standard_problem(128, seed) for seed in range(1000)]
-    call = partial(
-        fatrack.solve_many, np.array([problem[0] for problem in problems]), *problems[0][1:]
+    rows = np.array([problem[0] for problem in problems])
+    single, double = (
+        partial(fatrack.solve_many, rows, *problems[0][1:], threads=count) for count in (1, 2)
     )
     agree(
-        all(
-            (a.signal == b.signal).all()
-            for a, b in zip(call(threads=1), call(threads=2), strict=True)
-        ),
+        all((a.signal == b.signal).all() for a, b in zip(single(), double(), strict=True)),
         "threads",
     )
-    two, one = medians(
-        (timed(partial(call, threads=2))[0], timed(partial(call, threads=1))[0]) for _ in range(61)
-    )
-    yield Row("solve_many on two threads", "one thread", two, one, 1.7)
+    # Virtual cores slow each other down at times. Two processes show what the machine allows.
+    with ProcessPoolExecutor(2) as pool:
+        two, one, apart = medians(
+            (
+                _seconds(double),
+                _seconds(single),
+                statistics.harmonic_mean(pool.map(_seconds, [single] * 2)) / 2,
+            )
+            for _ in range(61)
+        )
+    note = f"two separate processes reach {one / apart:.2f}×"
+    yield Row("solve_many on two threads", "one thread", two, one, 1.7, note=note)
 
 
 def admm() -> Iterator[Row]:

@@ -251,6 +251,11 @@ def test_seconds_with_a_pause_are_no_time_of_day(read):
     assert list(read("time,x\n58,1\n59,1\n100,1\n").time) == [58, 59, 100]
 
 
+def test_a_time_of_day_that_comes_round_again(read):
+    rows = "".join(f"{hour % 24:02}:00:00,1\n" * 2 for hour in range(0, 50, 6))
+    assert list(read("time,x\n" + rows).scan_time) == list(range(0, 50 * 3600, 6 * 3600))
+
+
 def test_a_pause_among_coarse_stamps(read):
     content = "frame,time,x\n0,100,1\n1,100,1\n2,101,1\n3,101,1\n0,700,1\n1,700,1\n"
     assert list(read(content, scan_period=0.5).time) == [100, 100.5, 101, 101.5, 700, 700.5]
@@ -297,6 +302,7 @@ def test_empty_cells(read):
         ('time,x,label\n0,1,"a\n1,2,b\n2,3,c"\n', "line 2 opens a quote"),
         ("# note\n" * 200 + CLEAN, "first 200 lines"),
         (CLEAN + "\0" * 9, "line 5 has a zero byte"),
+        ("time,x\n12:00,1\n,2\n", "line 3: time is empty"),
         (CLEAN + "1,,1,1\n", "line 5: range is empty"),
         (CLEAN + "1,inf,1,1\n", "line 5.*finite"),
         (CLEAN + ",1,1,1\n", "line 5: time is empty"),

@@ -32,7 +32,7 @@ class _Cells:
             self._codes = np.zeros(len(cells), np.intp)
         else:
             self._codes = pd.factorize(np.array(list(map(_shape, cells)), dtype=object))[0]
-        self._firsts = np.unique(self._codes, return_index=True)[1]
+        self._firsts = np.flatnonzero(np.diff(np.maximum.accumulate(self._codes), prepend=-1))
 
     def match(self, pattern: str) -> BoolArray:
         """The pattern must treat all digits alike."""
@@ -57,26 +57,27 @@ def stamp_seconds(stamps: "pd.Series[Any]") -> RealArray:
     return np.where(stamps.isna(), np.nan, whole + rest / per_second)
 
 
-def _factorise(column: "pd.Series[Any]") -> tuple[IntArray, np.ndarray]:
-    """A scan's rows share a stamp and stand together, so only the first need be looked up."""
+def _runs(column: "pd.Series[Any]") -> tuple[IntArray, np.ndarray]:
+    """Each row's place among far fewer cells: a scan's rows share a stamp, and stand together."""
     cells = column.to_numpy(object)
     try:
         is_new = np.r_[True, cells[1:] != cells[:-1]]
     except TypeError:  # pd.NA is neither equal nor unequal
-        return pd.factorize(cells)
-    codes, distinct = pd.factorize(cells[is_new])
-    return codes[np.cumsum(is_new) - 1], distinct
+        is_new = np.ones(len(cells), bool)
+    if is_new.mean() > 0.9:  # they may be shuffled
+        return pd.factorize(cells, use_na_sentinel=False)
+    return np.cumsum(is_new) - 1, cells[is_new]
 
 
 def read_dates(table: Table, role: str) -> RealArray:
-    codes, distinct = _factorise(table.column(role))
-    table.refuse_any(role, codes < 0, "every row needs a time")
-    cells = _Cells([str(cell).strip() for cell in distinct.tolist()])
+    codes, firsts = _runs(table.column(role))
+    cells = _Cells(list(map(str.strip, map(str, firsts.tolist()))))
 
     def refuse_any(bad: BoolArray, rule: str) -> None:
         if bad.any():
             table.refuse_any(role, bad[codes], rule)
 
+    refuse_any(pd.isna(firsts), "every row needs a time")
     if cells.match(_DURATION).all():
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -38,8 +38,9 @@ def stable_order(times: RealArray) -> IntArray:
     places = np.arange(len(times))
     if (times[1:] >= times[:-1]).all():
         return places
-    ranks = pd.factorize(times, sort=True)[0]
-    return np.asarray(np.sort(ranks * len(times) + places) % len(times))
+    ranks = pd.factorize(times, sort=True, size_hint=1000)[0]
+    bits = len(times).bit_length()
+    return np.asarray(np.sort(ranks << bits | places) & (1 << bits) - 1)
 
 
 def _frames(table: Table) -> RealArray:
