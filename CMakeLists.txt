@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(fatrack LANGUAGES CXX)
 
-option(FATRACK_WERROR "Treat compiler warnings as errors" OFF)
+option(FATRACK_WERROR "Turn on the compiler's warnings, as errors" OFF)
 option(FATRACK_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
 option(FATRACK_UNITY "Compile each folder as one unit" ON)
 option(FATRACK_AVX2 "Also build the AVX2 module on x86-64" ON)
@@ -24,40 +24,51 @@ execute_process(
   OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
 # Parsing Eigen and pybind11 is most of the build, so each folder is compiled as one unit.
-set(sources)
-foreach(folder IN ITEMS tracking bindings spectral text common)
-  file(GLOB files CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
-  set_source_files_properties(${files} PROPERTIES UNITY_GROUP ${folder})
-  list(APPEND sources ${files})
+foreach(folder IN ITEMS tracking spectral text common bindings)
+  file(GLOB ${folder} CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
+  set_source_files_properties(${${folder}} PROPERTIES UNITY_GROUP ${folder})
 endforeach()
 
-# Each instruction set gets its own module, compiled from scratch, so no object is shared.
-function(add_core name)
-  pybind11_add_module(${name} MODULE NO_EXTRAS ${sources})
-  set_target_properties(${name} PROPERTIES UNITY_BUILD ${FATRACK_UNITY} UNITY_BUILD_MODE GROUP)
-  target_include_directories(${name} PRIVATE cpp)
-  target_include_directories(${name} SYSTEM PRIVATE "${eigen_include}")
-  target_compile_definitions(${name} PRIVATE FATRACK_MODULE=${name} EIGEN_MPL2_ONLY
-                                             EIGEN_DONT_PARALLELIZE)
-  target_link_libraries(${name} PRIVATE Threads::Threads)
-  target_compile_options(${name} PRIVATE ${ARGN})
+function(set_up target module)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${FATRACK_UNITY} UNITY_BUILD_MODE GROUP
+                                             POSITION_INDEPENDENT_CODE ON)
+  target_include_directories(${target} PRIVATE cpp)
+  target_include_directories(${target} SYSTEM PRIVATE "${eigen_include}")
+  target_compile_definitions(${target} PRIVATE FATRACK_MODULE=${module} EIGEN_MPL2_ONLY
+                                               EIGEN_DONT_PARALLELIZE)
+  target_link_libraries(${target} PRIVATE Threads::Threads)
+  target_compile_options(${target} PRIVATE ${ARGN})
   if(MSVC)
-    target_compile_options(${name} PRIVATE /W3 /bigobj /utf-8)
+    target_compile_options(${target} PRIVATE /W3 /bigobj /utf-8)
   else()
-    target_compile_options(${name} PRIVATE -Wall -Wextra -Wshadow -fno-math-errno
-                                           $<$<BOOL:${FATRACK_WERROR}>:-Werror>)
+    target_compile_options(${target} PRIVATE -fno-math-errno)
+    if(FATRACK_WERROR)
+      target_compile_options(${target} PRIVATE -Wall -Wextra -Wshadow -Werror)
+    endif()
   endif()
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Inputs are scaled to unit size, so complex products need no overflow rescue. NaN still spreads.
-    target_compile_options(${name} PRIVATE -fcx-limited-range)
-    # In a large unit the default budget runs out before Eigen's small functions are inlined.
-    target_compile_options(${name} PRIVATE --param=inline-unit-growth=200)
+    target_compile_options(${target} PRIVATE -fcx-limited-range)
   endif()
   if(FATRACK_SANITIZE)
-    target_compile_options(${name} PRIVATE -O1 -g1 -UNDEBUG -fno-omit-frame-pointer
+    target_compile_options(${target} PRIVATE -O1 -g1 -UNDEBUG -fno-omit-frame-pointer
       -D_GLIBCXX_ASSERTIONS -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
-    target_link_options(${name} PRIVATE -fsanitize=address,undefined)
+    target_link_options(${target} PRIVATE -fsanitize=address,undefined)
   endif()
+endfunction()
+
+# Each instruction set gets its own module, compiled from scratch, so no object is shared.
+function(add_core name)
+  pybind11_add_module(${name} MODULE NO_EXTRAS ${tracking} ${spectral} ${text} ${common})
+  set_up(${name} ${name} ${ARGN})
+  # In a large unit the default budget runs out before Eigen's small functions are inlined.
+  target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-unit-growth=200>)
+
+  # The bindings only forward, so optimising them hard would only slow the install.
+  add_library(${name}_bindings OBJECT ${bindings})
+  set_up(${name}_bindings ${name} ${ARGN} $<$<CXX_COMPILER_ID:GNU,Clang,AppleClang>:-O1>)
+  target_link_libraries(${name}_bindings PRIVATE pybind11::module Python::Module)
+  target_link_libraries(${name} PRIVATE ${name}_bindings)
   install(TARGETS ${name} LIBRARY DESTINATION fatrack)
 endfunction()
 
