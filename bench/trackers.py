@@ -151,7 +151,7 @@ def large_scene() -> Iterator[Row]:
         f"{1 / two:.0f} scans/s; streamed, the mean scan takes "
         f"{statistics.fmean(steps) * 1e3:.0f} ms and the slowest {max(steps) * 1e3:.0f} ms"
     )
-    yield Row("that scene on two threads", "one thread", two, one, 1.5, note=note)
+    yield Row("1,000 targets on two threads", "one thread", two, one, 1.5, note=note)
 
 
 if __name__ == "__main__":  # the memory of the large scene, in a process of its own

@@ -177,6 +177,7 @@ void send_messages_back(const Settings& settings, Memory& memory) {
   parallel_for(std::ssize(memory.tracks), 64, settings.threads, [&](Index begin, Index end, int) {
     Messenger messenger(settings, memory);
     for (Index m = begin; m < end; ++m) {
+      poll_interrupt();
       Track& track = memory.tracks[m];
       if (track.has_forecasts() || track.guided_until > memory.final_scans) {
         messenger.send(track, !young_steps[m].empty() && claims ? &*claims : nullptr);

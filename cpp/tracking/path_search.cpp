@@ -195,6 +195,7 @@ void find_lost_targets(const Settings& settings, Memory& memory) {
   parallel_for(std::ssize(doubtful), 8, settings.threads, [&](Index begin, Index end, int) {
     PathSearch search(settings, memory, claims);
     for (Index k = begin; k < end; ++k) {
+      poll_interrupt();
       search.improve(*doubtful[k]);
     }
   });
