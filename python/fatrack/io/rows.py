@@ -39,7 +39,7 @@ class Rows(NamedTuple):
     frame: pd.DataFrame
     """Indexed by line number."""
     decimal: str | None
-    """The mark, if the rows show it."""
+    """The mark, as given, shown by the rows or implied by semicolons."""
     sample_lines: Callable[[], IntArray]
 
 
