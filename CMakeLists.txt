@@ -23,10 +23,17 @@ execute_process(
   OUTPUT_VARIABLE eigen_include
   OUTPUT_STRIP_TRAILING_WHITESPACE COMMAND_ERROR_IS_FATAL ANY)
 
-# Parsing Eigen and pybind11 is most of the build, so each folder is compiled as one unit.
-foreach(folder IN ITEMS tracking spectral text common bindings)
-  file(GLOB ${folder} CONFIGURE_DEPENDS cpp/${folder}/*.cpp)
-  set_source_files_properties(${${folder}} PROPERTIES UNITY_GROUP ${folder})
+# Parsing Eigen and pybind11 is most of the build, so folders are compiled as a few large units.
+function(add_unit unit)
+  list(TRANSFORM ARGN REPLACE ".+" "cpp/\\0/*.cpp" OUTPUT_VARIABLE patterns)
+  file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${unit})
+  set(${unit} ${sources} PARENT_SCOPE)
+endfunction()
+add_unit(filters models estimation)
+add_unit(tracking association environment features tracker)
+foreach(folder IN ITEMS spectral text common bindings)
+  add_unit(${folder} ${folder})
 endforeach()
 
 function(set_up target module)
@@ -59,7 +66,8 @@ endfunction()
 
 # Each instruction set gets its own module, compiled from scratch, so no object is shared.
 function(add_core name)
-  pybind11_add_module(${name} MODULE NO_EXTRAS ${tracking} ${spectral} ${text} ${common})
+  pybind11_add_module(${name} MODULE NO_EXTRAS ${filters} ${tracking} ${spectral} ${text}
+                      ${common})
   set_up(${name} ${name} ${ARGN})
   # In a large unit the default budget runs out before Eigen's small functions are inlined.
   target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-unit-growth=200>)

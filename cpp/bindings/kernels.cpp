@@ -1,11 +1,11 @@
 // Single kernels, exposed so that tests and benchmarks can set them beside their NumPy twins.
 #include <algorithm>
 
+#include "association/associator.hpp"
 #include "bindings/convert.hpp"
 #include "spectral/cone.hpp"
 #include "spectral/polynomial.hpp"
 #include "spectral/program.hpp"
-#include "tracking/association.hpp"
 
 namespace fatrack::bindings {
 namespace {

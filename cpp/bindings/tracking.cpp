@@ -1,83 +1,51 @@
 #include <algorithm>
 
-#include "bindings/convert.hpp"
+#include "bindings/options.hpp"
 #include "common/parallel.hpp"
-#include "tracking/engine.hpp"
-#include "tracking/motion.hpp"
+#include "estimation/smoother.hpp"
+#include "tracker/engine.hpp"
 
 namespace fatrack::bindings {
 namespace {
 
+using namespace py::literals;
 using tracking::Piece;
 using tracking::Report;
 
-class Fields {
+// Mixtures as their means and covariances.
+class Moments {
  public:
-  explicit Fields(py::handle object) : dict_(object) {
-    require(py::isinstance<py::dict>(object), "settings must be a dict");
-  }
-  [[nodiscard]] py::handle operator[](const char* name) const {
-    PyObject* value = PyDict_GetItemString(dict_.ptr(), name);
-    if (value == nullptr) {
-      throw InputError(std::string("settings lack ") + name);
+  Moments(Index count, tracking::MixtureShape shape)
+      : means({count, Index{shape.size}}),
+        covariances({count, Index{shape.size}, Index{shape.size}}),
+        shape_(shape),
+        mean_values_(means.mutable_data()),
+        covariance_values_(covariances.mutable_data()) {}
+
+  void set(Index first_row, std::span<const double> states) const {
+    const Index size = shape_.size;
+    tracking::LocalGaussian collapsed(shape_.size);
+    for (Index k = 0; k < std::ssize(states) / shape_.length(); ++k) {
+      tracking::collapse({&states[k * shape_.length()], shape_}, collapsed.view());
+      std::ranges::copy(collapsed.view().mean(), mean_values_ + ((first_row + k) * size));
+      std::ranges::copy(collapsed.view().covariance(),
+                        covariance_values_ + ((first_row + k) * size * size));
     }
-    return value;
   }
-  [[nodiscard]] double real(const char* name) const {
-    return (*this)[name].is_none() ? kNaN : to_number<double>((*this)[name], name);
-  }
-  [[nodiscard]] int count(const char* name, int most) const {
-    return to_count((*this)[name], name, 0, most);
-  }
-  [[nodiscard]] std::vector<double> matrix(const char* name) const {
-    if ((*this)[name].is_none()) {
-      return {};
-    }
-    const auto array = to_array<double>((*this)[name], name, {kAny, kAny});
-    return {array.data(), array.data() + array.size()};
-  }
+
+  Array<double> means;
+  Array<double> covariances;
 
  private:
-  py::handle dict_;
+  tracking::MixtureShape shape_;
+  double* mean_values_;
+  double* covariance_values_;
 };
 
-tracking::Model to_model(const Fields& fields) {
-  tracking::Model model{
-      .state_size = fields.count("state_size", tracking::kMaxState),
-      .measurement_size = fields.count("measurement_size", tracking::kMaxMeasurement),
-      .order = fields.count("order", 3),
-      .drive_std = fields.real("drive_std"),
-      .transition = fields.matrix("transition"),
-      .process_noise = fields.matrix("process_noise"),
-      .polar = fields.count("polar", 1) == 1,
-      .observation = fields.matrix("observation"),
-      .measurement_noise = fields.matrix("measurement_noise")};
-  model.validate();
-  return model;
-}
-
-tracking::Settings to_settings(const Fields& fields) {
-  return {.model = to_model(fields),
-          .association = static_cast<tracking::Association>(fields.count("association", 1)),
-          .feature = static_cast<tracking::FeatureModel>(fields.count("feature", 3)),
-          .detection_probability = fields.real("detection_probability"),
-          .clutter_density = fields.real("clutter_density"),
-          .gate = fields.real("gate"),
-          .bias = fields.real("B"),
-          .threshold = fields.real("eta"),
-          .feature_accel_std = fields.real("feature_accel_std"),
-          .feature_std = fields.real("feature_std"),
-          .confirm_score = fields.real("confirm_score"),
-          .max_misses = fields.count("max_misses", 1000000),
-          .max_speed = fields.real("max_speed"),
-          .threads = fields.count("threads", 1024)};
-}
-
-// Grouped by track, in order of id. The first two arrays are the ids and where each one's rows
-// start.
-py::tuple to_table(Report report, const tracking::Settings& settings) {
+// Grouped by track, in order of id. Each track's rows begin at its entry of "starts".
+py::dict to_table(Report report, const tracking::Context& context) {
   constexpr Index kWorthAThread = 512;
-  const Index size = settings.model.state_size;
+  const tracking::MixtureShape shape = context.filter.shape();
   std::erase_if(report, [](const Piece& piece) { return piece.entries.empty(); });
   std::ranges::stable_sort(report, {}, &Piece::id);
   py::list ids;
@@ -92,121 +60,129 @@ py::tuple to_table(Report report, const tracking::Settings& settings) {
     first_rows.push_back(std::exchange(count, count + std::ssize(report[k].entries)));
   }
   starts.append(count);
+  const Moments moments(count, shape);
   Array<double> times(count);
-  Array<double> means({count, size});
-  Array<double> covariances({count, size, size});
+  Array<double> existence(count);
   Array<std::int64_t> rows(count);
   Array<Complex> features(count);
   Array<Complex> samples(count);
   Array<bool> used(count);
-  parallel_for(std::ssize(report), kWorthAThread, settings.threads,
+  // The smoother needs each mode's state; with one mode, those are the moments.
+  Array<double> mixtures({count, shape.modes > 1 ? shape.length() : 0});
+  parallel_for(std::ssize(report), kWorthAThread, context.options.threads,
                [&](Index begin, Index end, int) {
                  for (Index k = begin; k < end; ++k) {
-                   const double* state = report[k].states.data();
                    Index row = first_rows[k];
+                   moments.set(row, report[k].states);
+                   if (shape.modes > 1) {
+                     std::ranges::copy(report[k].states, mixtures.mutable_data(row));
+                   }
                    for (const Piece::Entry& entry : report[k].entries) {
                      times.mutable_data()[row] = entry.time;
+                     existence.mutable_data()[row] = entry.existence;
                      rows.mutable_data()[row] = entry.row;
                      features.mutable_data()[row] = entry.feature;
                      samples.mutable_data()[row] = entry.sample;
-                     used.mutable_data()[row] = entry.feature_used;
-                     std::copy_n(state, size, means.mutable_data() + (row * size));
-                     std::copy_n(state + size, size * size,
-                                 covariances.mutable_data() + (row * size * size));
-                     state += size * (size + 1);
-                     ++row;
+                     used.mutable_data()[row++] = entry.feature_used;
                    }
                  }
                });
-  return py::make_tuple(ids, starts, times, means, covariances, rows, features, samples, used);
+  return py::dict("ids"_a = ids, "starts"_a = starts, "time"_a = times, "mean"_a = moments.means,
+                  "covariance"_a = moments.covariances, "detection"_a = rows,
+                  "feature"_a = features, "sample"_a = samples, "feature_used"_a = used,
+                  "existence"_a = existence, "mixture"_a = mixtures);
 }
 
 class Engine {
  public:
-  explicit Engine(py::handle settings) : engine_(to_settings(Fields(settings))) {}
+  explicit Engine(py::handle options)
+      : engine_(std::make_unique<tracking::Engine>(to_tracker_options(options))) {}
 
   void set_known_tracks(py::handle means_in, py::handle covariances_in) {
-    const Index size = engine_.settings().model.state_size;
+    const Index size = context().filter.shape().size;
     const auto means = to_array<double>(means_in, "mean", {kAny, size});
     const auto covariances =
         to_array<double>(covariances_in, "covariance", {means.shape(0), size, size});
-    engine_.set_known_tracks(view(means), view(covariances));
+    engine_->set_known_tracks(view(means), view(covariances));
   }
 
   void add_scans(py::handle times_in, py::handle starts_in, py::handle positions_in,
-                 py::handle features_in) {
-    const Index width = engine_.settings().model.measurement_size;
+                 py::handle features_in, py::handle inferred_in, py::handle period) {
+    const Index width = context().filter.sensor().size();
     const auto times = to_array<double>(times_in, "times", {kAny});
-    const auto starts_array = to_array<std::int64_t>(starts_in, "starts", {times.size() + 1});
+    const auto starts = to_array<std::int64_t>(starts_in, "starts", {times.size() + 1});
     const auto positions = to_array<double>(positions_in, "position", {kAny, width});
     const auto features = to_array<Complex>(features_in, "feature", {positions.shape(0)});
-    const auto starts = view(starts_array);
-    require(
-        starts.front() >= 0 && starts.back() <= features.size() && std::ranges::is_sorted(starts),
-        "starts must rise, and stay within the detections");
+    const auto inferred = to_array<bool>(inferred_in, "is_inferred", {times.size()});
+    const tracking::ScanBatch batch{view(times),     view(starts),
+                                    view(positions), view(features),
+                                    view(inferred),  to_number<double>(period, "period")};
+    require(batch.starts.front() >= 0 && batch.starts.back() <= features.size() &&
+                std::ranges::is_sorted(batch.starts),
+            "starts must rise, and stay within the detections");
     const py::gil_scoped_release release;
     const Team team;
-    engine_.add_scans(view(times), starts, view(positions), view(features));
+    engine_->add_scans(batch);
   }
 
-  [[nodiscard]] py::tuple samples() const {
-    const tracking::Memory& memory = engine_.memory();
-    const Index rows = std::ssize(memory.tracks);
-    const Index columns = std::ssize(memory.scans);
+  [[nodiscard]] py::dict samples() {
+    const tracking::TrackStore& store = context().store;
+    const Index rows = engine_->confirmed_tracks();
+    const Index columns = store.end_scan() - store.first_scan();
     require(columns > 0, "there is no scan yet");
     Array<std::int64_t> ids(rows);
     Array<Complex> taken({rows, columns});
     Array<double> trust({rows, columns});
     Array<Complex> fitted({rows, columns});
-    std::ranges::transform(memory.tracks, ids.mutable_data(), &tracking::Track::id);
-    engine_.read_samples(mutable_view(taken), mutable_view(trust), mutable_view(fitted));
-    return py::make_tuple(ids, memory.scans.front().time, memory.scans.back().time, taken, trust,
-                          fitted);
+    engine_->read_samples(
+        {mutable_view(ids), mutable_view(taken), mutable_view(trust), mutable_view(fitted)});
+    return py::dict("ids"_a = ids, "start"_a = store.scan(store.first_scan()).time,
+                    "end"_a = store.scan(store.end_scan() - 1).time, "samples"_a = taken,
+                    "trust"_a = trust, "fitted"_a = fitted);
   }
 
   Index refilter(py::handle fitted_in, py::handle mean_in, py::handle variance_in) {
-    const Index rows = std::ssize(engine_.memory().tracks);
+    const Index rows = engine_->confirmed_tracks();
     const auto fitted = to_array<Complex>(fitted_in, "fitted", {rows, kAny});
     const Index columns = fitted.shape(1);
     const auto mean = to_array<Complex>(mean_in, "mean", {rows, columns});
     const auto variance = to_array<double>(variance_in, "variance", {rows, columns});
     const py::gil_scoped_release release;
     const Team team;
-    engine_.set_forecasts(columns, view(fitted), view(mean), view(variance));
-    return engine_.refilter();
+    return engine_->refilter({columns, view(fitted), view(mean), view(variance)});
   }
 
-  void rescue() {
+  void search_paths() {
     const py::gil_scoped_release release;
     const Team team;
-    engine_.rescue();
+    engine_->search_paths();
   }
 
   void finalise(py::handle end, py::handle keep) {
     const Team team;
-    engine_.finalise(to_number<Index>(end, "end"), to_number<Index>(keep, "keep"), report_);
+    engine_->finalise(to_number<Index>(end, "end"), to_number<Index>(keep, "keep"), report_);
   }
 
-  void finish() { engine_.finish(report_); }
+  void finish() { engine_->finish(report_); }
 
-  py::tuple take() { return to_table(std::exchange(report_, {}), engine_.settings()); }
+  py::dict take() { return to_table(std::exchange(report_, {}), context()); }
 
-  [[nodiscard]] py::tuple newest() const {
-    Report report;
-    engine_.report_newest(report);
-    return to_table(std::move(report), engine_.settings());
+  [[nodiscard]] py::dict newest() const {
+    return to_table(tracking::report_newest(context()), context());
   }
 
-  // Scans seen, tracks confirmed, and the clutter density that the detections suggest.
-  [[nodiscard]] py::tuple progress() const {
-    const tracking::Memory& memory = engine_.memory();
-    return py::make_tuple(memory.end_scan(), memory.next_id,
-                          memory.clutter_density.density(engine_.settings().model));
+  [[nodiscard]] py::dict status() const {
+    const tracking::TrackStore& store = context().store;
+    return py::dict("scans"_a = store.end_scan(), "rows"_a = store.rows_taken_in(),
+                    "ids_given"_a = store.ids_given(),
+                    "clutter_density"_a = context().environment.background.mean_density());
   }
 
-  [[nodiscard]] py::dict save() const {
+  [[nodiscard]] py::dict save() {
+    Archive archive;
+    engine_->archive(archive);
     py::dict columns;
-    for (const auto& [name, values] : tracking::save_memory(engine_.memory())) {
+    for (const auto& [name, values] : archive.finish()) {
       columns[name.c_str()] = Array<double>(std::ssize(values), values.data());
     }
     return columns;
@@ -214,45 +190,55 @@ class Engine {
 
   void load(py::handle saved) {
     require(py::isinstance<py::dict>(saved), "the saved state must be a dict of arrays");
-    tracking::Columns columns;
+    Columns columns;
     for (const auto& [name, values] : py::reinterpret_borrow<py::dict>(saved)) {
       const auto array = to_array<double>(values, "a saved column", {kAny});
       columns[py::str(name).attr("encode")("ascii", "replace").cast<std::string>()].assign(
           array.data(), array.data() + array.size());
     }
-    engine_.restore(tracking::load_memory(engine_.settings(), columns));
+    auto loaded = std::make_unique<tracking::Engine>(context().options);
+    Archive archive(columns);
+    loaded->archive(archive);
+    archive.finish();
+    engine_ = std::move(loaded);
   }
 
  private:
-  tracking::Engine engine_;
+  [[nodiscard]] const tracking::Context& context() const { return engine_->context(); }
+
+  std::unique_ptr<tracking::Engine> engine_;
   Report report_;
 };
 
-py::tuple smooth(py::handle settings, py::handle times_in, py::handle means_in,
-                 py::handle covariances_in) {
-  const tracking::Model model = to_model(Fields(settings));
-  const Index size = model.state_size;
+py::tuple smooth(py::handle options, py::handle period_in, py::handle times_in,
+                 py::handle states_in) {
+  const tracking::Motion motion(to_motion_options(options));
+  const tracking::MixtureShape shape{motion.state_size(), motion.modes()};
+  const auto period = to_number<double>(period_in, "period");
   const auto times = to_array<double>(times_in, "time", {kAny});
-  const Index count = times.size();
-  Array<double> means({count, size}, to_array<double>(means_in, "mean", {count, size}).data());
-  Array<double> covariances(
-      {count, size, size},
-      to_array<double>(covariances_in, "covariance", {count, size, size}).data());
+  const auto filtered = to_array<double>(states_in, "states", {times.size(), shape.length()});
+  const Moments moments(times.size(), shape);
   {
     const py::gil_scoped_release release;
-    tracking::smooth_states(model, view(times), means.mutable_data(), covariances.mutable_data());
+    std::vector<double> states(filtered.data(), filtered.data() + filtered.size());
+    tracking::smooth(motion, period, view(times), states);
+    moments.set(0, states);
   }
-  return py::make_tuple(means, covariances);
+  return py::make_tuple(moments.means, moments.covariances);
 }
 
-py::tuple motion_matrices(py::handle settings, py::handle seconds) {
-  const tracking::Model model = to_model(Fields(settings));
-  const Index size = model.state_size;
-  py::array_t<double, py::array::f_style> transition({size, size});
-  py::array_t<double, py::array::f_style> noise({size, size});
-  tracking::motion_matrices(model, to_number<double>(seconds, "seconds"), transition.mutable_data(),
-                            noise.mutable_data());
-  return py::make_tuple(transition, noise);
+// With several modes, the noise is their mean.
+py::tuple motion_matrices(py::handle options, py::handle seconds) {
+  const tracking::Motion motion(to_motion_options(options));
+  const Index size = motion.state_size();
+  tracking::Transition step{};
+  motion.transition(to_number<double>(seconds, "seconds"), 1, step);
+  for (double& value : step.noise) {
+    value *= motion.mean_drive();
+  }
+  using ByColumns = py::array_t<double, py::array::f_style>;
+  return py::make_tuple(ByColumns({size, size}, step.matrix.data()),
+                        ByColumns({size, size}, step.noise.data()));
 }
 
 }  // namespace
@@ -264,12 +250,12 @@ void bind_tracking(py::module_& module) {
       .def("add_scans", &Engine::add_scans)
       .def("samples", &Engine::samples)
       .def("refilter", &Engine::refilter)
-      .def("rescue", &Engine::rescue)
+      .def("search_paths", &Engine::search_paths)
       .def("finalise", &Engine::finalise)
       .def("finish", &Engine::finish)
       .def("take", &Engine::take)
       .def("newest", &Engine::newest)
-      .def("progress", &Engine::progress)
+      .def("status", &Engine::status)
       .def("save", &Engine::save)
       .def("load", &Engine::load);
   module.def("motion_matrices", motion_matrices);

@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fatrack import _version
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.spectral.program import Solution, solve, solve_many
 from fatrack.spectral.spectrum import Spectrum, estimate_spectrum
@@ -14,10 +15,12 @@ from fatrack.tracking.models import (
     ConstantVelocity,
     LinearMotion,
     LinearSensor,
+    Manoeuvring,
     Polar,
 )
+from fatrack.tracking.track import Track
 from fatrack.tracking.tracker import Tracker, track
-from fatrack.tracking.tracks import Track, Tracks
+from fatrack.tracking.tracks import Tracks
 
 if TYPE_CHECKING:
     from fatrack import reference
@@ -34,7 +37,7 @@ if TYPE_CHECKING:
     from fatrack.simulation.simulate import simulate
     from fatrack.simulation.study import study
 
-__version__ = "0.1.0"
+__version__ = _version.VERSION
 
 __all__ = [
     "Cartesian",
@@ -46,6 +49,7 @@ __all__ = [
     "InputError",
     "LinearMotion",
     "LinearSensor",
+    "Manoeuvring",
     "Polar",
     "Profiles",
     "Scene",

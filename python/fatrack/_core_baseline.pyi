@@ -1,6 +1,6 @@
 # The compiled core. `_core_avx2` is the same code built for newer processors.
 from collections.abc import Mapping
-from typing import TypeAlias
+from typing import TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,10 +8,34 @@ from numpy.typing import NDArray
 _Real: TypeAlias = NDArray[np.float64]
 _Complex: TypeAlias = NDArray[np.complex128]
 _Int: TypeAlias = NDArray[np.int64]
-# ids, each track's first row, time, mean, covariance, detection, feature, sample, feature_used
-_Table: TypeAlias = tuple[
-    list[int], list[int], _Real, _Real, _Real, _Int, _Complex, _Complex, NDArray[np.bool_]
-]
+_Bool: TypeAlias = NDArray[np.bool_]
+
+class _Table(TypedDict):
+    ids: list[int]
+    starts: list[int]  # each track's first row, and the end of the last
+    time: _Real
+    mean: _Real
+    covariance: _Real
+    detection: _Int
+    feature: _Complex
+    sample: _Complex
+    feature_used: _Bool
+    existence: _Real
+    mixture: _Real
+
+class _Window(TypedDict):
+    ids: _Int
+    start: float
+    end: float
+    samples: _Complex
+    trust: _Real
+    fitted: _Complex
+
+class _Status(TypedDict):
+    scans: int
+    rows: int
+    ids_given: int
+    clutter_density: float
 
 def has_avx2() -> bool: ...
 def solve(
@@ -46,9 +70,9 @@ def project_psd(matrix: _Complex, /) -> _Complex: ...
 def bound_polynomial(coefficients: _Complex, /) -> float: ...
 def assign_nearest(log_likelihoods: _Real, B: float, eta: float, /) -> _Int: ...
 def marginalise(weights: _Real, /) -> _Real: ...
-def motion_matrices(settings: Mapping[str, object], seconds: float, /) -> tuple[_Real, _Real]: ...
+def motion_matrices(motion: Mapping[str, object], seconds: float, /) -> tuple[_Real, _Real]: ...
 def smooth(
-    settings: Mapping[str, object], time: _Real, mean: _Real, covariance: _Real, /
+    motion: Mapping[str, object], period: float, time: _Real, states: _Real, /
 ) -> tuple[_Real, _Real]: ...
 def read_rows(
     body: memoryview,
@@ -61,18 +85,25 @@ def read_rows(
 ) -> tuple[list[_Real | _Int | _Complex | list[str | float] | None], NDArray[np.bool_], str]: ...
 
 class Engine:
-    def __init__(self, settings: Mapping[str, object], /) -> None: ...
+    def __init__(self, options: Mapping[str, object], /) -> None: ...
     def set_known_tracks(self, mean: _Real, covariance: _Real, /) -> None: ...
     def add_scans(
-        self, times: _Real, starts: _Int, position: _Real, feature: _Complex, /
+        self,
+        times: _Real,
+        starts: _Int,
+        position: _Real,
+        feature: _Complex,
+        is_inferred: _Bool,
+        period: float,
+        /,
     ) -> None: ...
-    def samples(self) -> tuple[_Int, float, float, _Complex, _Real, _Complex]: ...
+    def samples(self) -> _Window: ...
     def refilter(self, fitted: _Complex, mean: _Complex, variance: _Real, /) -> int: ...
-    def rescue(self) -> None: ...
+    def search_paths(self) -> None: ...
     def finalise(self, end: int, keep: int, /) -> None: ...
     def finish(self) -> None: ...
     def take(self) -> _Table: ...
     def newest(self) -> _Table: ...
-    def progress(self) -> tuple[int, int, float]: ...
+    def status(self) -> _Status: ...
     def save(self) -> dict[str, _Real]: ...
     def load(self, columns: Mapping[str, _Real], /) -> None: ...

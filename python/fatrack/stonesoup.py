@@ -22,8 +22,9 @@ from fatrack.errors import InputError
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.layout import Layout
+from fatrack.tracking.track import Track
 from fatrack.tracking.tracker import Tracker
-from fatrack.tracking.tracks import Track, Tracks
+from fatrack.tracking.tracks import Tracks
 
 __all__ = ["FeatureAidedTracker"]
 
@@ -51,7 +52,7 @@ def _feature(metadata: Mapping[str, Any], key: str) -> complex:
 def _state_order(layout: Layout) -> list[int]:
     """Stone Soup keeps each axis's derivatives together: x, vx, y, vy."""
     size = len(layout.state_names)
-    if not layout.model["order"]:
+    if not layout.motion["order"]:
         return list(range(size))
     return [index for axis in range(layout.axes) for index in range(axis, size, layout.axes)]
 
@@ -181,7 +182,7 @@ def _append(
     if len(target):
         F, Q = map(
             reordered,
-            core.motion_matrices(layout.model, (stamp - target.timestamp).total_seconds()),
+            core.motion_matrices(layout.motion, (stamp - target.timestamp).total_seconds()),
         )
         model = LinearGaussianTimeInvariantTransitionModel(transition_matrix=F, covariance_matrix=Q)
         prediction = GaussianStatePrediction(
@@ -205,4 +206,5 @@ def _append(
     metadata[feature_key] = (
         [float(sample.real), float(sample.imag)] if np.isfinite(sample) else None
     )
+    metadata["existence"] = float(track.existence[index])
     metadata["feature_used"] = bool(track.feature_used[index])

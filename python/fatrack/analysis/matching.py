@@ -1,4 +1,4 @@
-"""Sets tracks against targets scan by scan: GOSPA and identity switches."""
+"""Sets tracks against targets scan by scan: GOSPA, IDF1 and identity switches."""
 
 import math
 from collections import Counter
@@ -24,6 +24,8 @@ class Matching(NamedTuple):
     switches: int
     together: Counter[tuple[int, int]]
     """How many scans each (target, track) pair was matched."""
+    identified: int
+    """The states within the cutoff, under the best one-to-one pairing of tracks with targets."""
 
 
 _PAIRS_AT_A_TIME = 500_000
@@ -82,11 +84,14 @@ def match(
     pairs: dict[int, int] = {}
     switches = 0
     ceiling = cutoff**2
+    near = np.zeros((len(targets), len(tracks)), np.int32)
     history: list[tuple[int, int]] = []
     for scan, costs in enumerate(_costs(true_position, true_starts, position, starts, ceiling)):
         values[scan] = _gospa(costs, ceiling)
         alive = target_of[true_starts[scan] : true_starts[scan + 1]]
-        free = {track: k for k, track in enumerate(track_of[starts[scan] : starts[scan + 1]])}
+        shown = track_of[starts[scan] : starts[scan + 1]]
+        near[np.array(alive, int)[:, None], shown] += costs < ceiling
+        free = {track: k for k, track in enumerate(shown)}
         before, pairs, lonely = pairs, {}, []
         for row, target in enumerate(alive):
             track = before.get(target, -1)
@@ -103,4 +108,5 @@ def match(
                     switches += last_track.get(target, track) != track
                     pairs[target] = last_track[target] = track
         history += pairs.items()
-    return Matching(values, switches, Counter(history))
+    identified = int(near[linear_sum_assignment(near, maximize=True)].sum())
+    return Matching(values, switches, Counter(history), identified)

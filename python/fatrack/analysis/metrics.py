@@ -11,7 +11,7 @@ from fatrack._arrays import IntArray, RealArray, check_positive, check_type
 from fatrack.analysis.matching import Matching, Placed, match
 from fatrack.analysis.truth import Path, Truth
 from fatrack.errors import InputError
-from fatrack.tracking.tracks import Track
+from fatrack.tracking.track import Track
 
 # In position standard deviations.
 _LOST_ERROR = 10
@@ -28,6 +28,7 @@ class Measure(NamedTuple):
     is_share: bool = False
 
 
+# A study's blocks store these by their place, so new ones go last.
 MEASURES = {
     "continuity": Measure("continuity", is_share=True),
     "held": Measure("tracks held", is_share=True),
@@ -40,6 +41,8 @@ MEASURES = {
     "vibration_found": Measure("vibration within 0.01 Hz", is_share=True),
     "identity_switches": Measure("identity switches"),
     "gospa": Measure("GOSPA"),
+    "idf1": Measure("IDF1", is_share=True),
+    "false_tracks": Measure("false tracks"),
 }
 _ROW = {name: row for row, name in enumerate(MEASURES)}
 
@@ -105,6 +108,11 @@ def evaluate(
     scores = Scores(np.zeros((len(MEASURES), 2)), times, np.zeros((len(times), 3)))
     scores._add("gospa", matching.gospa.sum(), len(times))
     scores._add("identity_switches", matching.switches, 1)
+    scores._add("idf1", 2 * matching.identified, sum(map(len, (*true_scans, *track_scans))))
+    on_target = np.zeros(len(tracks))
+    for (_, place), count in matching.together.items():
+        on_target[place] += count
+    scores._add("false_tracks", np.sum(2 * on_target < [len(own) for own in track_scans]), 1)
     for target, scans, index in zip(
         truth, true_scans, _partners(tracks, true_scans, track_scans, matching), strict=True
     ):

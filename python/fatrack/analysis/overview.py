@@ -16,7 +16,7 @@ from fatrack.analysis.drawing import (
 )
 from fatrack.analysis.truth import Truth
 from fatrack.tracking.detections import Detections
-from fatrack.tracking.tracks import Track, Tracks
+from fatrack.tracking.track import Track
 
 _MOST_SPECTRA = 12
 _MOST_LABELS = 40
@@ -100,7 +100,10 @@ def _draw_spectrum(axes: Axes, track: Track) -> None:
 
 
 def draw_overview(
-    tracks: Tracks, detections: Detections | None, figure: Figure | None = None
+    tracks: Sequence[Track],
+    detections: Detections | None,
+    method: str,
+    figure: Figure | None = None,
 ) -> Figure:
     sampled = [track for track in tracks if np.isfinite(track.sample).sum() > 1]
     shown = sorted(
@@ -113,7 +116,7 @@ def draw_overview(
     scene = figure.add_subplot(grid[:, 0])
     draw_scene(scene, tracks, detections)
     some = f"; spectra of the {len(shown)} longest" if len(shown) < len(sampled) else ""
-    scene.set_title(f"{tracks._origin.config.method}: {len(tracks)} track(s){some}")
+    scene.set_title(f"{method}: {len(tracks)} track(s){some}")
     for index, track in enumerate(shown):
         axes = figure.add_subplot(grid[index % rows, 1 + index // rows])
         _draw_spectrum(axes, track)
@@ -122,7 +125,9 @@ def draw_overview(
     return figure
 
 
-def draw_comparison(results: Mapping[str, Tracks], detections: Detections, truth: Truth) -> Figure:
+def draw_comparison(
+    results: Mapping[str, Sequence[Track]], detections: Detections, truth: Truth
+) -> Figure:
     """One panel for each titled result, close in on the targets."""
     figure = new_figure(4.2 * len(results), 4.6)
     panels = figure.subplots(1, len(results), squeeze=False)[0]

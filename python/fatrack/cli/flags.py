@@ -17,7 +17,10 @@ def _reading(name: str, text: str, metavar: str) -> Any:
 Folder = Annotated[
     Path, typer.Option("-o", "--output", help="The folder for the results.", metavar="DIR")
 ]
-SceneName = Annotated[str, typer.Argument(metavar="SCENE", help="paper, crowded, or a TOML file.")]
+SceneName = Annotated[
+    str,
+    typer.Argument(metavar="SCENE", help="paper, crowded, turns, patchy, faint, or a TOML file."),
+]
 Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 Wavelength = Annotated[
     float | None, typer.Option(help="In metres; gives the vibration's displacement.")

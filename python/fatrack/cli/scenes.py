@@ -49,7 +49,7 @@ def demo(
         ] = tracks
     pictures = {
         "methods.png": draw_comparison(panels, run.detections, run.truth),
-        "overview.png": draw_overview(tracks, run.detections),
+        "overview.png": draw_overview(tracks, run.detections, method),
     }
     write_folder(output, {name: png_bytes(figure) for name, figure in pictures.items()})
 

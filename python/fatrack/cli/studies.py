@@ -13,7 +13,16 @@ from fatrack.cli.printing import number, progress_bar, say, show_table, write_fo
 if TYPE_CHECKING:
     from fatrack.simulation.study import StudyResult
 
-_SHOWN = ("continuity", "held", "rmse", "rmse_all", "identity_switches", "gospa")
+_SHOWN = (
+    "continuity",
+    "held",
+    "rmse",
+    "rmse_all",
+    "identity_switches",
+    "gospa",
+    "idf1",
+    "false_tracks",
+)
 
 
 def show_study(result: "StudyResult", names: Sequence[str] = _SHOWN) -> None:

@@ -17,12 +17,16 @@ from fatrack.tracking.config import METHODS
 _OUTPUTS = ("tracks.csv", "summary.csv", "lines.csv", "overview.png", "config.toml")
 
 
-def _model(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Sensor and motion")
+def _model(text: str, metavar: str | None = None) -> Any:
+    return typer.Option(help=text, metavar=metavar, rich_help_panel="Sensor and motion")
 
 
 def _setting(text: str) -> Any:
     return typer.Option(help=text, rich_help_panel="Tracker")
+
+
+def _papers(text: str, *names: str) -> Any:
+    return typer.Option(*names, help=text, rich_help_panel="The paper's methods")
 
 
 def track(
@@ -51,7 +55,10 @@ def track(
         bool, typer.Option("--smooth", help="Add smoothed states to tracks.csv.")
     ] = False,
     position_std: Annotated[float | None, _model("The noise of a position or range, in m.")] = None,
-    accel_std: Annotated[float | None, _model("How hard targets accelerate, in m/s².")] = None,
+    accel_std: Annotated[
+        str | None,
+        _model("How hard targets accelerate, in m/s². Several, as in 0.2,5, interact.", "A[,B]"),
+    ] = None,
     jerk_std: Annotated[float | None, _model("In m/s³; selects constant acceleration.")] = None,
     bearing_std_deg: Annotated[float | None, _model("Selects a polar sensor.")] = None,
     elevation_std_deg: Annotated[float | None, _model("Makes a polar sensor 3-D.")] = None,
@@ -62,17 +69,35 @@ def track(
     method: Annotated[
         str | None, _setting(f"{', '.join(METHODS)}. The first is the default.")
     ] = None,
-    solver: Annotated[str | None, _setting("For fa-nn-jpdaf: newton or admm.")] = None,
-    detection_probability: Annotated[float | None, _setting("0.9 unless given.")] = None,
+    solver: Annotated[str | None, _papers("For fa-nn-jpdaf: newton or admm.")] = None,
+    detection_probability: Annotated[
+        float | None, _setting("Where learning it starts; 0.9 unless given.")
+    ] = None,
     clutter_density: Annotated[
-        float | None, _setting("A scan and metre (or m², m³). Estimated unless given.")
+        float | None, _setting("A scan and metre (or m², m³). Mapped unless given.")
     ] = None,
-    feature_std: Annotated[
-        float | None, _setting("For the paper's methods. Estimated unless given.")
-    ] = None,
+    feature_std: Annotated[float | None, _papers("The I/Q noise. Estimated unless given.")] = None,
     window: Annotated[int | None, _setting("Scans fitted together; 32 unless given.")] = None,
-    max_speed: Annotated[float | None, _setting("Of a new track, in m/s.")] = None,
+    max_speed: Annotated[
+        float | None, _setting("Of a new track, in m/s. Learnt unless given.")
+    ] = None,
     threads: Annotated[int | None, _setting("All cores unless given.")] = None,
+    overlap: Annotated[int | None, _setting("Scans that a window shares with the next.")] = None,
+    gate: Annotated[float | None, _setting("On the squared Mahalanobis distance.")] = None,
+    confirm_score: Annotated[
+        float | None, _setting("Raise it for fewer false tracks; 9 unless given.")
+    ] = None,
+    max_misses: Annotated[
+        int | None, _setting("Misses in a row that end a track. Unless given, existence decides.")
+    ] = None,
+    B: Annotated[float | None, _papers("The association's bias; 0 unless given.", "--B")] = None,
+    eta: Annotated[float | None, _papers("The association's threshold; 0.15 unless given.")] = None,
+    zeta: Annotated[float | None, _papers("The weight of the overlap; 1 unless given.")] = None,
+    rho: Annotated[float | None, _papers("ADMM's penalty. Adapted unless given.")] = None,
+    tol: Annotated[float | None, _papers("The solver's relative gap; 1e-6 unless given.")] = None,
+    feature_accel_std: Annotated[
+        float | None, _papers("The process noise of augmented-nn-jpdaf.")
+    ] = None,
     column: flags.Columns = None,
     unit: flags.Units = None,
     scan_period: flags.ScanPeriod = None,
@@ -91,6 +116,10 @@ def track(
     options = flags.read_options(given) | {"scan_period": settings.scan_period}
     known = None if initial is None else read_initial(initial)
     is_live = str(file) == "-"
+    if accel_std is not None and isinstance(settings.motion, fatrack.Manoeuvring):
+        # A decimal comma would otherwise pass unnoticed.
+        modes = " and ".join(f"{value:g}" for value in settings.motion.accel_std)
+        say(f"Motion: interacting models of {modes} m/s²", aside=is_live)
     folder = output or (None if is_live else Path("out"))
     files = {"config.toml": config_toml(settings)}
     inputs = [file, initial, config]
@@ -134,7 +163,7 @@ def track(
             progress(index, len(tracks))
             _ = found.spectrum
         files = track_tables(tracks, detections, smooth=smooth) | files
-        files["overview.png"] = png_bytes(draw_overview(tracks, detections))
+        files["overview.png"] = png_bytes(draw_overview(tracks, detections, settings.method))
     write_folder(cast(Path, folder), files, inputs, aside=is_live)
     if not is_live:
         _summarise(tracks, detections, has_wavelength=settings.wavelength is not None)

@@ -70,7 +70,7 @@ def initial_csv(config: Config, initial: InitialTracks) -> bytes:
         Tracker(config, initial)
         .current()
         .to_dataframe()
-        .drop(columns=["detection", "i", "q", "feature_used"])
+        .drop(columns=["detection", "i", "q", "feature_used", "existence"])
     )
 
 

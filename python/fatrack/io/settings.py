@@ -17,7 +17,7 @@ from fatrack.io.options import ReadOptions
 from fatrack.io.table import naming
 from fatrack.io.text import decode
 from fatrack.tracking.config import Config
-from fatrack.tracking.models import Cartesian
+from fatrack.tracking.models import Cartesian, ConstantAcceleration, ConstantVelocity, Manoeuvring
 
 VERSION = 1
 
@@ -38,6 +38,16 @@ def config_toml(config: Config) -> bytes:
     return tomli_w.dumps({"version": VERSION, **config.to_dict()}).encode()
 
 
+def _motion(text: str) -> ConstantVelocity | Manoeuvring:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--accel-std is {text!r}; it must be a number, or several as in 0.2,5"
+        ) from None
+    return ConstantVelocity(*values) if len(values) == 1 else Manoeuvring(values)
+
+
 def config_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Config:
     """A file's settings, if there is a file, overridden by the command's flags that are not
     None."""
@@ -46,9 +56,10 @@ def config_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Config
     table |= {field.name: given[field.name] for field in fields(Config) if field.name in given}
     if "accel_std" in given and "jerk_std" in given:
         raise InputError("give --accel-std or --jerk-std, not both")
-    for name, model in (("accel_std", "ConstantVelocity"), ("jerk_std", "ConstantAcceleration")):
-        if name in given:
-            table["motion"] = {"model": model, name: given[name]}
+    if "accel_std" in given:
+        table["motion"] = _motion(given["accel_std"])
+    if "jerk_std" in given:
+        table["motion"] = ConstantAcceleration(given["jerk_std"])
     sensor = table.get("sensor", {})
     check_type(sensor, "sensor", dict)
     polar = {

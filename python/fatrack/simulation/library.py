@@ -1,5 +1,6 @@
 """The built-in scenes, and scene files."""
 
+import cmath
 import math
 from collections.abc import Callable
 from pathlib import Path
@@ -46,11 +47,62 @@ def _crowded() -> Scene:
     return Scene(targets, [(2800, 3200), (-200, 200)], scans=160, clutter_density=2e-4)
 
 
-BUILT_IN: dict[str, Callable[[], Scene]] = {"paper": _paper, "crowded": _crowded}
+_FIELD = [(2000, 4000), (-1000, 1000)]
+
+
+def _traffic(seconds: float, speed: float, turn_accel: float = 0) -> list[Target]:
+    """Eight targets that set out from a ring, roughly towards its middle, and come and go."""
+    targets = []
+    for index in range(8):
+        bearing = 2.4 * index  # the golden angle spreads them evenly
+        own_speed = speed * (0.7 + 0.1 * (5 * index % 8))
+        start = cmath.rect(450 + 30 * index, bearing) + 3000
+        velocity = cmath.rect(own_speed, bearing + math.pi + 0.5 * math.sin(3 * index))
+        birth = round(seconds * (3 * index % 8) / 32)
+        # A quarter turn or so, every half minute, always to the same side so as to stay in view.
+        rate = (-1) ** index * turn_accel * (1 - 0.07 * index) / own_speed
+        starts = [birth + 12 + 2 * index + 30 * leg for leg in range(4)]
+        targets.append(
+            Target(
+                (start.real, start.imag),
+                (velocity.real, velocity.imag),
+                vibration_hz=0.1 + 0.04 * index,
+                vibration_amplitude=0.015,
+                birth=birth,
+                death=seconds * (1 - (5 * index % 8) / 32),
+                turns=[(time, time + 1.8 / abs(rate), rate) for time in starts] if rate else None,
+            )
+        )
+    return targets
+
+
+def _turns() -> Scene:
+    return Scene(_traffic(120, 14, 6), _FIELD, 120, 1, accel_std=(0.2, 5), clutter_density=5e-6)
+
+
+def _patchy() -> Scene:
+    centres = [(2750, -250), (3350, 150), (2900, 400), (3500, -550)]
+    patches = [(*centre, 60, 8) for centre in centres]
+    return Scene(_traffic(200, 5), _FIELD, 200, 1, clutter_density=7e-6, clutter_patches=patches)
+
+
+def _faint() -> Scene:
+    return Scene(
+        _traffic(200, 5), _FIELD, 200, 1, detection_probability=0.4, clutter_density=2.5e-6
+    )
+
+
+BUILT_IN: dict[str, Callable[[], Scene]] = {
+    "paper": _paper,
+    "crowded": _crowded,
+    "turns": _turns,
+    "patchy": _patchy,
+    "faint": _faint,
+}
 
 
 def load_scene(source: PathLike) -> Scene:
-    """A built-in scene ("paper" or "crowded"), or a TOML file's.
+    """A built-in scene ("paper", "crowded", "turns", "patchy" or "faint"), or a TOML file's.
 
     A file may start from a built-in scene with `base = "paper"`.
     """

@@ -11,21 +11,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-import fatrack
 from fatrack._arrays import RealArray, check_choice, check_count, check_type
+from fatrack._version import VERSION
 from fatrack.analysis.metrics import MEASURES, Scores, evaluate
-from fatrack.errors import InputError
+from fatrack.errors import InputError, TrackingWarning
 from fatrack.simulation.limit import true_association
 from fatrack.simulation.scene import Scene
 from fatrack.simulation.simulate import Simulation, simulate
 from fatrack.tracking.config import METHODS, Config
+from fatrack.tracking.track import Track
 from fatrack.tracking.tracker import track
-from fatrack.tracking.tracks import Track
 
 LIMIT = "limit"
 # Part of the stored format: a block's number tells which runs it holds.
 BLOCK_RUNS = 20
-_SCENE_FIELDS = {field.name for field in fields(Scene)} - {"targets", "recordings", "region"}
+_SCENE_FIELDS = {field.name for field in fields(Scene)} - {
+    "targets",
+    "recordings",
+    "region",
+    "clutter_patches",
+}
 _CONFIG_FIELDS = {field.name for field in fields(Config)} - {"motion", "sensor", "method"}
 
 
@@ -116,7 +121,7 @@ class Plan:
                 for one in self.scene.recordings
             ],
         }
-        description = vars(self) | {"scene": scene, "fatrack": fatrack.__version__}
+        description = vars(self) | {"scene": scene, "fatrack": VERSION}
         return dict(json.loads(json.dumps(description)))
 
 
@@ -132,7 +137,7 @@ def score(simulation: Simulation, config: Config | None) -> Scores:
         return evaluate(true_association(simulation), truth, position_std, vibration_hz=[])
     tracks = track(simulation.detections, config, simulation.initial)
     model = METHODS[config.method].feature
-    vibration: Sequence[float] | None = None if model == "predictive" else []
+    vibration: Sequence[float] | None = None if model == "lines" else []
     if model == "batch":
         vibration = [_papers_vibration(found) for found in tracks]
     return evaluate(tracks, truth, position_std, vibration_hz=vibration)
@@ -145,7 +150,7 @@ def run_block(plan: Plan, block: Block) -> Outcome:
     totals = np.zeros((len(runs), len(configs), len(MEASURES), 2))
     over_time = np.zeros((len(configs), scene.scans, 3))
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", fatrack.TrackingWarning)
+        warnings.simplefilter("ignore", TrackingWarning)
         for row, run in enumerate(runs):
             simulation = simulate(scene, (plan.seed, run))
             for column, config in enumerate(configs):

@@ -21,7 +21,7 @@ from fatrack._arrays import (
 from fatrack.errors import InputError
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import MAX_DETECTIONS
-from fatrack.tracking.models import Cartesian, ConstantVelocity
+from fatrack.tracking.models import Cartesian, ConstantVelocity, Manoeuvring
 
 MAX_ROWS = 20_000_000
 
@@ -41,6 +41,7 @@ class Target:
 
     The path is `position`, `velocity` and `acceleration` at `birth`, or a spline through
     `waypoints`, each (time, position...). The target exists from `birth` to `death`, in seconds.
+    `turns` bend a path of constant speed in the x-y plane: each is (start, end, radians a second).
     """
 
     position: Sequence[float] | float | None = None
@@ -52,6 +53,7 @@ class Target:
     amplitude: float = 1.0
     birth: float = 0.0
     death: float | None = None
+    turns: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
         for name in ("vibration_hz", "vibration_amplitude", "amplitude", "birth"):
@@ -78,6 +80,17 @@ class Target:
             if values.shape != given["position"].shape or values.shape not in ((1,), (2,), (3,)):
                 raise InputError(f"{name} is {values}; it needs the position's 1 to 3 coordinates")
             _freeze(self, **{name: _nested(values)})
+        if self.turns is not None:
+            self._check_turns(as_finite(self.turns, "turns"))
+
+    def _check_turns(self, turns: RealArray) -> None:
+        if turns.ndim != 2 or turns.shape[1] != 3:
+            raise InputError("turns must be rows of a start, an end and a rate in radians a second")
+        if (np.diff(np.r_[self.birth, turns[:, :2].ravel()]) < 0).any():
+            raise InputError("turns must follow the birth and each other in time, without overlap")
+        if self.axes < 2 or self.velocity is None or self.acceleration is not None:
+            raise InputError("turns need a velocity in 2 or 3 dimensions, and no acceleration")
+        _freeze(self, turns=_nested(turns))
 
     @property
     def axes(self) -> int:
@@ -96,7 +109,20 @@ class Target:
             np.array(value or [0.0] * self.axes)
             for value in (self.position, self.velocity, self.acceleration)
         )
-        return position + age * (velocity + age * acceleration / 2), velocity + age * acceleration
+        positions = position + age * (velocity + age * acceleration / 2)
+        velocities = velocity + age * acceleration
+        for start, end, rate in self.turns or ():
+            # Until this turn the path is right, and from its start it runs straight on.
+            since = np.maximum(time - start, 0)
+            within = np.minimum(since, end - start)
+            half = rate * within / 2
+            chord = within * np.sinc(half / np.pi) * np.exp(1j * half)
+            before = velocities[:, 0] + 1j * velocities[:, 1]
+            after = before * np.exp(2j * half)
+            shift = before * (chord - since) + after * (since - within)
+            positions[:, :2] += np.column_stack([shift.real, shift.imag])
+            velocities[:, :2] = np.column_stack([after.real, after.imag])
+        return positions, velocities
 
 
 @dataclass(frozen=True, repr=False)
@@ -108,7 +134,7 @@ class Scene:
     scans: int = 80
     scan_period: float = 0.5
     position_std: float = 5.0
-    accel_std: float = 0.2
+    accel_std: float | Sequence[float] = 0.2
     detection_probability: float = 0.9
     clutter_density: float = 0.0
     clutter_amplitude: Sequence[float] = (0.5, 1.5)
@@ -118,6 +144,7 @@ class Scene:
     recordings: Sequence[ArrayLike] = field(default=(), compare=False)
     known_start: bool = False
     initial_variance: float = 10.0
+    clutter_patches: Sequence[Sequence[float]] | None = None
 
     def __post_init__(self) -> None:
         for name in ("scan_period", "position_std", "wavelength", "initial_variance"):
@@ -141,7 +168,7 @@ class Scene:
             region=_nested(region),
             clutter_amplitude=_nested(amplitudes),
             scans=check_count(self.scans, "scans", 1, 10**6),
-            accel_std=check_number(self.accel_std, "accel_std", 0),
+            accel_std=self.motion.accel_std,
             detection_probability=check_positive(
                 self.detection_probability, "detection_probability", 1
             ),
@@ -150,6 +177,8 @@ class Scene:
             features=check_choice(self.features, "features", ("vibration", "noise", "recorded")),
             recordings=tuple(as_samples(series, "a recording") for series in self.recordings),
         )
+        if self.clutter_patches is not None:
+            self._check_patches(as_finite(self.clutter_patches, "clutter_patches"))
         self._check_targets()
         self._check_recordings()
         a_scan = self.clutter_mean + len(self.targets)
@@ -159,6 +188,14 @@ class Scene:
                 f"are {0.9 * MAX_DETECTIONS:.0f} a scan and "
                 f"{MAX_ROWS} in all. Lower clutter_density"
             )
+
+    def _check_patches(self, patches: RealArray) -> None:
+        if patches.ndim != 2 or patches.shape[1] != self.axes + 2 or (patches[:, -2:] < 0).any():
+            raise InputError(
+                f"clutter_patches must be rows of a centre's {self.axes} coordinate(s), a standard "
+                "deviation and a mean count a scan, the last two from 0 up"
+            )
+        _freeze(self, clutter_patches=_nested(patches))
 
     def _check_targets(self) -> None:
         for index, target in enumerate(self.targets):
@@ -188,8 +225,19 @@ class Scene:
         return len(self.region)
 
     @property
+    def motion(self) -> ConstantVelocity | Manoeuvring:
+        """What the trackers are told."""
+        if isinstance(self.accel_std, Sequence) and not isinstance(self.accel_std, str):
+            return Manoeuvring(self.accel_std)
+        return ConstantVelocity(check_number(self.accel_std, "accel_std", 0))
+
+    @property
     def clutter_mean(self) -> float:
         """Clutter detections a scan."""
+        return self.even_clutter_mean + sum(patch[-1] for patch in self.clutter_patches or ())
+
+    @property
+    def even_clutter_mean(self) -> float:
         return self.clutter_density * math.prod(high - low for low, high in self.region)
 
     @property
@@ -205,11 +253,11 @@ class Scene:
     def config(self, method: str = "fa-jpda", **changes: Any) -> Config:
         """Settings that match the scene. Only the paper's methods are told the feature noise."""
         settings: dict[str, object] = {
-            "motion": ConstantVelocity(self.accel_std),
+            "motion": self.motion,
             "sensor": Cartesian(self.position_std),
             "method": method,
             "detection_probability": self.detection_probability,
-            "clutter_density": self.clutter_density,
+            "clutter_density": None if self.clutter_patches else self.clutter_density,
             "feature_std": self.feature_std if str(method).endswith("-nn-jpdaf") else None,
             "wavelength": self.wavelength,
         }

@@ -73,10 +73,14 @@ def simulate(scene: Scene | str = "paper", seed: int | Sequence[int] = 0) -> Sim
     scan_time = np.arange(scene.scans) * scene.scan_period
     axes = scene.axes
 
-    time = [np.repeat(scan_time, clutter.poisson(scene.clutter_mean, scene.scans))]
-    count = len(time[0])
+    time = [np.repeat(scan_time, clutter.poisson(scene.even_clutter_mean, scene.scans))]
     low, high = np.array(scene.region).T
-    position = [clutter.uniform(low, high, (count, axes))]
+    position = [clutter.uniform(low, high, (len(time[0]), axes))]
+    for *centre, std, mean in scene.clutter_patches or ():
+        own = np.repeat(scan_time, clutter.poisson(mean, scene.scans))
+        time[0] = np.r_[time[0], own]
+        position[0] = np.r_[position[0], clutter.normal(centre, std, (len(own), axes))]
+    count = len(time[0])
     amplitude = clutter.uniform(scene.clutter_amplitude[0], scene.clutter_amplitude[1], count)
     feature = [amplitude * np.exp(2j * np.pi * clutter.random(count))]
 

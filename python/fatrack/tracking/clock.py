@@ -47,6 +47,11 @@ def estimate_period(stamps: Sequence[float]) -> float | None:
     return best[1]
 
 
+def usual_gap(stamps: Sequence[float]) -> float:
+    """What stands in for the period of irregular scans."""
+    return statistics.median([later - earlier for earlier, later in pairwise(stamps)] or [1.0])
+
+
 def is_irregular(periods: RealArray, counts: RealArray | IntArray) -> BoolArray:
     """Which gaps, measured in periods, are too far from their whole counts."""
     return (np.abs(periods - counts) > _JITTER) & (counts <= _LONG_GAP)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass, fields
 from functools import cache, partial
 from typing import Any, NamedTuple, Self, get_args
 
@@ -26,20 +26,21 @@ class Method(NamedTuple):
     feature: str
 
 
-# In the order of the core's enumerations.
-_ASSOCIATIONS = ("nearest", "joint")
-_FEATURE_MODELS = ("none", "augmented", "batch", "predictive")
-
 METHODS = {
-    "fa-jpda": Method("joint", "predictive"),
+    "fa-jpda": Method("joint", "lines"),
     "jpda": Method("joint", "none"),
     "fa-nn-jpdaf": Method("nearest", "batch"),
     "nn-jpdaf": Method("nearest", "none"),
     "augmented-nn-jpdaf": Method("nearest", "augmented"),
 }
 MAX_WINDOW = 4096
-_PREDICTIVE_HOP = 8
+_JOINT_HOP = 8
 _GATE_IN_ONE_DIMENSION = 16.0
+
+
+class _NotGiven(int):
+    """The default of `max_misses`. It reads as a number, but limits nothing."""
+
 
 _CHECKS: dict[str, Callable[[object, str], object]] = {
     "method": partial(check_choice, choices=METHODS),
@@ -66,6 +67,10 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
 _MODEL_KINDS = {"motion": get_args(Motion), "sensor": get_args(Sensor)}
 
 
+def _is_given(value: object) -> bool:
+    return value is not None and not isinstance(value, _NotGiven)
+
+
 @dataclass(frozen=True, repr=False)
 class Config:
     """How to track. docs/api.md describes every field; None means "work it out"."""
@@ -90,7 +95,7 @@ class Config:
     scan_period: float | None = None
     max_speed: float | None = None
     confirm_score: float = 9.0
-    max_misses: int = 12
+    max_misses: int = _NotGiven(12)
     wavelength: float | None = None
 
     def __post_init__(self) -> None:
@@ -98,7 +103,7 @@ class Config:
             value = getattr(self, field.name)
             if field.name in _MODEL_KINDS:
                 check_type(value, field.name, *_MODEL_KINDS[field.name])
-            elif value is not None or field.default is not None:
+            elif _is_given(value) or (value is None and field.default is not None):
                 object.__setattr__(self, field.name, _CHECKS[field.name](value, field.name))
         if self.overlap is not None and self.overlap >= self.window:
             raise InputError(f"overlap is {self.overlap}; it must be below window ({self.window})")
@@ -114,13 +119,14 @@ class Config:
         changed = (
             f"{field.name}={getattr(self, field.name)!r}"
             for field in fields(self)
-            if field.default is MISSING or getattr(self, field.name) != field.default
+            if _is_given(value := getattr(self, field.name))
+            and (not _is_given(field.default) or value != field.default)
         )
         return f"Config({', '.join(changed)})"
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as in a config.toml file. Fields that are None are left out."""
-        table = {key: value for key, value in vars(self).items() if value is not None}
+        """Plain values, as in a config.toml file. Fields that are left to the tracker are left out."""
+        table = {key: value for key, value in vars(self).items() if _is_given(value)}
         for key in _MODEL_KINDS:
             given = {name: value for name, value in vars(table[key]).items() if value is not None}
             table[key] = {"model": type(table[key]).__name__, **given}
@@ -144,8 +150,8 @@ def hop(config: Config) -> int:
     """Scans from one window's end to the next."""
     if config.overlap is not None:
         return config.window - config.overlap
-    if METHODS[config.method].feature == "predictive":
-        return min(_PREDICTIVE_HOP, config.window // 2)
+    if METHODS[config.method].association == "joint":
+        return min(_JOINT_HOP, config.window // 2)
     return config.window // 2
 
 
@@ -159,13 +165,30 @@ def _default_gate(measured: int) -> float:
     return float(chdtri(measured, math.erfc(math.sqrt(_GATE_IN_ONE_DIMENSION / 2))))
 
 
-def core_settings(config: Config, layout: Layout) -> dict[str, object]:
+def core_options(config: Config, layout: Layout) -> dict[str, Any]:
+    """A table for each of the core's components. None leaves an option to the core."""
     method = METHODS[config.method]
     return {
-        **vars(config),
-        **layout.model,
-        "association": _ASSOCIATIONS.index(method.association),
-        "feature": _FEATURE_MODELS.index(method.feature),
-        "gate": config.gate or _default_gate(layout.measurement_size),
+        "motion": layout.motion,
+        "sensor": layout.sensor,
+        "association": {
+            "rule": method.association,
+            "gate": config.gate or _default_gate(layout.measurement_size),
+            "is_gate_given": config.gate is not None,
+            "bias": config.B,
+            "threshold": config.eta,
+        },
+        "feature": {
+            "kind": method.feature,
+            "accel_std": config.feature_accel_std,
+            "noise_std": config.feature_std,
+        },
+        "background": {"clutter_density": config.clutter_density},
+        "population": {"detection_probability": config.detection_probability},
+        "initiator": {"max_speed": config.max_speed},
+        "life_cycle": {
+            "confirm_score": config.confirm_score,
+            "max_misses": config.max_misses if _is_given(config.max_misses) else None,
+        },
         "threads": thread_count(config.threads),
     }

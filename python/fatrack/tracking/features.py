@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fatrack._arrays import MISSING, ComplexArray, RealArray
+from fatrack._arrays import MISSING, BoolArray, ComplexArray, RealArray
 from fatrack.spectral.lines import fit_lines, forecast_lines
 from fatrack.spectral.program import solve_many
 from fatrack.tracking.config import Config
 from fatrack.tracking.windows import WindowFits
 
 if TYPE_CHECKING:
-    from fatrack._core_baseline import Engine
+    from fatrack._core_baseline import Engine, _Window
 
 # The paper re-filters with ten times the noise variance, to allow for the estimate's own error.
 _REFILTER_VARIANCE = 10
@@ -20,20 +20,22 @@ _MOST_PASSES = 2
 _FEW_CHANGES = 1.5  # for each track, in a window
 
 
-def refit_predictive(engine: "Engine", horizon: int, threads: int) -> WindowFits:
+def refit_lines(engine: "Engine", horizon: int, threads: int) -> WindowFits:
     """fa-jpda: fit and re-filter, and again if that changed many of the detections taken."""
     for _ in range(_MOST_PASSES):
-        engine.rescue()
-        ids, start, end, samples, trust, _prior = engine.samples()
-        fits = forecast_lines(samples, trust, horizon, threads)
-        if engine.refilter(fits.fitted, fits.mean, fits.variance) <= _FEW_CHANGES * len(ids):
+        engine.search_paths()
+        window = engine.samples()
+        fits = forecast_lines(window["samples"], window["trust"], horizon, threads)
+        changes = engine.refilter(fits.fitted, fits.mean, fits.variance)
+        if changes <= _FEW_CHANGES * len(window["ids"]):
             break
-    return WindowFits(ids, start, end, samples.shape[1], fits.frequencies, fits.amplitudes)
+    return _fits(window, fits.frequencies, fits.amplitudes)
 
 
 def refit_batch(engine: "Engine", config: Config, threads: int) -> WindowFits:
     """fa-nn-jpdaf: lines 5 to 9 of the paper's Algorithm 1."""
-    ids, start, end, samples, _, prior = engine.samples()
+    window = engine.samples()
+    ids, samples, prior = window["ids"], window["samples"], window["fitted"]
     size = samples.shape[1]
     present = np.isfinite(samples).sum(axis=1)
     if config.feature_std is None:
@@ -64,16 +66,26 @@ def refit_batch(engine: "Engine", config: Config, threads: int) -> WindowFits:
         amplitudes[row, : len(solution.frequencies)] = solution.amplitudes
     variance = np.repeat(_REFILTER_VARIANCE * noise_std[:, None] ** 2, size, axis=1)
     engine.refilter(signal, signal, variance)
-    used = np.isfinite(signal[:, 0])
-    return WindowFits(ids, start, end, size, frequencies, amplitudes, used)
+    return _fits(window, frequencies, amplitudes, used=np.isfinite(signal[:, 0]))
 
 
 def drop_features(engine: "Engine") -> WindowFits:
     """Filter the window again on kinematics alone."""
-    ids, start, end, samples, trust, _ = engine.samples()
-    engine.refilter(samples[:, :0], samples[:, :0], trust[:, :0])
-    no_lines = np.full((len(ids), 1), np.nan)
-    return WindowFits(ids, start, end, samples.shape[1], no_lines, no_lines + 0j)
+    window = engine.samples()
+    nothing = window["samples"][:, :0]
+    engine.refilter(nothing, nothing, nothing.real)
+    no_lines = np.full((len(nothing), 1), np.nan)
+    return _fits(window, no_lines, no_lines + 0j)
+
+
+def _fits(
+    window: "_Window",
+    frequencies: RealArray,
+    amplitudes: ComplexArray,
+    used: BoolArray | None = None,
+) -> WindowFits:
+    span = window["start"], window["end"], window["samples"].shape[1]
+    return WindowFits(window["ids"], *span, frequencies, amplitudes, used)
 
 
 def _estimate_noise(samples: ComplexArray, threads: int) -> RealArray:

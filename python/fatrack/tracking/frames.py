@@ -1,19 +1,22 @@
 """Tracks as tables."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fatrack.tracking.tracks import Tracks
+from fatrack.tracking.track import Track
 
 
-def _stack(tracks: Tracks, field: str, empty: np.ndarray) -> np.ndarray:
+def _stack(tracks: Sequence[Track], field: str, empty: np.ndarray) -> np.ndarray:
     return np.concatenate([empty, *(getattr(track, field) for track in tracks)])
 
 
-def _state_columns(tracks: Tracks, prefix: str = "") -> dict[str, np.ndarray]:
-    names = [prefix + name for name in tracks.state_names]
+def _state_columns(
+    tracks: Sequence[Track], state_names: Sequence[str], prefix: str = ""
+) -> dict[str, np.ndarray]:
+    names = [prefix + name for name in state_names]
     size = len(names)
     mean = _stack(tracks, "mean", np.empty((0, size)))
     covariance = _stack(tracks, "covariance", np.empty((0, size, size)))
@@ -24,24 +27,26 @@ def _state_columns(tracks: Tracks, prefix: str = "") -> dict[str, np.ndarray]:
     return columns
 
 
-def states(tracks: Tracks, smooth: bool) -> pd.DataFrame:
+def states(tracks: Sequence[Track], state_names: Sequence[str], smooth: bool) -> pd.DataFrame:
     ids = np.array([track.id for track in tracks], dtype=np.int64)
     feature = _stack(tracks, "feature", np.empty(0, complex))
+    smoothed = [track.smooth() for track in tracks if smooth]
     return pd.DataFrame(
         {
             "track": np.repeat(ids, [len(track) for track in tracks]),
             "time": _stack(tracks, "time", np.empty(0)),
-            **_state_columns(tracks),
+            **_state_columns(tracks, state_names),
             "detection": _stack(tracks, "detection", np.empty(0, np.int64)),
             "i": feature.real,
             "q": feature.imag,
             "feature_used": _stack(tracks, "feature_used", np.empty(0, bool)),
-            **(_state_columns(tracks.smooth(), "smoothed_") if smooth else {}),
+            **(_state_columns(smoothed, state_names, "smoothed_") if smooth else {}),
+            "existence": _stack(tracks, "existence", np.empty(0)),
         }
     )
 
 
-def summary(tracks: Tracks) -> pd.DataFrame:
+def summary(tracks: Sequence[Track]) -> pd.DataFrame:
     columns = ["track", "start", "end", "hits", "doppler_hz", "vibration_hz"]
     rows = [
         (
@@ -54,7 +59,7 @@ def summary(tracks: Tracks) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=[*columns, "displacement", "aliasing_hz", "feature_used"])
 
 
-def lines(tracks: Tracks) -> pd.DataFrame:
+def lines(tracks: Sequence[Track]) -> pd.DataFrame:
     """A row for each line of each window; one with no frequency for a window that has no line.
 
     Methods that fit no lines while tracking get those of each track's spectrum.

@@ -13,6 +13,7 @@ from fatrack.errors import InputError
 _Matrix: TypeAlias = tuple[tuple[float, ...], ...]
 MAX_STATE = 12
 MAX_MEASUREMENT = 6
+MAX_MODES = 4
 
 
 def _matrix(values: ArrayLike, name: str, most_rows: int) -> np.ndarray:
@@ -49,6 +50,27 @@ class ConstantVelocity:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "accel_std", check_number(self.accel_std, "accel_std", 0))
+
+
+@dataclass(frozen=True)
+class Manoeuvring:
+    """Interacting constant-velocity models, one for each `accel_std` (m/s², at most four).
+
+    Give a small value for straight legs and a large one for turns: `Manoeuvring((0.2, 5.0))`. The
+    state is `ConstantVelocity`'s.
+    """
+
+    accel_std: Sequence[float] = (0.2, 5.0)
+
+    def __post_init__(self) -> None:
+        values = np.atleast_1d(as_finite(self.accel_std, "accel_std"))
+        if values.ndim != 1 or not 1 <= len(values) <= MAX_MODES:
+            raise InputError(
+                f"accel_std has shape {values.shape}; give 1 to {MAX_MODES} numbers, one for each "
+                "way in which targets move"
+            )
+        checked = tuple(check_number(value, "accel_std", 0) for value in values)
+        object.__setattr__(self, "accel_std", checked)
 
 
 @dataclass(frozen=True)
@@ -126,5 +148,5 @@ class LinearSensor:
         _set_pair(self, H=_matrix(H, "H", MAX_MEASUREMENT), R=noise)
 
 
-Motion: TypeAlias = ConstantVelocity | ConstantAcceleration | LinearMotion
+Motion: TypeAlias = ConstantVelocity | Manoeuvring | ConstantAcceleration | LinearMotion
 Sensor: TypeAlias = Cartesian | Polar | LinearSensor

@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fatrack._arrays import IntArray, thread_count
+from fatrack._arrays import BoolArray, IntArray, thread_count
 from fatrack._native import core
 from fatrack.errors import TrackingWarning
 from fatrack.tracking import features
 from fatrack.tracking.clock import fill_gaps
-from fatrack.tracking.config import METHODS, Config, core_settings, hop
+from fatrack.tracking.config import METHODS, Config, core_options, hop
 from fatrack.tracking.detections import InitialTracks, Scans
 from fatrack.tracking.layout import Layout
-from fatrack.tracking.tracks import Origin, Tracks
+from fatrack.tracking.track import Origin
+from fatrack.tracking.tracks import Tracks
 from fatrack.tracking.windows import WindowFits, WindowLog
 
 _FIRST_FIT = 16
@@ -26,6 +27,8 @@ class Progress:
 
     period: float | None = None
     """None if the scans are irregular."""
+    usual_gap: float = 1.0
+    """The period, or what stands in for it."""
     time: float | None = None
     scans: int = 0
     closed: int = 0
@@ -41,6 +44,7 @@ class Plan:
     """Scans that are checked and ready, the empty ones among them."""
 
     scans: Scans
+    is_inferred: BoolArray
     irregular: list[int]
 
 
@@ -52,11 +56,11 @@ class Run:
         self.config = config
         self.layout = layout
         self.progress = Progress()
-        self.engine = core.Engine(core_settings(config, layout))
+        self.engine = core.Engine(core_options(config, layout))
         self._hop = hop(config)
         self._feature = METHODS[config.method].feature
         self.first_close = config.window
-        if self._feature == "predictive":
+        if self._feature == "lines":
             self.first_close = min(_FIRST_FIT, config.window)
         self._fits: list[WindowFits] = []
         self._warnings: list[str] = []
@@ -64,17 +68,19 @@ class Run:
         if initial is not None:
             self.engine.set_known_tracks(initial.mean, initial.covariance)
 
-    def plan(self, scans: Scans, period: float | None) -> Plan:
+    def plan(self, scans: Scans) -> Plan:
         """Raises on bad times, and changes nothing."""
+        period, previous = self.progress.period, self.progress.time
         if period is None:
-            return Plan(scans, [])
-        previous = self.progress.time
+            return Plan(scans, np.zeros(len(scans.time), bool), [])
         times, places, irregular = fill_gaps(
             scans.time[0] - period if previous is None else previous, scans.time, period
         )
+        is_inferred = np.full(len(times), places is not None)
         if places is not None:
             scans = scans._replace(time=times, starts=_spread(scans.starts, places))
-        return Plan(scans, irregular)
+            is_inferred[places] = False
+        return Plan(scans, is_inferred, irregular)
 
     def advance(self, plan: Plan) -> None:
         progress = self.progress
@@ -84,7 +90,9 @@ class Run:
         while (done := progress.scans - first) < total:
             closing = self._next_close()
             end = min(closing - first, total)
-            self.engine.add_scans(*plan.scans.part(done, end))
+            self.engine.add_scans(
+                *plan.scans.part(done, end), plan.is_inferred[done:end], progress.usual_gap
+            )
             progress.scans = first + end
             while irregular and irregular[-1] < progress.scans:
                 # The gap after the first scan does not matter: known tracks have no sample there.
@@ -103,7 +111,7 @@ class Run:
 
     def take(self) -> Tracks:
         """What has become final since the last call."""
-        origin = Origin(self.config, self.layout, WindowLog(self._fits))
+        origin = self._origin(self._fits)
         self._fits = []
         if not self._has_news:
             return Tracks([], origin)
@@ -111,13 +119,15 @@ class Run:
         return Tracks._from_table(self.engine.take(), origin)
 
     def newest(self) -> Tracks:
-        origin = Origin(self.config, self.layout, WindowLog([]))
-        return Tracks._from_table(self.engine.newest(), origin)
+        return Tracks._from_table(self.engine.newest(), self._origin([]))
 
     def warn(self) -> None:
         """Apart from `advance`, so that a warning turned into an error leaves the run whole."""
         while self._warnings:
             warnings.warn(self._warnings.pop(0), TrackingWarning, stacklevel=3)
+
+    def _origin(self, fits: list[WindowFits]) -> Origin:
+        return Origin(self.config, self.layout, WindowLog(fits), self.engine.status()["rows"])
 
     def _next_close(self) -> int:
         return self.progress.closed + self._hop if self.progress.closed else self.first_close
@@ -133,7 +143,7 @@ class Run:
             self._check_that_tracks_start()
 
     def _refit(self) -> None:
-        if self._feature not in ("batch", "predictive"):
+        if self._feature not in ("batch", "lines"):
             return
         progress = self.progress
         window_start = progress.closed + self._hop - self.config.window if progress.closed else 0
@@ -144,14 +154,15 @@ class Run:
         elif self._feature == "batch":
             fits = features.refit_batch(self.engine, self.config, threads)
         else:
-            fits = features.refit_predictive(self.engine, self._hop, threads)
+            fits = features.refit_lines(self.engine, self._hop, threads)
         self._fits.append(fits)
 
     def _explain_irregular_scans(self) -> None:
         if self.progress.warned_irregular or self.progress.scans < 3:
             return
-        _, start, end, samples, _, _ = self.engine.samples()
-        if np.isfinite(samples).any():
+        window = self.engine.samples()
+        start, end = window["start"], window["end"]
+        if np.isfinite(window["samples"]).any():
             self.progress.warned_irregular = True
             self._warnings.append(
                 f"scan times from {start:.10g} to {end:.10g} s are irregular, and a spectrum needs "
@@ -160,7 +171,8 @@ class Run:
 
     def _check_that_tracks_start(self) -> None:
         given = self.config.clutter_density
-        _, confirmed, seen = self.engine.progress()
+        status = self.engine.status()
+        confirmed, seen = status["ids_given"], status["clutter_density"]
         if not confirmed and given and given > 10 * seen and not self.progress.warned_no_track:
             self.progress.warned_no_track = True
             self._warnings.append(

@@ -3,37 +3,44 @@
 import io
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
 from fatrack._arrays import check_count, check_number, check_positive
 from fatrack._files import load_arrays
 from fatrack.errors import InputError
+from fatrack.tracking import migration
 from fatrack.tracking.config import Config, hop
 from fatrack.tracking.detections import Detections, InitialTracks
 from fatrack.tracking.run import Progress, Run
-
-if TYPE_CHECKING:
-    from fatrack.tracking.tracker import Tracker
+from fatrack.tracking.state import TrackerState
 
 FORMAT = "fatrack tracker"
-VERSION = 1
-
-_AnyTracker = TypeVar("_AnyTracker", bound="Tracker")
+VERSION = 2
 
 
-def serialise(tracker: "Tracker") -> bytes:
-    initial, waiting, run = tracker._initial, tracker._waiting, tracker._run
+class _Restorable(Protocol):
+    @classmethod
+    def _with_state(
+        cls, config: Config, initial: InitialTracks | None
+    ) -> tuple[Self, TrackerState]: ...
+
+
+_AnyTracker = TypeVar("_AnyTracker", bound=_Restorable)
+
+
+def serialise(state: TrackerState) -> bytes:
+    initial, waiting, run = state.initial, state.waiting, state.run
     header = {
         "format": FORMAT,
         "version": VERSION,
-        "config": tracker.config.to_dict(),
+        "config": state.config.to_dict(),
         "initial_time": None if initial is None else initial.time,
-        "measured": tracker._measured,
-        "time": tracker._time,
-        "stamps": tracker._stamps,
-        "flushed": tracker._flushed,
+        "measured": state.measured,
+        "time": state.time,
+        "stamps": state.stamps,
+        "flushed": state.flushed,
         "progress": None if run is None else asdict(run.progress),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -58,14 +65,14 @@ def restore(kind: type[_AnyTracker], data: bytes, source: str) -> _AnyTracker:
         version = header["version"]
     except (KeyError, TypeError, ValueError, RecursionError):
         raise InputError(f"{source} is not a saved tracker") from None
-    if version != VERSION:
+    if version not in (1, VERSION):
         raise InputError(
-            f"{source} has format version {version}; this fatrack reads version {VERSION}. "
+            f"{source} has format version {version}; this fatrack reads up to {VERSION}. "
             "Upgrade fatrack to open it"
         )
     try:
         return _rebuild(kind, header, arrays)
-    except (KeyError, TypeError, ValueError, IndexError, MemoryError) as error:
+    except (KeyError, TypeError, ValueError, IndexError, MemoryError, OverflowError) as error:
         raise InputError(f"{source} is damaged: {error}") from None
 
 
@@ -77,33 +84,38 @@ def _rebuild(
         initial = InitialTracks(
             header["initial_time"], arrays["initial_mean"], arrays["initial_covariance"]
         )
-    tracker = kind(Config.from_dict(header["config"]), initial)
-    if tracker._measured is None and header["measured"] is not None:
-        tracker._measured = check_count(header["measured"], "measured", 1, 3)
-    tracker._time = None if header["time"] is None else check_number(header["time"], "time")
-    tracker._stamps = sorted({check_number(stamp, "stamps") for stamp in header["stamps"]})
-    tracker._flushed = bool(header["flushed"])
+    tracker, state = kind._with_state(Config.from_dict(header["config"]), initial)
+    if state.measured is None and header["measured"] is not None:
+        state.measured = check_count(header["measured"], "measured", 1, 3)
+    state.time = None if header["time"] is None else check_number(header["time"], "time")
+    state.stamps = sorted({check_number(stamp, "stamps") for stamp in header["stamps"]})
+    state.flushed = bool(header["flushed"])
     if "waiting_time" in arrays:
         stamps, counts = arrays["waiting_time"], np.diff(arrays["waiting_starts"])
         if not len(stamps) or counts.sum() != len(arrays["waiting_position"]):
             raise InputError("its waiting scans do not add up")
         rows = (np.repeat(stamps, counts), arrays["waiting_position"], arrays["waiting_feature"])
-        tracker._waiting = Detections(*rows, scan_time=stamps)._scans
+        state.waiting = Detections(*rows, scan_time=stamps)._scans
     if header["progress"] is not None:
-        run = Run(tracker.config, tracker._layout(tracker._measured or 1), None)
+        run = Run(state.config, state.layout(state.measured or 1), None)
         engine = {name: values for name, values in arrays.items() if name.startswith("engine_")}
-        run.engine.load({name.removeprefix("engine_"): values for name, values in engine.items()})
-        run.progress = _checked(Progress(**header["progress"]), run)
-        tracker._run = run
+        columns = {name.removeprefix("engine_"): values for name, values in engine.items()}
+        progress = Progress(**header["progress"])
+        if header["version"] == 1:
+            columns, progress = migration.from_version_1(columns, progress, state, run.layout)
+        run.engine.load(columns)
+        run.progress = _checked(progress, run)
+        state.run = run
     return tracker
 
 
 def _checked(progress: Progress, run: Run) -> Progress:
-    scans = run.engine.progress()[0]
+    scans = run.engine.status()["scans"]
     check_count(progress.scans, "scans", scans, scans)
     check_count(progress.closed, "closed", 0, scans)
     check_count(progress.regular_from, "regular_from", 0, scans)
     check_number(progress.time, "time")
+    check_positive(progress.usual_gap, "usual_gap")
     if progress.period is not None:
         check_positive(progress.period, "period")
     if scans - progress.closed >= (hop(run.config) if progress.closed else run.first_close):

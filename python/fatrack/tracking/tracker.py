@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fatrack._arrays import check_number, check_type
+from fatrack._files import read_bytes, write_atomically
 from fatrack.errors import InputError
-from fatrack.tracking.clock import estimate_period
+from fatrack.tracking import storage
+from fatrack.tracking.clock import estimate_period, usual_gap
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import (
     Detections,
@@ -20,10 +22,12 @@ from fatrack.tracking.detections import (
     check_scan_size,
     checked_rows,
 )
-from fatrack.tracking.layout import Layout, make_layout, measurement_size
+from fatrack.tracking.layout import measurement_size
 from fatrack.tracking.models import Cartesian
 from fatrack.tracking.run import Plan, Run
-from fatrack.tracking.tracks import Origin, Tracks
+from fatrack.tracking.state import TrackerState
+from fatrack.tracking.track import Origin
+from fatrack.tracking.tracks import Tracks
 from fatrack.tracking.windows import WindowLog
 
 if TYPE_CHECKING:
@@ -46,26 +50,21 @@ class Tracker:
         if initial is not None:
             check_type(initial, "initial", InitialTracks)
             state_size = initial.mean.shape[1]
-        self._config = config
-        self._initial = initial
-        self._measured = measurement_size(config.motion, config.sensor, state_size)
-        if self._measured is not None:
-            self._layout(self._measured)
-        self._time: float | None = None
-        self._waiting: Scans | None = None
-        self._run: Run | None = None
-        self._stamps: list[float] = []
-        self._flushed = False
+        measured = measurement_size(config.motion, config.sensor, state_size)
+        self._state = TrackerState(config, initial, measured)
+        if measured is not None:
+            self._state.layout(measured)
         self._broken = False
         self._lock = threading.Lock()
 
     @property
     def config(self) -> Config:
-        return self._config
+        return self._state.config
 
     def __repr__(self) -> str:
-        place = "before its first scan" if self._time is None else f"at time {self._time:.10g}"
-        return f"Tracker({self._config.method}, {'flushed' if self._flushed else place})"
+        state = self._state
+        place = "before its first scan" if state.time is None else f"at time {state.time:.10g}"
+        return f"Tracker({state.config.method}, {'flushed' if state.flushed else place})"
 
     def step(self, time: float, position: ArrayLike, feature: ArrayLike | None = None) -> Tracks:
         """Take one scan, and return the estimates that just became final.
@@ -81,12 +80,14 @@ class Tracker:
             return self._take()
 
     def current(self) -> Tracks:
-        """Each live track's newest state. Re-filtering may yet change it, but not its id."""
+        """The newest state of each track whose existence is at least 0.1. Re-filtering may yet
+        change it, but not its id."""
+        state = self._state
         with self._exclusive():
-            if self._run is not None:
-                return self._run.newest()
+            if state.run is not None:
+                return state.run.newest()
             # A trial run, on the scan period as it looks so far.
-            run, plan = self._prepare(self._waiting, self._stamps)
+            run, plan = self._prepare(state.waiting, state.stamps)
             if run is None or plan is None:
                 return self._nothing()
             run.advance(plan)
@@ -94,43 +95,42 @@ class Tracker:
 
     def flush(self) -> Tracks:
         """End the run, and return all the estimates that were not yet final."""
+        state = self._state
         with self._exclusive():
-            if not self._flushed:
+            if not state.flushed:
                 run, plan = (
-                    (self._run, None) if self._run else self._prepare(self._waiting, self._stamps)
+                    (state.run, None) if state.run else self._prepare(state.waiting, state.stamps)
                 )
                 self._broken = True
                 if run is not None:
                     if plan is not None:
                         run.advance(plan)
                     run.finish()
-                self._run, self._waiting, self._flushed, self._broken = run, None, True, False
+                state.run, state.waiting, state.flushed, self._broken = run, None, True, False
             return self._take()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to a file, from which `load` continues identically."""
-        from fatrack._files import write_atomically
-
         write_atomically(path, self._to_bytes())
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a saved tracker. The file holds only numbers and JSON; loading runs no code."""
-        from fatrack._files import read_bytes
-        from fatrack.tracking import storage
-
         return storage.restore(cls, read_bytes(path), os.fspath(path))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from fatrack.tracking import storage
-
         return storage.restore, (type(self), self._to_bytes(), "the pickle")
 
     def _to_bytes(self) -> bytes:
-        from fatrack.tracking import storage
-
         with self._exclusive():
-            return storage.serialise(self)
+            return storage.serialise(self._state)
+
+    @classmethod
+    def _with_state(
+        cls, config: Config, initial: InitialTracks | None
+    ) -> tuple[Self, TrackerState]:
+        tracker = cls(config, initial)
+        return tracker, tracker._state
 
     @contextmanager
     def _exclusive(self) -> Iterator[None]:
@@ -139,73 +139,67 @@ class Tracker:
                 raise InputError("this tracker was interrupted in mid-scan; start or load another")
             yield
 
-    def _layout(self, measured: int) -> Layout:
-        layout = make_layout(self._config.motion, self._config.sensor, measured)
-        if self._initial is not None and self._initial.mean.shape[1] != len(layout.state_names):
-            raise InputError(
-                f"the initial mean has {self._initial.mean.shape[1]} columns; "
-                f"the state is {', '.join(layout.state_names)}"
-            )
-        return layout
-
     def _nothing(self) -> Tracks:
-        return Tracks([], Origin(self._config, self._layout(self._measured or 1), WindowLog([])))
+        state = self._state
+        return Tracks([], Origin(state.config, state.layout(state.measured or 1), WindowLog([])))
 
     def _take(self) -> Tracks:
-        if self._run is None:
+        if self._state.run is None:
             return self._nothing()
-        self._run.warn()
-        return self._run.take()
+        self._state.run.warn()
+        return self._state.run.take()
 
     def _check(self, scans: Scans) -> Scans:
-        if self._flushed:
+        state = self._state
+        if state.flushed:
             raise InputError("this tracker has been flushed; it takes no more scans")
         first = scans.time[0]
-        if self._time is not None and first <= self._time:
+        if state.time is not None and first <= state.time:
             raise InputError(
-                f"time is {first}, not after the last scan's {self._time}; time must increase, "
+                f"time is {first}, not after the last scan's {state.time}; time must increase, "
                 "so give all of a scan's detections in one step"
             )
-        if self._initial is not None and first < self._initial.time:
-            raise InputError(f"time is {first}, before the initial tracks' {self._initial.time}")
+        if state.initial is not None and first < state.initial.time:
+            raise InputError(f"time is {first}, before the initial tracks' {state.initial.time}")
         count, width = scans.position.shape
         if not count:
-            return scans._replace(position=np.empty((0, self._measured or 1)))
-        if self._measured is None:
-            self._layout(width)
-        elif width != self._measured:
+            return scans._replace(position=np.empty((0, state.measured or 1)))
+        if state.measured is None:
+            state.layout(width)
+        elif width != state.measured:
             raise InputError(
-                f"position has {width} column(s); this tracker measures {self._measured}. "
-                f"Give shape (n, {self._measured}), a row for each detection"
+                f"position has {width} column(s); this tracker measures {state.measured}. "
+                f"Give shape (n, {state.measured}), a row for each detection"
             )
         return scans
 
     def _feed(self, scans: Scans) -> None:
         """Everything that can fail comes before the first change of state."""
+        state = self._state
         scans = self._check(scans)
         last = float(scans.time[-1])
-        if self._initial is None and not self._stamps:
+        if state.initial is None and not state.stamps:
             # Before the first detection there is nothing to track, and no dimension to do it in.
             empty = int(np.searchsorted(scans.starts[1:], scans.starts[0], side="right"))
             if empty == len(scans.time):
-                self._time = last
+                state.time = last
                 return
             scans = scans.part(empty, len(scans.time))
-        warm_up = min(_WARM_UP, self._config.window)
-        stamps = self._stamps
+        warm_up = min(_WARM_UP, state.config.window)
+        stamps = state.stamps
         if len(stamps) < warm_up:
             stamps = stamps + scans.time[: warm_up - len(stamps)].tolist()
-        measured = scans.position.shape[1] if len(scans.position) else self._measured
-        if self._run is not None:
-            run, plan = self._run, self._run.plan(scans, self._run.progress.period)
+        measured = scans.position.shape[1] if len(scans.position) else state.measured
+        if state.run is not None:
+            run, plan = state.run, state.run.plan(scans)
         else:
-            scans = scans if self._waiting is None else _join(self._waiting, scans)
+            scans = scans if state.waiting is None else _join(state.waiting, scans)
             run, plan = self._prepare(scans, stamps, measured)  # type: ignore[assignment]
-        self._time, self._stamps, self._measured = last, stamps, measured
-        if self._run is None and (len(stamps) < warm_up or measured is None):
-            self._waiting = scans
+        state.time, state.stamps, state.measured = last, stamps, measured
+        if state.run is None and (len(stamps) < warm_up or measured is None):
+            state.waiting = scans
             return
-        self._run, self._waiting, self._broken = run, None, True
+        state.run, state.waiting, self._broken = run, None, True
         run.advance(plan)
         self._broken = False
 
@@ -213,8 +207,9 @@ class Tracker:
         self, scans: Scans | None, stamps: list[float], measured: int | None = None
     ) -> tuple[Run | None, Plan | None]:
         """A new run, and the plan of its first scans."""
-        measured = measured or self._measured or 1
-        initial = self._initial
+        state = self._state
+        measured = measured or state.measured or 1
+        initial = state.initial
         if initial is not None and (scans is None or scans.time[0] > initial.time):
             start = Scans(
                 np.array([initial.time]),
@@ -225,9 +220,10 @@ class Tracker:
             scans = start if scans is None else _join(start, scans)
         if scans is None:
             return None, None
-        run = Run(self._config, self._layout(measured), initial)
-        run.progress.period = self._config.scan_period or estimate_period(stamps)
-        return run, run.plan(scans, run.progress.period)
+        run = Run(state.config, state.layout(measured), initial)
+        run.progress.period = state.config.scan_period or estimate_period(stamps)
+        run.progress.usual_gap = run.progress.period or usual_gap(stamps)
+        return run, run.plan(scans)
 
 
 def _join(earlier: Scans, later: Scans) -> Scans:

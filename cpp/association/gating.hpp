@@ -1,0 +1,24 @@
+#pragma once
+
+#include "association/scan.hpp"
+#include "association/tails.hpp"
+#include "estimation/kalman.hpp"
+
+namespace fatrack::tracking {
+
+// Bounds the memory that a scan's association can take.
+inline constexpr Index kMaxGated = 256;
+
+// Appends the detections within `limit`, a squared Mahalanobis distance; at most the nearest
+// kMaxGated.
+void gate(const Scan& scan, const Kalman& kalman, const Expectation& expected, double limit,
+          std::vector<Edge>& edges);
+// The same for the gates of all of a state's modes together, and a likelihood with tails.
+void gate(const Scan& scan, const Kalman& kalman, ConstMixture state,
+          std::span<const Expectation> expected, const Tails& tails, double limit,
+          std::vector<Edge>& edges);
+
+// Of the edges from index `from` on, keeps the `count` nearest.
+void keep_nearest(std::vector<Edge>& edges, Index from, Index count);
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <algorithm>
+
+#include "estimation/kalman.hpp"
+
+namespace fatrack::tracking {
+
+// Real echoes jump, as another part of the target takes over. So a share of the innovations is
+// taken to come from a wider Gaussian.
+class Tails {
+ public:
+  Tails() = default;
+  Tails(double share, int axes) : share_(share), height_(share * std::pow(kWidth, -axes)) {}
+
+  // The mixture's density over the plain Gaussian's, at this squared Mahalanobis distance.
+  [[nodiscard]] double factor(double distance) const { return 1 - share_ + wide(distance); }
+  // The probability that an innovation of this size came from the wide part.
+  [[nodiscard]] double posterior(double distance) const {
+    const double part = wide(distance);
+    return part / (1 - share_ + part);
+  }
+  // The gate outside which the wide part gives a pair no weight worth having. `peak_weight` is that
+  // of a detection at the plain Gaussian's peak.
+  [[nodiscard]] double gate(double plain_gate, double peak_weight) const {
+    const double worth = height_ * peak_weight / kLeastWeight;
+    return worth > 1 ? std::clamp(2 * square(kWidth) * std::log(worth), plain_gate,
+                                  kWidestGate * plain_gate)
+                     : plain_gate;
+  }
+
+ private:
+  static constexpr double kWidth = 3;       // in standard deviations of the plain Gaussian
+  static constexpr double kWidestGate = 4;  // twice as far as the plain gate
+  static constexpr double kLeastWeight = 0.02;
+
+  [[nodiscard]] double wide(double distance) const {
+    return share_ > 0 ? height_ * std::exp(std::min(distance, 1e3) * (1 - (1 / square(kWidth))) / 2)
+                      : 0;
+  }
+
+  double share_ = 0;
+  double height_ = 0;
+};
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,121 @@
+#include "bindings/options.hpp"
+
+#include <string_view>
+
+namespace fatrack::bindings {
+namespace {
+
+// An entry that is absent, or None, leaves its option at the default.
+class Table {
+ public:
+  explicit Table(py::handle object) : dict_(object) {
+    require(!object || py::isinstance<py::dict>(object), "options must be a dict");
+  }
+
+  [[nodiscard]] py::handle operator[](const char* name) const {
+    PyObject* value = dict_ ? PyDict_GetItemString(dict_.ptr(), name) : nullptr;
+    return value == Py_None ? nullptr : value;
+  }
+  template <class Value>
+  void read(const char* name, Value& value) const {
+    if (const py::handle given = (*this)[name]) {
+      value = to_number<Value>(given, name);
+    }
+  }
+  // Packed by columns.
+  void read(const char* name, std::vector<double>& values) const {
+    if (const py::handle given = (*this)[name]) {
+      const auto array = to_array<double>(given, name, {kAny, kAny});
+      values.clear();
+      for (Index column = 0; column < array.shape(1); ++column) {
+        for (Index row = 0; row < array.shape(0); ++row) {
+          values.push_back(array.at(row, column));
+        }
+      }
+    }
+  }
+  template <class Kind>
+  void choose(const char* name, Kind& kind,
+              std::initializer_list<std::pair<const char*, Kind>> choices) const {
+    if (const py::handle given = (*this)[name]) {
+      for (const auto& [word, choice] : choices) {
+        if (py::isinstance<py::str>(given) && given.equal(py::str(word))) {
+          kind = choice;
+          return;
+        }
+      }
+      throw InputError(std::string(name) + " is none of its choices");
+    }
+  }
+
+ private:
+  py::handle dict_;
+};
+
+}  // namespace
+
+tracking::MotionOptions to_motion_options(py::handle table) {
+  const Table given(table);
+  tracking::MotionOptions options;
+  given.read("state_size", options.state_size);
+  given.read("order", options.order);
+  given.read("drive_std", options.drive_std);
+  given.read("transition", options.transition);
+  given.read("process_noise", options.process_noise);
+  given.read("variance_per_reach", options.variance_per_reach);
+  return options;
+}
+
+tracking::SensorOptions to_sensor_options(py::handle table) {
+  using enum tracking::SensorKind;
+  const Table given(table);
+  tracking::SensorOptions options;
+  given.choose("kind", options.kind, {{"linear", kLinear}, {"polar", kPolar}});
+  given.read("size", options.size);
+  given.read("noise", options.noise);
+  given.read("observation", options.observation);
+  given.read("inverse", options.inverse);
+  return options;
+}
+
+tracking::TrackerOptions to_tracker_options(py::handle tables) {
+  using enum tracking::Association;
+  using enum tracking::FeatureKind;
+  const Table all(tables);
+  tracking::TrackerOptions options;
+  options.motion = to_motion_options(all["motion"]);
+  options.sensor = to_sensor_options(all["sensor"]);
+  all.read("threads", options.threads);
+
+  const Table association(all["association"]);
+  association.choose("rule", options.association.rule, {{"nearest", kNearest}, {"joint", kJoint}});
+  association.read("gate", options.association.gate);
+  association.read("is_gate_given", options.association.is_gate_given);
+  association.read("bias", options.association.bias);
+  association.read("threshold", options.association.threshold);
+
+  const Table feature(all["feature"]);
+  feature.choose(
+      "kind", options.feature.kind,
+      {{"none", kNone}, {"augmented", kAugmented}, {"batch", kBatch}, {"lines", kLines}});
+  feature.read("accel_std", options.feature.accel_std);
+  feature.read("noise_std", options.feature.noise_std);
+
+  Table(all["background"]).read("clutter_density", options.background.clutter_density);
+  Table(all["population"]).read("detection_probability", options.population.detection_probability);
+  Table(all["initiator"]).read("max_speed", options.initiator.max_speed);
+
+  const Table life_cycle(all["life_cycle"]);
+  life_cycle.read("confirm_score", options.life_cycle.confirm_score);
+  life_cycle.read("max_misses", options.life_cycle.max_misses);
+
+  const Table hindsight(all["hindsight"]);
+  hindsight.read("earlier_detections", options.hindsight.earlier_detections);
+  hindsight.read("messages", options.hindsight.messages);
+  hindsight.read("restart", options.hindsight.restart);
+  hindsight.read("path_search", options.hindsight.path_search);
+  hindsight.read("identities", options.hindsight.identities);
+  return options;
+}
+
+}  // namespace fatrack::bindings

@@ -1,0 +1,51 @@
+#pragma once
+
+#include "environment/clutter_map.hpp"
+#include "environment/coverage.hpp"
+
+namespace fatrack::tracking {
+
+// Keeps likelihood ratios finite where there is no clutter at all.
+inline constexpr double kLeastDensity = 1e-150;
+
+struct BackgroundOptions {
+  double clutter_density = kNaN;  // NaN: mapped
+  ClutterMapOptions map;
+};
+
+// The density of one sensor's detections that belong to no track: clutter, and new targets.
+class Background {
+ public:
+  Background(const BackgroundOptions& options, const Sensor& sensor)
+      : options_(options), coverage_(sensor), map_(options.map, sensor) {}
+
+  // Sets the density at each detection. The map only ever raises it above the mean, because at the
+  // edge of the coverage half of a neighbourhood is empty.
+  // `birth_share` of the mean density is due to new targets.
+  void estimate(const Scan& scan, double birth_share, int threads, std::vector<double>& density);
+  // From that same scan.
+  void learn(std::span<const double> unclaimed, int threads);
+
+  // Unclaimed detections a scan, and a scan and unit of measurement space.
+  [[nodiscard]] double rate() const { return (count_ + 0.5) / std::max(looks_, 1.0); }
+  [[nodiscard]] double mean_density() const { return rate() / coverage_.volume(); }
+  // The probability that an unclaimed detection of the last scan is a new target.
+  [[nodiscard]] double birth_probability(double density) const {
+    return std::min(birth_density_ / density, most_birth_probability_);
+  }
+
+  void archive(Archive& archive);
+
+ private:
+  [[nodiscard]] bool is_mapped() const { return std::isnan(options_.clutter_density); }
+
+  BackgroundOptions options_;
+  Coverage coverage_;
+  ClutterMap map_;
+  double looks_ = 0;
+  double count_ = 0;
+  double birth_density_ = 0;
+  double most_birth_probability_ = 0;
+};
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,30 @@
+#pragma once
+
+#include <vector>
+
+#include "association/scan.hpp"
+
+namespace fatrack::tracking {
+
+// The volume of measurement space in which detections fall: a box, from the quantiles of a recent
+// sample, so that a stray row does not stretch it.
+class Coverage {
+ public:
+  explicit Coverage(const Sensor& sensor) : sensor_(&sensor) { measure(); }
+
+  void learn(const Scan& scan);
+  [[nodiscard]] double volume() const { return volume_; }
+
+  void archive(Archive& archive);
+
+ private:
+  void measure();
+
+  const Sensor* sensor_;
+  std::vector<double> sample_;  // a ring of measurements
+  Index added_ = 0;
+  Index measured_at_ = 0;
+  double volume_ = 1;
+};
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,68 @@
+#include "environment/population.hpp"
+
+#include <algorithm>
+
+namespace fatrack::tracking {
+
+TargetRates Population::rates(const Scan& scan, double seconds) const {
+  const double lifetime =
+      (seconds_alive_ + (options_.periods_a_death * scan.period)) / (deaths_ + 1);
+  const double trials = options_.detection_trials;
+  return {
+      .survival = std::exp(-seconds / lifetime),
+      .detection = (hits_ + (trials * options_.detection_probability)) / (hits_ + misses_ + trials),
+      // A target that has never hidden still may, and must not then lose its track.
+      .hiding = std::clamp((hidings_ + 1) / (hits_ + misses_ + options_.scans_a_hiding),
+                           1 / options_.scans_a_hiding, 0.5),
+      .returning = std::min((hidings_ + 1) / (scans_hidden_ + options_.scans_hidden), 0.5)};
+}
+
+TargetRates Population::known_rates() const {
+  constexpr double kStandardErrors = 4;  // by which all the tracks must differ from the given value
+  constexpr double kNeverOutweighed = 1e30;
+  const double given = options_.detection_probability;
+  const double trials = hits_ + misses_ + options_.detection_trials;
+  const double seen = (hits_ + (options_.detection_trials * given)) / trials;
+  const double margin = kStandardErrors * std::sqrt(seen * (1 - seen) / trials);
+  return {.detection = std::clamp(given, seen - margin, seen + margin),
+          .detection_scans = kNeverOutweighed};
+}
+
+double Population::birth_share() const {
+  // One detection alone is never likelier a target than not.
+  return std::min((births_ + 1) / (unclaimed_ + options_.detections_a_birth), 0.5);
+}
+
+double Population::outlier_share() const {
+  return std::min((outliers_ + 1) / (hits_ + options_.detections_an_outlier), 0.25);
+}
+
+void Population::count_scan(double unclaimed, double seconds_alive) {
+  for (double* count : {&unclaimed_, &births_, &seconds_alive_, &deaths_, &hits_, &misses_,
+                        &outliers_, &hidings_, &scans_hidden_}) {
+    *count *= 1 - (1 / options_.memory);
+  }
+  unclaimed_ += unclaimed;
+  seconds_alive_ += seconds_alive;
+}
+
+void Population::count_detection(double misses, double hidden) {
+  hits_ += 1;
+  misses_ += misses * (1 - hidden);
+  hidings_ += hidden;
+  scans_hidden_ += misses * hidden;
+}
+
+void Population::archive(Archive& archive) {
+  archive.number("unclaimed", unclaimed_, 0);
+  archive.number("births", births_, 0);
+  archive.number("seconds_alive", seconds_alive_, 0);
+  archive.number("deaths", deaths_, 0);
+  archive.number("hits", hits_, 0);
+  archive.number("misses", misses_, 0);
+  archive.number("outliers", outliers_, 0);
+  archive.number("hidings", hidings_, 0);
+  archive.number("scans_hidden", scans_hidden_, 0);
+}
+
+}  // namespace fatrack::tracking

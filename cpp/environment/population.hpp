@@ -1,0 +1,59 @@
+#pragma once
+
+#include "association/scan.hpp"
+#include "estimation/existence.hpp"
+
+namespace fatrack::tracking {
+
+// Each rate starts from one imagined event in so many trials, which the scene soon outweighs.
+struct PopulationOptions {
+  double detection_probability = 0.9;
+  double detection_trials = 10;
+  double detections_a_birth = 100;  // unclaimed ones
+  double periods_a_death = 200;
+  double scans_a_hiding = 100;
+  double scans_hidden = 10;
+  double detections_an_outlier = 100;
+  double memory = 1000;  // in scans
+};
+
+// What the scene's confirmed tracks have shown of its targets.
+class Population {
+ public:
+  explicit Population(const PopulationOptions& options) : options_(options) {}
+
+  // Over the `seconds` that lead up to this scan.
+  [[nodiscard]] TargetRates rates(const Scan& scan, double seconds) const;
+  // The same for targets that were given at the start. Such a track cannot end, so its own misses
+  // may only mean that it has strayed, and believing them would keep it astray.
+  [[nodiscard]] TargetRates known_rates() const;
+  // The share of unclaimed detections that are new targets.
+  [[nodiscard]] double birth_share() const;
+
+  // Of a track's detections, the share that comes from the tails.
+  [[nodiscard]] double outlier_share() const;
+
+  void count_outlier(double probability) { outliers_ += probability; }
+  void count_scan(double unclaimed, double seconds_alive);
+  void count_birth() { births_ += 1; }
+  void count_death() { deaths_ += 1; }
+  // A track's detection after `misses` scans without one, in which it was `hidden` with this
+  // probability. Misses that no detection follows may be a death, and are not counted.
+  void count_detection(double misses, double hidden);
+
+  void archive(Archive& archive);
+
+ private:
+  PopulationOptions options_;
+  double unclaimed_ = 0;
+  double births_ = 0;
+  double seconds_alive_ = 0;
+  double deaths_ = 0;
+  double hits_ = 0;
+  double misses_ = 0;
+  double outliers_ = 0;
+  double hidings_ = 0;
+  double scans_hidden_ = 0;
+};
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,58 @@
+#include "estimation/existence.hpp"
+
+#include <algorithm>
+
+namespace fatrack::tracking {
+namespace {
+
+// An echo's strength changes with aspect and range, so the counts fade over 50 scans.
+constexpr double kCountMemory = 0.98;
+// A miss must stay possible: the target may fall outside the gate.
+constexpr double kMostDetection = 0.9999;
+
+double next_visible(double visible, const TargetRates& rates) {
+  return (visible * (1 - rates.hiding)) + ((1 - visible) * rates.returning);
+}
+
+}  // namespace
+
+double Presence::detection_probability(const TargetRates& rates) const {
+  return std::min(
+      (hits + (rates.detection_scans * rates.detection)) / (hits + misses + rates.detection_scans),
+      kMostDetection);
+}
+
+void Presence::predict(const TargetRates& rates) {
+  absence += existence() * (1 - rates.survival);
+  visible = next_visible(visible, rates);
+}
+
+void Presence::predict_tentative(const TargetRates& rates) {
+  absence = absence > 0 ? absence / (absence + (existence() * rates.survival)) : 0;
+  visible = next_visible(visible, rates);
+}
+
+void Presence::update(const TargetRates& rates, double hit, double covered) {
+  hit = std::min(hit, 1.0);
+  // Without a detection, the target is absent, hidden, or in view and missed.
+  const double in_view = visible * (1 - covered);
+  const double missed = existence() * in_view * (1 - detection_probability(rates));
+  const double hidden = existence() * (1 - in_view);
+  const double scale = (1 - hit) / (absence + hidden + missed);
+  const double exists = hit + (scale * (hidden + missed));
+  absence = std::min(absence * scale, 1.0);
+  if (exists > 0) {
+    visible = std::min((hit + (scale * missed)) / exists, 1.0);
+    hits = (kCountMemory * hits) + (hit / exists);
+    misses = (kCountMemory * misses) + (scale * missed / exists);
+  }
+}
+
+void Presence::archive(Archive& archive) {
+  archive.number("absence", absence, 0, 1);
+  archive.number("visible", visible, 0, 1);
+  archive.number("hits", hits, 0, 1e9);
+  archive.number("misses", misses, 0, 1e9);
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,87 @@
+#include "estimation/imm.hpp"
+
+namespace fatrack::tracking {
+
+Imm::Imm(const MotionOptions& motion, const SensorOptions& sensor)
+    : motion_(motion),
+      sensor_(make_sensor(sensor, motion_)),
+      kalman_(make_kalman(motion_.state_size(), *sensor_)) {}
+
+void Imm::predict(const Transition& step, ConstMixture from, Mixture to) const {
+  const int modes = from.modes();
+  if (modes == 1) {
+    kalman_->predict(step, motion_.drive(0), from.mode(0), to.mode(0));
+    return;
+  }
+  for (int next = 0; next < modes; ++next) {
+    MomentMatcher mixed(to.mode(next));
+    double total = 0;
+    for (int last = 0; last < modes; ++last) {
+      const double weight = from.weight(last) * mode_change(step, modes, last, next);
+      mixed.add(weight, from.mode(last));
+      total += weight;
+    }
+    to.weights()[next] = total;
+    kalman_->predict(step, motion_.drive(next), to.mode(next), to.mode(next));
+  }
+}
+
+void Imm::expect(ConstMixture state, std::span<Expectation> expected) const {
+  for (int mode = 0; mode < state.modes(); ++mode) {
+    kalman_->expect(state.mode(mode), expected[mode]);
+  }
+}
+
+void Imm::update(std::span<const Expectation> expected, Positions positions,
+                 std::span<const Edge> edges, Mixture state) const {
+  const int modes = state.modes();
+  if (modes == 1) {
+    kalman_->update(expected[0], positions, edges, state.mode(0));
+    return;
+  }
+  // Each detection's probability is shared among the modes, by how well each foresaw it.
+  thread_local std::array<std::vector<Edge>, kMaxModes> shares;
+  std::array<double, kMaxModes> posterior{};
+  double miss = 1;
+  for (int mode = 0; mode < modes; ++mode) {
+    shares[mode].clear();
+  }
+  for (const Edge& edge : edges) {
+    double nearest = kInfinity;
+    for (int mode = 0; mode < modes; ++mode) {
+      const size_t before = shares[mode].size();
+      kalman_->gate(expected[mode], positions, {&edge.detection, 1}, kInfinity, shares[mode]);
+      shares[mode].resize(before + 1);  // a state that has overflowed gates nothing
+      nearest = std::min(nearest, shares[mode].back().distance);
+    }
+    double total = 0;
+    for (int mode = 0; mode < modes; ++mode) {
+      Edge& share = shares[mode].back();
+      share.distance -= nearest;
+      total += share.weight = state.weight(mode) * share.likelihood();
+    }
+    for (int mode = 0; total > 0 && mode < modes; ++mode) {
+      Edge& share = shares[mode].back();
+      posterior[mode] += share.probability = edge.probability * (share.weight / total);
+      miss -= share.probability;
+    }
+  }
+  for (int mode = 0; mode < modes; ++mode) {
+    posterior[mode] += std::max(miss, 0.0) * state.weight(mode);
+    state.weights()[mode] = posterior[mode];
+    for (Edge& share : shares[mode]) {
+      share.probability = posterior[mode] > 0 ? share.probability / posterior[mode] : 0;
+    }
+    kalman_->update(expected[mode], positions, shares[mode], state.mode(mode));
+  }
+}
+
+double Imm::drive(ConstMixture state) const {
+  double sum = 0;
+  for (int mode = 0; mode < state.modes(); ++mode) {
+    sum += state.weight(mode) * motion_.drive(mode);
+  }
+  return sum;
+}
+
+}  // namespace fatrack::tracking

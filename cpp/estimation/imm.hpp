@@ -1,0 +1,39 @@
+#pragma once
+
+#include "estimation/kalman.hpp"
+
+namespace fatrack::tracking {
+
+// Blom and Bar-Shalom's interacting multiple model filter, for modes that differ in their process
+// noise. With one mode it is the Kalman filter.
+class Imm {
+ public:
+  Imm(const MotionOptions& motion, const SensorOptions& sensor);
+
+  [[nodiscard]] const Motion& motion() const { return motion_; }
+  [[nodiscard]] const Sensor& sensor() const { return *sensor_; }
+  [[nodiscard]] const Kalman& kalman() const { return *kalman_; }
+  [[nodiscard]] MixtureShape shape() const { return {motion_.state_size(), motion_.modes()}; }
+
+  // `from` and `to` must not overlap.
+  void predict(const Transition& step, ConstMixture from, Mixture to) const;
+  // One expectation for each mode.
+  void expect(ConstMixture state, std::span<Expectation> expected) const;
+  // An edge's probability is that of its detection being the target's, in whichever mode.
+  void update(std::span<const Expectation> expected, Positions positions,
+              std::span<const Edge> edges, Mixture state) const;
+  // The variance of the process noise, averaged over the modes.
+  [[nodiscard]] double drive(ConstMixture state) const;
+
+ private:
+  Motion motion_;
+  std::unique_ptr<Sensor> sensor_;
+  std::unique_ptr<Kalman> kalman_;
+};
+
+// The probability of mode `to` after a step that began in mode `from`.
+inline double mode_change(const Transition& step, int modes, int from, int to) {
+  return ((1 - step.mode_memory) / modes) + (from == to ? step.mode_memory : 0);
+}
+
+}  // namespace fatrack::tracking

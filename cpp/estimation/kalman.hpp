@@ -1,0 +1,80 @@
+#pragma once
+
+#include <memory>
+#include <span>
+#include <vector>
+
+#include "estimation/state.hpp"
+#include "models/motion.hpp"
+#include "models/sensor.hpp"
+
+namespace fatrack::tracking {
+
+// What a predicted state expects the sensor to report.
+struct alignas(64) Expectation {
+  MeasurementVector mean;
+  double peak;  // the Gaussian density at its mean
+  MeasurementVector variance;
+  std::array<double, size_t{kMaxMeasurement} * kMaxMeasurement> whitener;  // L^-1, where S = L L^T
+  Jacobian jacobian;  // H, unless the sensor is linear
+};
+
+// A detection in a track's gate.
+struct Edge {
+  int detection = 0;
+  double distance = 0;     // squared Mahalanobis
+  double peak = 0;         // of the density; kept apart from the distance, so as not to underflow
+  double weight = 0;       // what the association reads: see associator.hpp
+  double probability = 0;  // what it writes
+  double feature_ratio = 1;
+
+  [[nodiscard]] double likelihood() const { return peak * std::exp(-distance / 2); }
+};
+
+// A scan's measurements, one after another.
+using Positions = std::span<const double>;
+
+// The steps of an extended Kalman filter for one sensor. It holds no state, so threads may share
+// it.
+class Kalman {
+ public:
+  Kalman() = default;
+  Kalman(const Kalman&) = delete;
+  Kalman& operator=(const Kalman&) = delete;
+  Kalman(Kalman&&) = delete;
+  Kalman& operator=(Kalman&&) = delete;
+  virtual ~Kalman() = default;
+
+  // The state after a first detection. What that leaves unseen gets `scale` times these variances.
+  virtual void initiate(Measurement measurement, const StateVector& variance, double scale,
+                        Gaussian state) const = 0;
+  virtual void predict(const Transition& step, double drive, ConstGaussian from,
+                       Gaussian to) const = 0;
+  // Adds a step to the time that has `elapsed`.
+  virtual void accumulate(const Transition& step, Transition& elapsed) const = 0;
+  // The measurement that would follow this one after that time, were all that it leaves unseen 0.
+  [[nodiscard]] virtual MeasurementVector carry_forward(Measurement measurement,
+                                                        const Transition& elapsed) const = 0;
+  virtual void expect(ConstGaussian state, Expectation& expected) const = 0;
+  // Appends those of the candidates that lie within the gate.
+  virtual void gate(const Expectation& expected, Positions positions,
+                    std::span<const int> candidates, double limit,
+                    std::vector<Edge>& edges) const = 0;
+  // The probabilistic data association update. One edge of probability 1 makes it Kalman's.
+  virtual void update(const Expectation& expected, Positions positions, std::span<const Edge> edges,
+                      Gaussian state) const = 0;
+
+  // A message says what later scans know of a state, as an information vector and matrix. These add
+  // a detection of the given weight to one, with the sensor linearised at `near`, and take one a
+  // step back.
+  virtual void inform(ConstGaussian near, Measurement measurement, double weight,
+                      Gaussian message) const = 0;
+  virtual void retrodict(const Transition& step, double drive, ConstGaussian later,
+                         Gaussian earlier) const = 0;
+  // A predicted state, told the message. False if rounding has spoilt it.
+  virtual bool combine(ConstGaussian predicted, ConstGaussian message, Gaussian informed) const = 0;
+};
+
+std::unique_ptr<Kalman> make_kalman(int state_size, const Sensor& sensor);
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <Eigen/Core>
+#include <span>
+#include <type_traits>
+
+#include "models/sizes.hpp"
+
+namespace fatrack::tracking {
+
+// A small matrix whose every operation is evaluated at once. Eigen compiles each new form of
+// expression afresh, which would be most of the build's time, and at dynamic sizes it rounds a
+// product according to its destination's alignment, which would make results vary between runs.
+template <int Rows, int Columns>
+struct Eager {
+  using Values = std::conditional_t<
+      Rows == Eigen::Dynamic,
+      Eigen::Matrix<double, Eigen::Dynamic, Eigen::Dynamic, 0, kMaxState, kMaxState>,
+      Eigen::Matrix<double, Rows, Columns>>;
+  Values values;
+
+  static Eager zero(Index rows, Index columns) { return {Values::Zero(rows, columns)}; }
+  static Eager identity(Index size) { return {Values::Identity(size, size)}; }
+  static Eager load(std::span<const double> packed, Index rows, Index columns) {
+    return {Eigen::Map<const Values>(packed.data(), rows, columns)};
+  }
+  void store(std::span<double> packed) const {
+    Eigen::Map<Values>(packed.data(), values.rows(), values.cols()) = values;
+  }
+
+  double& operator()(Index row, Index column = 0) { return values(row, column); }
+  double operator()(Index row, Index column = 0) const { return values(row, column); }
+  [[nodiscard]] Eager<Columns, Rows> transpose() const { return {values.transpose()}; }
+  Eager operator+(const Eager& other) const { return {values + other.values}; }
+  Eager operator-(const Eager& other) const { return {values - other.values}; }
+  void operator+=(const Eager& other) { values += other.values; }
+  template <int Outer>
+  Eager<Rows, Outer> operator*(const Eager<Columns, Outer>& right) const {
+    return {values.lazyProduct(right.values)};
+  }
+  friend Eager operator*(double factor, const Eager& matrix) { return {factor * matrix.values}; }
+};
+
+// One type serves all matrices whose size is not fixed.
+using AnyMatrix = Eager<Eigen::Dynamic, Eigen::Dynamic>;
+template <int Rows, int Columns>
+using Matrix = std::conditional_t<Rows == Eigen::Dynamic || Columns == Eigen::Dynamic, AnyMatrix,
+                                  Eager<Rows, Columns>>;
+
+AnyMatrix invert(AnyMatrix matrix);
+// `positive` may be semidefinite.
+AnyMatrix solve_positive(const AnyMatrix& positive, AnyMatrix right);
+double log_determinant(const AnyMatrix& positive);
+
+}  // namespace fatrack::tracking

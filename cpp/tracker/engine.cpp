@@ -1,0 +1,339 @@
+#include "tracker/engine.hpp"
+
+#include <algorithm>
+#include <atomic>
+#include <numeric>
+#include <utility>
+
+#include "common/require.hpp"
+#include "tracker/identities.hpp"
+#include "tracker/life_cycle.hpp"
+#include "tracker/messages.hpp"
+#include "tracker/path_search.hpp"
+#include "tracker/track_start.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+TrackerOptions checked(TrackerOptions options) {
+  const double detection = options.population.detection_probability;
+  require(detection > 0 && detection <= 1, "detection_probability must be in (0, 1]");
+  require(!(options.background.clutter_density < 0) && options.association.gate > 0 &&
+              options.association.bias >= 0 && options.association.threshold >= 0,
+          "clutter_density, gate, B and eta must not be negative");
+  require(options.threads >= 1 && options.threads <= 1024, "threads must be between 1 and 1024");
+  return options;
+}
+
+void check_batch(const ScanBatch& batch, double latest, Index width) {
+  require(batch.period > 0 && std::isfinite(batch.period), "the scan period must be positive");
+  for (Index k = 0; k < std::ssize(batch.times); ++k) {
+    require(std::isfinite(batch.times[k]) && batch.times[k] > std::exchange(latest, batch.times[k]),
+            "scan times must be finite and increasing");
+    require(batch.starts[k + 1] - batch.starts[k] <= kMaxDetections,
+            "a scan may hold at most 100000 detections");
+  }
+  const Index rows = batch.starts.back() - batch.starts.front();
+  require(std::ranges::all_of(batch.positions.subspan(batch.starts.front() * width, rows * width),
+                              [](double value) { return std::isfinite(value); }),
+          "positions must be finite");
+}
+
+}  // namespace
+
+Engine::Engine(TrackerOptions options)
+    : context_(checked(std::move(options))), update_(context_), initiator_(context_) {}
+
+void Engine::set_known_tracks(std::span<const double> means, std::span<const double> covariances) {
+  TrackStore& store = context_.store;
+  const int size = context_.filter.shape().size;
+  require(store.end_scan() == 0 && !store.has_known_tracks(),
+          "known tracks are set once, before any scan");
+  require(std::ssize(covariances) == std::ssize(means) * size, "each mean needs one covariance");
+  store.set_known_tracks(std::ssize(means) / size);
+  LocalGaussian given(size);
+  for (Index m = 0; m < std::ssize(store.tracks()); ++m) {
+    std::copy_n(&means[m * size], size, given.view().mean().begin());
+    std::copy_n(&covariances[m * size * size], size * size, given.view().covariance().begin());
+    fill_modes(given.view(), store.tracks()[m].state(0));
+  }
+}
+
+void Engine::add_scans(const ScanBatch& batch) {
+  constexpr Index kWorthAThread = 512;
+  const TrackStore& store = context_.store;
+  const int threads = context_.options.threads;
+  const Index width = context_.filter.sensor().size();
+  const Index count = std::ssize(batch.times);
+  check_batch(batch, store.end_scan() > 0 ? store.scan(store.end_scan() - 1).time : -kInfinity,
+              width);
+  // Each thread sorts a scan of its own.
+  std::vector<Scan> ready;
+  for (Index first = 0; first < count; first += std::ssize(ready)) {
+    const bool is_large = batch.starts[first + 1] - batch.starts[first] >= kWorthAThread;
+    ready.resize(is_large ? std::min<Index>(threads, count - first) : 1);
+    parallel_for(std::ssize(ready), 1, threads, [&](Index begin, Index end, int) {
+      for (Index k = begin; k < end; ++k) {
+        const Index from = batch.starts[first + k];
+        const Index size = batch.starts[first + k + 1] - from;
+        Scan& scan = ready[k];
+        scan.time = batch.times[first + k];
+        scan.period = batch.period;
+        scan.is_silent = size == 0 && batch.is_inferred[first + k];
+        scan.fill(context_.filter.sensor(), batch.positions.subspan(from * width, size * width),
+                  batch.features.subspan(from, size),
+                  store.rows_taken_in() + from - batch.starts[first],
+                  ready.size() > 1 ? 1 : threads);
+      }
+    });
+    for (Scan& scan : ready) {
+      add_scan(std::exchange(scan, {}));
+    }
+  }
+}
+
+void Engine::add_scan(Scan scan) {
+  TrackStore& store = context_.store;
+  const Index number = store.end_scan();
+  const bool has_births = !store.has_known_tracks();
+  ScanRecord& record = store.add_scan(std::move(scan), context_.options.threads);
+  describe_background(record);
+
+  update_.weigh_tracks(number);
+  if (has_births) {
+    initiator_.weigh(update_.graph());
+  }
+  update_.associate();
+  update_.unclaimed(unclaimed_);
+  update_.update_tracks();
+
+  if (has_births) {
+    for (const Initiator::Promoted& candidate : initiator_.update(update_.graph(), unclaimed_)) {
+      start_track(context_, candidate);
+    }
+  }
+  learn_background(record);
+  if (has_births) {
+    confirm_and_delete(context_);
+    learn_persistence();
+  }
+}
+
+// Known tracks need no density if they are given one, or associate as the paper does.
+bool Engine::learns_background() const {
+  return !context_.store.has_known_tracks() ||
+         (std::isnan(context_.options.background.clutter_density) &&
+          context_.options.association.rule == Association::kJoint);
+}
+
+void Engine::describe_background(ScanRecord& record) {
+  // Clutter at this rate leaves one scan in a thousand empty, so such a scan is likelier an outage.
+  constexpr double kNeverEmpty = 7;
+  Environment& environment = context_.environment;
+  const int threads = context_.options.threads;
+  Scan& scan = record.scan;
+  environment.speeds.set_period(scan.period);
+  if (context_.options.feature.kind != FeatureKind::kNone) {
+    environment.clutter_features.place(scan, threads, record.levels);
+  }
+  if (!learns_background()) {
+    record.background.assign(scan.size(),
+                             std::max(kLeastDensity, context_.options.background.clutter_density));
+    return;
+  }
+  scan.is_silent |= scan.size() == 0 && environment.background.rate() > kNeverEmpty;
+  if (!scan.is_silent) {
+    environment.background.estimate(scan, environment.population.birth_share(), threads,
+                                    record.background);
+  }
+}
+
+void Engine::learn_background(const ScanRecord& record) {
+  Environment& environment = context_.environment;
+  if (record.scan.is_silent) {
+    return;
+  }
+  learn_population(context_, std::reduce(unclaimed_.begin(), unclaimed_.end()));
+  if (learns_background()) {
+    environment.background.learn(unclaimed_, context_.options.threads);
+  }
+  if (context_.options.feature.kind != FeatureKind::kNone) {
+    environment.clutter_features.learn(record.scan, record.levels, unclaimed_);
+  }
+}
+
+void Engine::learn_persistence() {
+  // The most that the default window always holds.
+  constexpr Index kScansLater = 14;
+  constexpr Index kLongerThanAnEcho = 9;
+  const TrackStore& store = context_.store;
+  const Index later = store.end_scan() - 1 - kScansLater;
+  if (later <= store.first_scan()) {
+    return;
+  }
+  const auto leftovers = [&](Index number) {
+    std::vector<Index> tentative;
+    for (const Track& track : store.tracks()) {
+      if (!track.is_confirmed() && track.spans(number)) {
+        tentative.push_back(track.step(number).detection());
+      }
+    }
+    const auto includes = [holds = store.holds(number), tentative](Index k) {
+      return holds[k] == TrackStore::Hold::kFree || std::ranges::count(tentative, k) > 0;
+    };
+    return Persistence::Leftovers{&store.scan(number), includes};
+  };
+  context_.environment.persistence.learn(context_.filter.sensor(), leftovers(later - 1),
+                                         leftovers(later), leftovers(later + kLongerThanAnEcho));
+}
+
+Index Engine::confirmed_tracks() const {
+  return std::ranges::count_if(context_.store.tracks(), &Track::is_confirmed);
+}
+
+std::span<Track* const> Engine::confirmed() {
+  confirmed_.clear();
+  for (Track& track : context_.store.tracks()) {
+    if (track.is_confirmed()) {
+      confirmed_.push_back(&track);
+    }
+  }
+  return confirmed_;
+}
+
+// Where tracks can start, a lost target gets a new one.
+void Engine::search_paths() {
+  if (context_.options.hindsight.path_search && context_.store.has_known_tracks() &&
+      find_lost_targets(context_)) {
+    needs_refilter_ = true;
+  }
+}
+
+void Engine::read_samples(const WindowSamples& window) {
+  const TrackStore& store = context_.store;
+  const Index columns = store.end_scan() - store.first_scan();
+  for_each_track(confirmed(), context_.options.threads, [&](const Track* track, Index m) {
+    window.ids[m] = track->id();
+    for (Index column = 0; column < columns; ++column) {
+      const Index place = (m * columns) + column;
+      const Index number = store.first_scan() + column;
+      const bool exists = track->spans(number);
+      window.samples[place] = exists ? store.sample(*track, number) : kMissing;
+      window.trust[place] = exists ? track->step(number).assignment().trust : 0;
+      window.fitted[place] = exists ? track->features.at(number).fitted : kMissing;
+    }
+  });
+}
+
+void Engine::set_forecasts(const WindowForecasts& window) {
+  const FeatureKind kind = context_.options.feature.kind;
+  require(kind == FeatureKind::kBatch || kind == FeatureKind::kLines,
+          "this method takes no forecasts");
+  std::atomic<bool> is_aided = false;
+  for_each_track(confirmed(), context_.options.threads, [&](Track* track, Index m) {
+    FeatureHistory& history = track->features;
+    const bool was_aided = history.has_forecasts();
+    history.first = context_.store.first_scan();
+    history.forecasts.resize(window.columns);
+    for (Index column = 0; column < window.columns; ++column) {
+      const Index place = (m * window.columns) + column;
+      history.forecasts[column] = {window.fitted[place], window.mean[place],
+                                   window.variance[place]};
+    }
+    if (!is_aided && (was_aided || history.has_forecasts())) {
+      is_aided = true;
+    }
+  });
+  needs_refilter_ = needs_refilter_ || is_aided;
+}
+
+// A young track chose its first detections before it knew its velocity or its lines.
+void Engine::restart_young_tracks() {
+  // Later detections must pin the state down before they can choose earlier ones.
+  constexpr Index kScansToTrust = 8;
+  TrackStore& store = context_.store;
+  for (Track& track : store.tracks()) {
+    const Index trusted = track.end() - kScansToTrust;
+    if (!store.has_known_tracks() && track.first() >= store.first_open_scan() &&
+        track.first() < trusted && track.features.has_forecasts() &&
+        retrace(context_, track, trusted)) {
+      poll_interrupt();
+      store.settle(track, track.first());
+      track.reported_from = track.first();
+      // From one detection, filtering without messages could go anywhere.
+      track.guided_until = std::max(track.guided_until, track.first() + kScansToTrust);
+    }
+  }
+}
+
+Index Engine::refilter(const WindowForecasts& window) {
+  TrackStore& store = context_.store;
+  const HindsightOptions& hindsight = context_.options.hindsight;
+  set_forecasts(window);
+  if (!std::exchange(needs_refilter_, false)) {
+    return 0;
+  }
+  Index changed = 0;
+  if (context_.options.feature.kind == FeatureKind::kLines && hindsight.messages) {
+    if (hindsight.restart) {
+      restart_young_tracks();
+    }
+    send_messages_back(context_);
+    if (hindsight.identities) {
+      changed = 2 * (store.end_scan() - store.first_scan()) * restore_identities(context_);
+    }
+  }
+  for (Index number = std::max(store.first_open_scan(), store.first_scan() + 1);
+       number < store.end_scan(); ++number) {
+    update_.weigh_tracks(number);
+    update_.associate();
+    changed += update_.update_tracks();
+  }
+  for (Track& track : store.tracks()) {
+    track.close_messages();
+  }
+  return changed;
+}
+
+void Engine::finalise(Index end, Index keep, Report& report) {
+  TrackStore& store = context_.store;
+  end = std::clamp(end, store.first_open_scan(), store.end_scan());
+  report_final(context_, end, false, report);
+  store.advance(end, keep, context_.options.threads);
+}
+
+void Engine::finish(Report& report) {
+  const Index end = context_.store.end_scan();
+  report_final(context_, end, true, report);
+  context_.store.advance(end, end, context_.options.threads);
+}
+
+void Engine::archive(Archive& archive) {
+  TrackStore& store = context_.store;
+  Environment& environment = context_.environment;
+  store.archive(archive, context_.filter.sensor());
+  initiator_.archive(archive);
+  environment.background.archive(archive);
+  if (archive.section("clutter_feature")) {
+    environment.clutter_features.archive(archive);
+  }
+  if (archive.section("persistence")) {
+    environment.persistence.archive(archive);
+  }
+  if (archive.section("population")) {
+    environment.population.archive(archive);
+  }
+  if (archive.section("speed")) {
+    environment.speeds.archive(archive);
+  }
+  for (Index number = store.first_scan(); archive.is_reading() && number < store.end_scan();
+       ++number) {
+    ScanRecord& record = store.record(number);
+    environment.speeds.set_period(record.scan.period);
+    if (context_.options.feature.kind != FeatureKind::kNone) {
+      environment.clutter_features.place(record.scan, 1, record.levels);
+    }
+  }
+}
+
+}  // namespace fatrack::tracking

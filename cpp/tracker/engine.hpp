@@ -1,0 +1,87 @@
+#pragma once
+
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "tracker/initiator.hpp"
+#include "tracker/report.hpp"
+#include "tracker/scan_update.hpp"
+
+namespace fatrack::tracking {
+
+// Scan k holds the rows from starts[k] to starts[k + 1].
+struct ScanBatch {
+  std::span<const double> times;
+  std::span<const std::int64_t> starts;
+  std::span<const double> positions;
+  std::span<const Complex> features;
+  std::span<const bool> is_inferred;  // from a gap in time
+  double period = 1;
+};
+
+// Tables with a row for each confirmed track, and a column for each scan of the window.
+struct WindowSamples {
+  std::span<std::int64_t> ids;
+  std::span<Complex> samples;
+  std::span<double> trust;
+  std::span<Complex> fitted;
+};
+// The same, with any number of columns: more than there are scans, or none.
+struct WindowForecasts {
+  Index columns = 0;
+  std::span<const Complex> fitted;
+  std::span<const Complex> mean;
+  std::span<const double> variance;
+};
+
+// The one tracker. It holds a window of scans; the caller decides when to fit features, re-filter
+// and move on.
+class Engine {
+ public:
+  explicit Engine(TrackerOptions options);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  Engine(Engine&&) = delete;
+  Engine& operator=(Engine&&) = delete;
+  ~Engine() = default;
+
+  [[nodiscard]] const Context& context() const { return context_; }
+  [[nodiscard]] Index confirmed_tracks() const;
+
+  // The tracks to keep, as they stand at the first scan, whose detections they leave alone.
+  void set_known_tracks(std::span<const double> means, std::span<const double> covariances);
+  void add_scans(const ScanBatch& batch);
+
+  // See find_lost_targets.
+  void search_paths();
+  void read_samples(const WindowSamples& window);
+  // Filters the open scans again. Returns how many choices of detection changed.
+  Index refilter(const WindowForecasts& window);
+
+  // Reports the scans before `end`, and drops those before `keep`.
+  void finalise(Index end, Index keep, Report& report);
+  void finish(Report& report);
+
+  // Reading needs a new engine.
+  void archive(Archive& archive);
+
+ private:
+  void add_scan(Scan scan);
+  void describe_background(ScanRecord& record);
+  void learn_background(const ScanRecord& record);
+  void learn_persistence();
+  [[nodiscard]] bool learns_background() const;
+  void set_forecasts(const WindowForecasts& window);
+  void restart_young_tracks();
+  std::span<Track* const> confirmed();
+
+  Context context_;
+  ScanUpdate update_;
+  Initiator initiator_;
+  std::vector<double> unclaimed_;
+  std::vector<Track*> confirmed_;
+  bool needs_refilter_ = false;
+};
+
+}  // namespace fatrack::tracking

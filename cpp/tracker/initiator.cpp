@@ -1,0 +1,368 @@
+#include "tracker/initiator.hpp"
+
+#include <algorithm>
+
+#include "association/gating.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+constexpr Index kCandidatesAtATime = 256;
+constexpr Index kMostPairs = 8;  // of one seed or candidate
+// A parent with less of a candidate's existence is left out of its state.
+constexpr double kNegligibleParent = 0.05;
+
+// Keeps the heaviest edges of the open row.
+void keep_heaviest(Graph& graph) {
+  const std::span<Edge> row = graph.open_row();
+  if (std::ssize(row) > kMostPairs) {
+    std::ranges::nth_element(row, row.begin() + kMostPairs, {}, [](const Edge& edge) {
+      return std::pair(-edge.weight, edge.detection);
+    });
+    graph.edges.resize(graph.starts.back() + kMostPairs);
+  }
+}
+
+}  // namespace
+
+Initiator::Initiator(Context& context)
+    : context_(&context), filler_(kCandidatesAtATime, context.options.threads) {}
+
+Gaussian Initiator::state(Candidates& group, Index k) const {
+  const int size = context_->filter.shape().size;
+  return {&group.states[k * gaussian_length(size)], size};
+}
+
+Measurement Initiator::position(const Cohort& cohort, Index k) const {
+  const Index width = context_->filter.sensor().size();
+  return std::span(cohort.positions).subspan(k * width, width);
+}
+
+// Pruning saves time, and in a nearly empty scene there is none to save. There even the unlikeliest
+// pair of detections gets a third scan to prove itself.
+double Initiator::pair_pruning() const {
+  constexpr double kBusy = 8;  // unclaimed detections a scan
+  const auto count =
+      std::max<double>(context_->environment.background.rate(), record_->scan.size());
+  return square(square(std::min(count / kBusy, 1.0)));
+}
+
+void Initiator::weigh(Graph& graph) {
+  number_ = context_->store.end_scan() - 1;
+  record_ = &context_->store.record(number_);
+  rates_ = context_->rates(number_);
+  context_->transition(number_, step_);
+  estimate_free_shares(graph);
+  first_row_ = graph.rows();
+  filler_.add_rows(graph, std::ssize(candidates_.list),
+                   [&](Index k, Graph& part) { weigh_candidate(k, part); });
+  const double pruning = pair_pruning();
+  for (Cohort& cohort : cohorts_) {
+    cohort.first_row = graph.rows();
+    cohort.repeat = context_->environment.persistence.probability(number_ - cohort.scan);
+    cohort.model.advance(step_);
+    cohort.presence.predict_tentative(rates_);
+    if (context_->filter.sensor().is_linear() && !cohort.seeds.empty()) {
+      cohort.shared = cohort.model.displacement(position(cohort, 0), context_->environment.speeds);
+    }
+    filler_.add_rows(graph, std::ssize(cohort.seeds),
+                     [&](Index k, Graph& part) { weigh_seed(cohort, k, pruning, part); });
+  }
+}
+
+// One round of belief propagation among the tracks, which is enough to prune by.
+void Initiator::estimate_free_shares(const Graph& graph) {
+  free_.assign(graph.detections, 1);
+  for (Index m = 0; m < graph.rows(); ++m) {
+    double total = 1;
+    for (const Edge& edge : graph.row(m)) {
+      total += edge.weight;
+    }
+    for (const Edge& edge : graph.row(m)) {
+      free_[edge.detection] += edge.weight / std::max(total - edge.weight, 1.0);
+    }
+  }
+  for (double& share : free_) {
+    share = 1 / share;
+  }
+}
+
+void Initiator::weigh_candidate(Index k, Graph& graph) {
+  const Kalman& kalman = context_->filter.kalman();
+  Candidate& candidate = candidates_.list[k];
+  const Gaussian predicted = state(candidates_, k);
+  kalman.predict(step_, context_->filter.motion().mean_drive(), predicted, predicted);
+  candidate.presence.predict_tentative(rates_);
+  Expectation expected;
+  kalman.expect(predicted, expected);
+  gate(record_->scan, kalman, expected, context_->options.association.gate, graph.edges);
+  const double odds = candidate.presence.detection_odds(rates_);
+  const double repeat =
+      context_->environment.persistence.probability(number_ - candidate.last.scan);
+  for (Edge& edge : graph.open_row()) {
+    edge.weight =
+        odds * likelihood_ratio(edge.likelihood(), record_->background[edge.detection], repeat);
+  }
+  graph.drop_from_open_row(
+      [&](const Edge& edge) { return !(edge.weight * free_[edge.detection] > candidate.floor); });
+  keep_heaviest(graph);
+}
+
+void Initiator::weigh_seed(const Cohort& cohort, Index k, double pruning, Graph& graph) const {
+  const Scan& scan = record_->scan;
+  if (scan.size() == 0) {
+    return;
+  }
+  const Seed& seed = cohort.seeds[k];
+  const double chance = seed.existence * rates_.survival * cohort.presence.detectability(rates_);
+  const double odds = chance / (1 - chance);
+  const double least_weight = pruning * seed.floor;
+  std::optional<Displacement> own;
+  if (!cohort.shared) {
+    own = cohort.model.displacement(position(cohort, k), context_->environment.speeds);
+  }
+  const Displacement& displacement = own ? *own : *cohort.shared;
+  MeasurementVector reach{};
+  if (!displacement.reach(least_weight * seed.background / odds, context_->options.association.gate,
+                          reach)) {
+    return;
+  }
+  const MeasurementVector centre = cohort.model.centre(position(cohort, k));
+  scan.search(centre, reach, 1, [&](std::span<const int> detections) {
+    for (const int detection : detections) {
+      const MeasurementVector offset = cohort.model.offset(centre, scan.position(detection));
+      double distance = 0;
+      for (int axis = 0; axis < context_->filter.sensor().size(); ++axis) {
+        distance += square(offset[axis]) / reach[axis];
+      }
+      if (distance <= 1) {
+        const double weight =
+            odds * likelihood_ratio(displacement.density(offset), record_->background[detection],
+                                    cohort.repeat);
+        if (weight * free_[detection] > least_weight) {
+          graph.edges.push_back({.detection = detection, .weight = weight});
+        }
+      }
+    }
+  });
+  keep_heaviest(graph);
+}
+
+std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
+                                                       std::span<const double> unclaimed) {
+  const Index length = gaussian_length(context_->filter.shape().size);
+  list_parents(graph);
+  record_->links.resize(graph.detections);
+  merged_.list.resize(continued_.size());
+  merged_.states.resize(continued_.size() * length);
+  parallel_for(std::ssize(continued_), kCandidatesAtATime, context_->options.threads,
+               [&](Index begin, Index end, int) {
+                 for (Index place = begin; place < end; ++place) {
+                   merge_parents(continued_[place], place);
+                 }
+               });
+  next_.list.clear();
+  next_.states.clear();
+  promoted_.clear();
+  for (Index place = 0; place < std::ssize(continued_); ++place) {
+    const Candidate& candidate = merged_.list[place];
+    const ConstGaussian merged = state(merged_, place);
+    if (candidate.presence.existence() > context_->options.initiator.promotion) {
+      promoted_.push_back({continued_[place], candidate.presence, merged});
+    } else {
+      next_.list.push_back(candidate);
+      next_.states.insert(next_.states.end(), merged.values().begin(), merged.values().end());
+    }
+  }
+  keep_missed_candidates(graph);
+  std::swap(candidates_, next_);
+  keep_missed_seeds(graph);
+  add_seeds(unclaimed);
+  return promoted_;
+}
+
+void Initiator::list_parents(const Graph& graph) {
+  parents_.clear();
+  first_parent_.assign(graph.detections, -1);
+  const auto add_rows = [&](const Cohort* cohort, Index first_row, Index count) {
+    for (Index k = 0; k < count; ++k) {
+      for (const Edge& edge : graph.row(first_row + k)) {
+        if (edge.probability > 0) {
+          Index& first = first_parent_[edge.detection];
+          parents_.push_back({edge.probability, cohort, k, first});
+          first = std::ssize(parents_) - 1;
+        }
+      }
+    }
+  };
+  add_rows(nullptr, first_row_, std::ssize(candidates_.list));
+  for (const Cohort& cohort : cohorts_) {
+    add_rows(&cohort, cohort.first_row, std::ssize(cohort.seeds));
+  }
+  continued_.clear();
+  for (int detection = 0; detection < graph.detections; ++detection) {
+    if (first_parent_[detection] >= 0) {
+      continued_.push_back(detection);
+    }
+  }
+}
+
+void Initiator::continue_parent(const Parent& parent, int detection, Gaussian continued) {
+  const Kalman& kalman = context_->filter.kalman();
+  if (const Cohort* cohort = parent.cohort) {
+    const SpeedPrior& speeds = context_->environment.speeds;
+    const Measurement first = position(*cohort, parent.place);
+    const Measurement next = record_->scan.position(detection);
+    const PerSpeed classes =
+        cohort->shared
+            ? cohort->model.speed_classes(*cohort->shared, first, next)
+            : cohort->model.speed_classes(cohort->model.displacement(first, speeds), first, next);
+    cohort->model.predict(first, speeds.typical_variance(classes), continued);
+  } else {
+    std::ranges::copy(state(candidates_, parent.place).values(), continued.values().begin());
+  }
+  Expectation expected;
+  kalman.expect(continued, expected);
+  const Edge taken{.detection = detection, .probability = 1};
+  kalman.update(expected, record_->scan.positions(), {&taken, 1}, continued);
+}
+
+void Initiator::merge_parents(int detection, Index place) {
+  const Parent* best = &parents_[first_parent_[detection]];
+  double existence = 0;
+  for (Index k = first_parent_[detection]; k >= 0; k = parents_[k].next) {
+    existence += parents_[k].probability;
+    best = parents_[k].probability > best->probability ? &parents_[k] : best;
+  }
+  MomentMatcher sum(state(merged_, place));
+  LocalGaussian continued(context_->filter.shape().size);
+  for (Index k = first_parent_[detection]; k >= 0; k = parents_[k].next) {
+    if (parents_[k].probability >= kNegligibleParent * best->probability) {
+      continue_parent(parents_[k], detection, continued.view());
+      sum.add(parents_[k].probability, continued.view());
+    }
+  }
+  Candidate& candidate = merged_.list[place];
+  if (const Cohort* cohort = best->cohort) {
+    const Seed& seed = cohort->seeds[best->place];
+    candidate = {cohort->presence, seed.floor, {cohort->scan, seed.detection}};
+  } else {
+    candidate = candidates_.list[best->place];
+  }
+  record_->links[detection] = {
+      static_cast<int>(std::min<Index>(number_ - candidate.last.scan, 1 << 30)),
+      candidate.last.detection, best->cohort != nullptr};
+  candidate.last = {number_, detection};
+  candidate.presence.update(rates_, 1);
+  candidate.presence.absence = std::max(1 - existence, 1e-9);
+  candidate.floor = std::min(candidate.floor, existence / 2);
+}
+
+void Initiator::keep_missed_candidates(const Graph& graph) {
+  for (Index k = 0; k < std::ssize(candidates_.list); ++k) {
+    Candidate candidate = candidates_.list[k];
+    if (!record_->scan.is_silent) {
+      candidate.presence.update(rates_, 0);
+      candidate.presence.absence += candidate.presence.existence() *
+                                    std::min(hit_probability(graph.row(first_row_ + k)), 1.0);
+    }
+    if (candidate.presence.existence() > candidate.floor) {
+      const std::span<const double> values = state(candidates_, k).values();
+      next_.list.push_back(candidate);
+      next_.states.insert(next_.states.end(), values.begin(), values.end());
+    }
+  }
+}
+
+void Initiator::keep_missed_seeds(const Graph& graph) {
+  const Index width = context_->filter.sensor().size();
+  const bool has_looked = !record_->scan.is_silent;
+  for (Cohort& cohort : cohorts_) {
+    const double detectability = has_looked ? cohort.presence.detectability(rates_) : 0;
+    Index kept = 0;
+    for (Index k = 0; k < std::ssize(cohort.seeds); ++k) {
+      Seed seed = cohort.seeds[k];
+      const double before = seed.existence * rates_.survival;
+      seed.existence = (1 - hit_probability(graph.row(cohort.first_row + k))) * before *
+                       (1 - detectability) / (1 - (before * detectability));
+      if (seed.existence > seed.floor) {
+        for (Index axis = 0; axis < width; ++axis) {
+          cohort.positions[(kept * width) + axis] = cohort.positions[(k * width) + axis];
+        }
+        cohort.seeds[kept++] = seed;
+      }
+    }
+    cohort.seeds.resize(kept);
+    cohort.positions.resize(kept * width);
+    if (has_looked) {
+      cohort.presence.update(rates_, 0);
+    }
+  }
+  std::erase_if(cohorts_, [](const Cohort& cohort) { return cohort.seeds.empty(); });
+}
+
+void Initiator::add_seeds(std::span<const double> unclaimed) {
+  const Scan& scan = record_->scan;
+  const double pruning = context_->options.initiator.pruning;
+  Cohort* cohort = nullptr;
+  for (int k = 0; k < scan.size(); ++k) {
+    const double background = record_->background[k];
+    const double birth = context_->environment.background.birth_probability(background);
+    if (unclaimed[k] > pruning && birth > 0) {
+      if (cohort == nullptr) {
+        cohort = &cohorts_.emplace_back(number_, SeedModel(context_->filter, scan.period));
+        cohort->seeds.reserve(scan.size());
+        cohort->positions.reserve(scan.positions().size());
+      }
+      cohort->seeds.push_back({k, birth * unclaimed[k], birth * pruning, background});
+      std::ranges::copy(scan.position(k), std::back_inserter(cohort->positions));
+    }
+  }
+}
+
+void Initiator::archive(Archive& archive) {
+  const TrackStore& store = context_->store;
+  const auto archive_detection = [&](Index scan, int& detection) {
+    archive.number("detection", detection, 0,
+                   scan < store.first_scan() ? kMaxDetections : store.scan(scan).size() - 1);
+  };
+  if (archive.section("candidate")) {
+    archive.size("count", candidates_.list, "floor");
+    candidates_.states.resize(candidates_.list.size() *
+                              gaussian_length(context_->filter.shape().size));
+    for (Candidate& candidate : candidates_.list) {
+      candidate.presence.archive(archive);
+      archive.number("floor", candidate.floor, 0, 1);
+      archive.number("scan", candidate.last.scan, 0, store.end_scan() - 1);
+      archive_detection(candidate.last.scan, candidate.last.detection);
+    }
+    for (double& value : candidates_.states) {
+      archive.any("state", value);
+    }
+  }
+  if (archive.section("seed")) {
+    std::vector<char> places(cohorts_.size());
+    archive.size("cohort_count", places, "scan");
+    for (size_t k = 0; k < places.size(); ++k) {
+      Cohort& cohort = archive.is_reading()
+                           ? cohorts_.emplace_back(0, SeedModel(context_->filter, 1))
+                           : cohorts_[k];
+      archive.number("scan", cohort.scan, 0, store.end_scan() - 1);
+      cohort.model.archive(archive);
+      cohort.presence.archive(archive);
+      archive.size("count", cohort.seeds, "existence");
+      cohort.positions.resize(cohort.seeds.size() * context_->filter.sensor().size());
+      for (Seed& seed : cohort.seeds) {
+        archive_detection(cohort.scan, seed.detection);
+        archive.number("existence", seed.existence, 0, 1);
+        archive.number("floor", seed.floor, 0, 1);
+        archive.any("background", seed.background);
+      }
+      for (double& value : cohort.positions) {
+        archive.number("position", value);
+      }
+    }
+  }
+}
+
+}  // namespace fatrack::tracking

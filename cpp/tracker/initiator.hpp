@@ -1,0 +1,107 @@
+#pragma once
+
+#include <deque>
+#include <optional>
+#include <vector>
+
+#include "association/graph.hpp"
+#include "tracker/context.hpp"
+#include "tracker/seed.hpp"
+
+namespace fatrack::tracking {
+
+// The targets that may exist, but are too unlikely yet to be given a track. Every unclaimed
+// detection is a seed; a seed with a second detection is a candidate. They compete with the tracks
+// in one association. A candidate is not averaged over the detections in its gate, as a track is.
+// Instead each detection gets one candidate, merged from all that may have led to it (Williams's
+// measurement-oriented multi-Bernoulli filter), and a miss keeps another.
+class Initiator {
+ public:
+  // A candidate that has become likely enough to be a track.
+  struct Promoted {
+    int detection = 0;
+    Presence presence;
+    ConstGaussian state;
+  };
+
+  explicit Initiator(Context& context);
+
+  // For the newest scan: adds a row for each candidate and seed, below the tracks'.
+  void weigh(Graph& graph);
+  // After the association. The result holds until the next call.
+  std::span<const Promoted> update(const Graph& graph, std::span<const double> unclaimed);
+
+  void archive(Archive& archive);
+
+ private:
+  struct Candidate {
+    Presence presence;
+    double floor = 0;  // the existence at which it is dropped
+    DetectionId last;
+  };
+  struct Candidates {
+    std::vector<Candidate> list;
+    std::vector<double> states;
+  };
+  struct Seed {
+    int detection = 0;
+    double existence = 0;
+    double floor = 0;
+    double background = 0;
+  };
+  // The seeds of one scan, which have all been missed equally often since.
+  struct Cohort {
+    Cohort(Index number, const SeedModel& fresh) : scan(number), model(fresh) {}
+
+    Index scan = 0;
+    SeedModel model;
+    Presence presence;  // given existence
+    std::vector<Seed> seeds;
+    std::vector<double> positions;
+    // Of the scan in hand.
+    Index first_row = 0;
+    double repeat = 0;
+    std::optional<Displacement> shared;  // by all its seeds, if the sensor is linear
+  };
+  // One way in which a detection may be a new target's.
+  struct Parent {
+    double probability = 0;
+    const Cohort* cohort = nullptr;  // or else a candidate
+    Index place = 0;
+    Index next = -1;  // of the same detection
+  };
+
+  [[nodiscard]] Gaussian state(Candidates& group, Index k) const;
+  [[nodiscard]] Measurement position(const Cohort& cohort, Index k) const;
+  [[nodiscard]] double pair_pruning() const;
+  void estimate_free_shares(const Graph& graph);
+  void weigh_candidate(Index k, Graph& graph);
+  void weigh_seed(const Cohort& cohort, Index k, double pruning, Graph& graph) const;
+  void list_parents(const Graph& graph);
+  void continue_parent(const Parent& parent, int detection, Gaussian state);
+  void merge_parents(int detection, Index place);
+  void keep_missed_candidates(const Graph& graph);
+  void keep_missed_seeds(const Graph& graph);
+  void add_seeds(std::span<const double> unclaimed);
+
+  Context* context_;
+  RowFiller filler_;
+  Candidates candidates_;
+  std::deque<Cohort> cohorts_;
+
+  // The scan in hand.
+  Index number_ = 0;
+  ScanRecord* record_ = nullptr;
+  Transition step_;
+  TargetRates rates_;
+  Index first_row_ = 0;
+  std::vector<double> free_;  // roughly, the chance that no track takes a detection
+  std::vector<Parent> parents_;
+  std::vector<Index> first_parent_;  // of each detection
+  std::vector<int> continued_;       // the detections that have any
+  Candidates next_;
+  Candidates merged_;
+  std::vector<Promoted> promoted_;
+};
+
+}  // namespace fatrack::tracking

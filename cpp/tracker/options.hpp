@@ -1,0 +1,65 @@
+#pragma once
+
+#include <cstdint>
+
+#include "environment/background.hpp"
+#include "environment/population.hpp"
+#include "features/feature_model.hpp"
+
+namespace fatrack::tracking {
+
+enum class Association : std::uint8_t { kNearest, kJoint };
+
+struct AssociationOptions {
+  Association rule = Association::kJoint;
+  double gate = 16;            // on the squared Mahalanobis distance
+  bool is_gate_given = false;  // if not, joint association widens it for the tails
+  double bias = 0;             // the paper's B
+  double threshold = 0.15;     // the paper's eta
+  // Two targets within this many of the sensor's cells may give one detection, with this chance.
+  // Were it certain, a second track on one target would never end.
+  double merge_probability = 0.5;
+  double resolution_cells = 3;
+};
+
+struct InitiatorOptions {
+  double max_speed = kNaN;  // NaN: speeds are learnt
+  // A candidate is dropped once its existence has fallen to this share of its first detection's.
+  double pruning = 0.05;
+  // Above a half, no rival account of the same detections can become a track too.
+  double promotion = 0.5;
+};
+
+struct LifeCycleOptions {
+  double confirm_score = 9;
+  // A track whose existence is below this ends. At the first rates, that is some 50 misses.
+  double deletion = 1e-3;
+  // The same before it is confirmed. It has then fallen tenfold since it was given a track.
+  double tentative_deletion = 0.05;
+  int max_misses = 0;  // if given, it ends tracks in place of the above
+};
+
+// The passes that use later scans to choose among earlier detections. Each can be switched off, to
+// measure what it is worth.
+struct HindsightOptions {
+  bool earlier_detections = true;
+  bool messages = true;
+  bool restart = true;
+  bool path_search = true;
+  bool identities = true;
+};
+
+struct TrackerOptions {
+  MotionOptions motion;
+  SensorOptions sensor;
+  AssociationOptions association;
+  FeatureOptions feature;
+  BackgroundOptions background;
+  PopulationOptions population;
+  InitiatorOptions initiator;
+  LifeCycleOptions life_cycle;
+  HindsightOptions hindsight;
+  int threads = 1;
+};
+
+}  // namespace fatrack::tracking

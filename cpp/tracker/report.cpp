@@ -1,0 +1,80 @@
+#include "tracker/report.hpp"
+
+#include "tracker/life_cycle.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+// Low enough that a track which coasts for a few scans does not flicker.
+constexpr double kLeastShownExistence = 0.1;
+
+// A coasting track is reported on time while its existence is above this.
+constexpr double kProbablyThere = 0.95;
+
+void append(const TrackStore& store, const Track& track, Index begin, Index end, Piece& piece) {
+  if (begin >= end) {
+    return;
+  }
+  piece.entries.reserve(piece.entries.size() + (end - begin));
+  for (Index number = begin; number < end; ++number) {
+    const Step& step = track.step(number);
+    const Scan& scan = store.scan(number);
+    const Forecast forecast = track.features.at(number);
+    const Complex sample = store.sample(track, number);
+    piece.entries.push_back({.row = step.detection() >= 0 ? scan.row(step.detection()) : -1,
+                             .time = scan.time,
+                             .existence = step.presence.existence(),
+                             .sample = sample,
+                             .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
+                             .feature_used = forecast.is_set() && number > track.settled()});
+  }
+  const double* first = track.state(begin).values().data();
+  piece.states.insert(piece.states.end(), first,
+                      first + ((end - begin) * std::ssize(track.state(begin).values())));
+}
+
+}  // namespace
+
+void report_final(Context& context, Index end, bool is_last, Report& report) {
+  const TrackStore& store = context.store;
+  if (end <= store.first_open_scan()) {
+    return;
+  }
+  // While the sensor is silent there is no telling, and its next report is already at hand.
+  const bool can_tell = !is_last && !store.scan(store.end_scan() - 1).is_silent;
+  const Index before = std::ssize(report);
+  report.resize(before + store.tracks().size());
+  for_each_track(context.store.tracks(), context.options.threads, [&](Track& track, Index m) {
+    if (!track.is_confirmed()) {
+      return;
+    }
+    const bool is_there =
+        store.has_known_tracks() ||
+        (can_tell && !track.has_ended() && track.newest().presence.existence() >= kProbablyThere);
+    const Index begin = std::max({track.first(), track.reported_from, store.first_open_scan()});
+    const Index stop = std::min(end, track.end());
+    const Index likely = is_there ? track.end() : end_of_likely_detections(context, track);
+    Piece& piece = report[before + m];
+    if (likely > begin) {
+      piece = std::exchange(track.withheld, {});
+    }
+    piece.id = track.id();
+    append(store, track, begin, std::min(stop, likely), piece);
+    append(store, track, std::max(begin, likely), stop, track.withheld);
+  });
+}
+
+Report report_newest(const Context& context) {
+  Report report;
+  for (const Track& track : context.store.tracks()) {
+    if (track.is_confirmed() && !track.has_ended() && context.store.end_scan() > 0 &&
+        track.newest().presence.existence() >= kLeastShownExistence) {
+      Piece& piece = report.emplace_back();
+      piece.id = track.id();
+      append(context.store, track, track.end() - 1, track.end(), piece);
+    }
+  }
+  return report;
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,310 @@
+#include "tracker/scan_update.hpp"
+
+#include <algorithm>
+#include <atomic>
+
+#include "association/gating.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+constexpr Index kTracksAtATime = 64;
+constexpr Index kCachedTracks = 128;
+constexpr Index kLookAhead = 3;
+// Less likely pairs name no detection, and are not offered to the paper's association.
+constexpr double kLeastProbability = 0.01;
+
+// The most likely edge that `allowed` accepts, if it is more likely than no detection.
+template <class Allowed>
+const Edge* best_edge(std::span<const Edge> edges, const Allowed& allowed) {
+  const Edge* best = nullptr;
+  for (const Edge& edge : edges) {
+    if ((best == nullptr || edge.probability > best->probability) && allowed(edge)) {
+      best = &edge;
+    }
+  }
+  const double to_beat = std::max(1 - hit_probability(edges), kLeastProbability);
+  return best != nullptr && best->probability > to_beat ? best : nullptr;
+}
+
+}  // namespace
+
+ScanUpdate::ScanUpdate(Context& context)
+    : context_(&context),
+      modes_(context.filter.shape().modes),
+      filler_(kTracksAtATime, context.options.threads) {}
+
+void ScanUpdate::weigh_tracks(Index number) {
+  TrackStore& store = context_->store;
+  tracks_.clear();
+  for (Track& track : store.tracks()) {
+    if (number >= store.first_open(track) && number < track.end()) {
+      tracks_.push_back(&track);
+    }
+  }
+  if (number % 8 == 0 || tracks_.size() > 16) {
+    poll_interrupt();
+  }
+  store.reopen(number);
+  samples_ = context_->samples(number);
+  background_ = store.record(number).background;
+  holds_ = store.holds(number);
+  rates_ = context_->rates(number);
+  context_->transition(number, step_);
+  if (!store.has_known_tracks()) {
+    tails_ = {context_->environment.population.outlier_share(), context_->filter.sensor().size()};
+    least_background_ = background_.empty() ? 1 : std::ranges::min(background_);
+  }
+  expected_.resize(std::max(expected_.size(), tracks_.size() * modes_));
+  if (std::ssize(tracks_) > kCachedTracks) {
+    samples_.scan->prefetch();
+  }
+  graph_.reset(samples_.scan->size());
+  filler_.add_rows(graph_, std::ssize(tracks_), [&](Index m, Graph& graph) {
+    prefetch_track(m + kLookAhead);
+    weigh_track(m, graph);
+  });
+}
+
+// Each track's window lies elsewhere in memory, so the processor cannot guess what comes next.
+void ScanUpdate::prefetch_track(Index m) const {
+  if (std::ssize(tracks_) <= kCachedTracks || m + kLookAhead >= std::ssize(tracks_)) {
+    return;
+  }
+  prefetch(reinterpret_cast<const char*>(tracks_[m + kLookAhead]), 128);
+  Track& track = *tracks_[m];
+  const Index number = samples_.number;
+  const std::span<const double> state = track.state(number - 1).values();
+  prefetch(state.data(), 2 * std::ssize(state));
+  prefetch(&track.step(number - 1), 2);
+  if (track.has_messages()) {
+    prefetch(track.message(number).values().data(), std::ssize(track.message(number).values()));
+  }
+  if (const Index place = number - track.features.first;
+      place >= 0 && place < std::ssize(track.features.forecasts)) {
+    prefetch(&track.features.forecasts[place]);
+  }
+}
+
+void ScanUpdate::weigh_track(Index m, Graph& graph) {
+  const Index number = samples_.number;
+  Track& track = *tracks_[m];
+  const Step& before = track.step(number - 1);
+  Step& step = track.step(number);
+  context_->filter.predict(step_, track.state(number - 1), track.state(number));
+  context_->filter.expect(track.state(number), expected(m));
+  context_->features->predict(samples_, track.features);
+  step.presence = before.presence;
+  if (track.is_confirmed()) {
+    step.presence.predict(rates_);
+  } else {
+    step.presence.predict_tentative(rates_);
+  }
+  const double odds = step.presence.detection_odds(rates_);
+  gate_track(m, odds, graph);
+  weigh_features(track, graph.open_row());
+  if (needs_marginals()) {
+    const double repeat =
+        is_established(track) || context_->store.has_known_tracks()
+            ? 0
+            : context_->environment.persistence.probability(before.scans_missed + 1);
+    for (Edge& edge : graph.open_row()) {
+      edge.weight = odds * edge.feature_ratio *
+                    likelihood_ratio(edge.likelihood(), background_[edge.detection], repeat);
+    }
+    graph.drop_from_open_row([](const Edge& edge) { return !(edge.weight >= 0); });
+  }
+}
+
+// Only such a track is believed to jump, and is no longer taken for a false echo that lasts.
+bool ScanUpdate::is_established(const Track& track) const {
+  return track.is_confirmed() && track.step(samples_.number - 1).is_mature();
+}
+
+void ScanUpdate::gate_track(Index m, double odds, Graph& graph) {
+  const AssociationOptions& options = context_->options.association;
+  Track& track = *tracks_[m];
+  if (!track.has_messages() || !gate_with_hindsight(track, graph.edges)) {
+    const Tails tails = is_established(track) ? tails_ : Tails();
+    const double limit =
+        options.is_gate_given
+            ? options.gate
+            : tails.gate(options.gate, odds * expected(m)[0].peak / least_background_);
+    gate(*samples_.scan, context_->filter.kalman(), track.state(samples_.number), expected(m),
+         tails, limit, graph.edges);
+  }
+  graph.drop_from_open_row(
+      [&](const Edge& edge) { return holds_[edge.detection] == TrackStore::Hold::kPinned; });
+}
+
+void ScanUpdate::weigh_features(Track& track, std::span<Edge> edges) const {
+  const Step& before = track.step(samples_.number - 1);
+  double& belief = track.step(samples_.number).belief = kFirstBelief;
+  const Forecast forecast = track.features.at(samples_.number);
+  if (!forecast.is_set()) {
+    return;
+  }
+  // A target that comes back from hiding has often changed. An echo that has jumped is another
+  // scatterer's. The forecast says nothing of either.
+  belief = predict_belief(before.belief) * before.presence.visible;
+  context_->features->weigh(samples_, forecast, belief, edges);
+  for (Edge& edge : edges) {
+    edge.feature_ratio += tails_.posterior(edge.distance) * (1 - edge.feature_ratio);
+  }
+}
+
+// Later scans help to choose the detection. They never enter the update.
+bool ScanUpdate::gate_with_hindsight(Track& track, std::vector<Edge>& edges) const {
+  const Kalman& kalman = context_->filter.kalman();
+  const ConstMixture state = track.state(samples_.number);
+  LocalGaussian informed(state.size());
+  collapse(state, informed.view());
+  if (!kalman.combine(informed.view(), track.message(samples_.number), informed.view())) {
+    return false;
+  }
+  Expectation expected;
+  kalman.expect(informed.view(), expected);
+  gate(*samples_.scan, kalman, expected, context_->options.association.gate, edges);
+  return true;
+}
+
+void ScanUpdate::associate() {
+  if (needs_marginals()) {
+    associator_.marginalise(graph_);
+  }
+  if (is_nearest()) {
+    assign_nearest();
+  }
+  choose_detections();
+}
+
+void ScanUpdate::assign_nearest() {
+  const Index number = samples_.number;
+  const bool has_forecasts = std::ranges::any_of(
+      tracks_, [&](const Track* track) { return track->features.at(number).is_set(); });
+  nearest_.reset(graph_.detections);
+  for (Index m = 0; m < std::ssize(tracks_); ++m) {
+    const Forecast forecast = tracks_[m]->features.at(number);
+    for (Edge edge : graph_.row(m)) {
+      if (!needs_marginals() || (edge.probability > kLeastProbability &&
+                                 edge.distance <= context_->options.association.gate)) {
+        const double feature =
+            has_forecasts ? context_->features->log_likelihood(samples_, forecast, edge.detection)
+                          : 0;
+        edge.weight = std::max(-1e300, std::log(edge.peak) - (edge.distance / 2) + feature);
+        edge.probability = 0;
+        nearest_.edges.push_back(edge);
+      }
+    }
+    nearest_.end_row();
+  }
+  const AssociationOptions& options = context_->options.association;
+  associator_.assign_nearest(nearest_, options.bias, options.threshold);
+}
+
+// Names one detection for each track, and no detection twice.
+void ScanUpdate::choose_detections() {
+  const Index count = std::ssize(tracks_);
+  const Graph& graph = deciding();
+  chosen_.resize(count);
+  claim_.assign(graph.detections, nullptr);
+  held_.assign(graph.detections, 0);
+  for (Index m = 0; m < count; ++m) {
+    if (const Edge* edge = chosen_[m] = best_edge(graph.row(m), [](const Edge&) { return true; })) {
+      const Edge*& claim = claim_[edge->detection];
+      claim = claim == nullptr || edge->probability > claim->probability ? edge : claim;
+    }
+    for (const Edge& edge : graph_.row(m)) {
+      held_[edge.detection] += edge.probability;
+    }
+  }
+  for (Index m = 0; m < count; ++m) {
+    if (chosen_[m] != nullptr && claim_[chosen_[m]->detection] != chosen_[m]) {
+      chosen_[m] = best_edge(graph.row(m),
+                             [&](const Edge& edge) { return claim_[edge.detection] == nullptr; });
+      if (chosen_[m] != nullptr) {
+        claim_[chosen_[m]->detection] = chosen_[m];
+      }
+    }
+  }
+}
+
+void ScanUpdate::unclaimed(std::vector<double>& probabilities) const {
+  probabilities.resize(graph_.detections);
+  for (Index k = 0; k < graph_.detections; ++k) {
+    const double by_name = claim_[k] == nullptr ? 1 : 0;
+    probabilities[k] = needs_marginals() ? associator_.unclaimed(k) : by_name;
+  }
+}
+
+Index ScanUpdate::update_tracks() {
+  std::atomic<Index> changed{0};
+  parallel_for(std::ssize(tracks_), kTracksAtATime, context_->options.threads,
+               [&](Index begin, Index end, int) {
+                 Index own = 0;
+                 for (Index m = begin; m < end; ++m) {
+                   prefetch_track(m + kLookAhead);
+                   own += update_track(m) ? 1 : 0;
+                 }
+                 changed += own;
+               });
+  return changed;
+}
+
+// The probability that the target lies too close to another track's detection to give its own.
+double ScanUpdate::covered(std::span<const Edge> edges) const {
+  const double volume =
+      context_->options.association.resolution_cells * context_->filter.sensor().cell_volume();
+  double clear = 1;
+  for (const Edge& edge : edges) {
+    if (const double others = std::min(held_[edge.detection] - edge.probability, 1.0);
+        others > kLeastProbability) {
+      clear *= 1 + (others * std::expm1(-volume * edge.likelihood()));
+    }
+  }
+  return context_->options.association.merge_probability * (1 - clear);
+}
+
+bool ScanUpdate::update_track(Index m) {
+  const Index number = samples_.number;
+  Track& track = *tracks_[m];
+  Step& step = track.step(number);
+  if (!context_->store.has_known_tracks() && !samples_.scan->is_silent) {
+    step.presence.update(rates_, hit_probability(graph_.row(m)), covered(graph_.row(m)));
+    step.outlier = 0;
+    for (const Edge& edge : graph_.row(m)) {
+      step.outlier += edge.probability * tails_.posterior(edge.distance);
+    }
+  }
+  const std::span<Edge> edges = deciding().row(m);
+  if (const double existence = step.presence.existence(); !is_nearest() && existence < 1) {
+    // The state is that of a target which exists.
+    const double total = std::max({existence, hit_probability(edges), 1e-300});
+    for (Edge& edge : edges) {
+      edge.probability /= total;
+    }
+  }
+  context_->filter.update(expected(m), samples_.scan->positions(), edges, track.state(number));
+  step.belief = update_belief(step.belief, edges);
+
+  Assignment assignment;
+  if (const Edge* edge = chosen_[m]) {
+    assignment = {edge->detection, edge->probability, kinematic_probability(*edge, edges),
+                  edge->feature_ratio};
+    context_->features->update(samples_, edge->detection, track.features);
+  }
+  const Step& before = track.step(number - 1);
+  const bool is_missed = assignment.detection < 0;
+  step.scans_missed = is_missed ? std::min(before.scans_missed, 1 << 30) + 1 : 0;
+  step.looks_missed =
+      is_missed ? std::min(before.looks_missed, 1 << 30) + (samples_.scan->is_silent ? 0 : 1) : 0;
+  if (context_->options.life_cycle.max_misses > 0 && track.is_confirmed()) {
+    // The user has said how long a track may coast, so until then it must be able to recover.
+    step.presence.absence = std::min(step.presence.absence, 0.75);
+  }
+  const bool has_changed = assignment.detection != step.detection();
+  context_->store.assign(track, number, assignment);
+  return has_changed;
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <vector>
+
+#include "association/associator.hpp"
+#include "association/tails.hpp"
+#include "tracker/context.hpp"
+
+namespace fatrack::tracking {
+
+// Takes the tracks through one scan. The first pass and every re-filtering are the same steps.
+class ScanUpdate {
+ public:
+  explicit ScanUpdate(Context& context);
+
+  // Predicts and gates. The graph then has a row for each track, and others may add theirs.
+  void weigh_tracks(Index number);
+  void associate();
+  // Returns how many tracks now take another detection than before.
+  Index update_tracks();
+
+  [[nodiscard]] Graph& graph() { return graph_; }
+  // After `associate`: for each detection, the probability that no row has it.
+  void unclaimed(std::vector<double>& probabilities) const;
+
+ private:
+  [[nodiscard]] bool is_nearest() const {
+    return context_->options.association.rule == Association::kNearest;
+  }
+  // The paper's methods need the joint probabilities only for their births and deaths.
+  [[nodiscard]] bool needs_marginals() const {
+    return !is_nearest() || !context_->store.has_known_tracks();
+  }
+  [[nodiscard]] std::span<Expectation> expected(Index m) {
+    return std::span(expected_).subspan(m * modes_, modes_);
+  }
+  // The graph whose probabilities update the states.
+  [[nodiscard]] Graph& deciding() { return is_nearest() ? nearest_ : graph_; }
+  void prefetch_track(Index m) const;
+  void weigh_track(Index m, Graph& graph);
+  [[nodiscard]] bool is_established(const Track& track) const;
+  void gate_track(Index m, double odds, Graph& graph);
+  void weigh_features(Track& track, std::span<Edge> edges) const;
+  bool gate_with_hindsight(Track& track, std::vector<Edge>& edges) const;
+  void assign_nearest();
+  void choose_detections();
+  [[nodiscard]] double covered(std::span<const Edge> edges) const;
+  bool update_track(Index m);
+
+  Context* context_;
+  int modes_;
+  Associator associator_;
+  RowFiller filler_;
+  Graph graph_;
+  Graph nearest_;
+  std::vector<Expectation> expected_;
+  std::vector<const Edge*> chosen_;  // by each track
+  std::vector<const Edge*> claim_;   // on each detection
+  std::vector<double> held_;         // the probability that a detection is a track's
+
+  // The scan in hand.
+  std::vector<Track*> tracks_;
+  FeatureScan samples_{};
+  std::span<const double> background_;
+  std::span<const TrackStore::Hold> holds_;
+  Transition step_;
+  TargetRates rates_;
+  Tails tails_;
+  double least_background_ = 1;
+};
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,75 @@
+#include "tracker/seed.hpp"
+
+#include <numeric>
+
+namespace fatrack::tracking {
+
+SeedModel::SeedModel(const Imm& filter, double period)
+    : filter_(&filter), variance_(filter.motion().variance_per_speed(period)) {
+  const int size = filter.shape().size;
+  for (int k = 0; k < size * size; ++k) {
+    elapsed_.matrix[k] = k % (size + 1) == 0 ? 1 : 0;
+    elapsed_.noise[k] = 0;
+  }
+}
+
+void SeedModel::initiate(Measurement first, double speed, Gaussian state) const {
+  filter_->kalman().initiate(first, variance_, speed, state);
+}
+
+void SeedModel::predict(Measurement first, double speed, Gaussian state) const {
+  initiate(first, speed, state);
+  filter_->kalman().predict(elapsed_, filter_->motion().mean_drive(), state, state);
+}
+
+MeasurementVector SeedModel::centre(Measurement first) const {
+  return filter_->kalman().carry_forward(first, elapsed_);
+}
+
+Displacement SeedModel::displacement(Measurement first, const SpeedPrior& prior) const {
+  // The variances are linear in the speed's, so two points give them all.
+  const double speed = prior.variance().back();
+  LocalGaussian state(filter_->shape().size);
+  Expectation still;
+  Expectation fast;
+  predict(first, 0, state.view());
+  filter_->kalman().expect(state.view(), still);
+  predict(first, speed, state.view());
+  filter_->kalman().expect(state.view(), fast);
+  const int axes = filter_->sensor().size();
+  for (int axis = 0; axis < axes; ++axis) {
+    fast.variance[axis] = std::max(fast.variance[axis] - still.variance[axis], 0.0) / speed;
+  }
+  return {prior, axes, still.variance, fast.variance};
+}
+
+MeasurementVector SeedModel::offset(const MeasurementVector& centre, Measurement next) const {
+  MeasurementVector apart{};
+  for (int axis = 0; axis < std::ssize(next); ++axis) {
+    apart[axis] = filter_->sensor().difference(axis, next[axis], centre[axis]);
+  }
+  return apart;
+}
+
+PerSpeed SeedModel::speed_classes(const Displacement& displacement, Measurement first,
+                                  Measurement next) const {
+  PerSpeed classes = displacement.parts(offset(centre(first), next));
+  const double total = std::reduce(classes.begin(), classes.end());
+  for (double& share : classes) {
+    share = std::isnormal(total) ? share / total : 1.0 / kSpeedClasses;
+  }
+  return classes;
+}
+
+void SeedModel::archive(Archive& archive) {
+  const int size = filter_->shape().size;
+  for (int k = 0; k < size; ++k) {
+    archive.any("variance", variance_[k]);
+  }
+  for (int k = 0; k < size * size; ++k) {
+    archive.any("transition", elapsed_.matrix[k]);
+    archive.any("noise", elapsed_.noise[k]);
+  }
+}
+
+}  // namespace fatrack::tracking

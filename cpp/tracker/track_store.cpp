@@ -1,0 +1,131 @@
+#include "tracker/track_store.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace fatrack::tracking {
+
+ScanRecord& TrackStore::add_scan(Scan scan, int threads) {
+  next_row_ += scan.size();
+  Slot& added = slots_.emplace_back();
+  added.holds.resize(scan.size());
+  added.record.scan = std::move(scan);
+  const Index end = end_scan();
+  for_each_track(tracks(), threads, [&](Track& track, Index) {
+    if (!track.has_ended_) {
+      resize(track, track.first_, end);
+    }
+  });
+  return added.record;
+}
+
+// Steps in both the old span and the new keep their content.
+void TrackStore::resize(Track& track, Index first, Index end) const {
+  const Index length = shape_.length();
+  if (const Index added = track.first_ - first; added > 0) {
+    track.steps_.insert(track.steps_.begin(), added, {});
+    track.states_.insert(track.states_.begin(), added * length, 0);
+  } else if (const Index dropped = std::min(-added, std::ssize(track.steps_)); dropped > 0) {
+    track.steps_.erase(track.steps_.begin(), track.steps_.begin() + dropped);
+    track.states_.erase(track.states_.begin(), track.states_.begin() + (dropped * length));
+  }
+  track.first_ = first;
+  track.steps_.resize(end - first);
+  track.states_.resize((end - first) * length);
+}
+
+void TrackStore::set_known_tracks(Index count) {
+  has_known_tracks_ = true;
+  for (Index m = 0; m < count; ++m) {
+    Track& track = add_track();
+    resize(track, 0, 1);
+    confirm(track);
+  }
+}
+
+Track& TrackStore::add_track() {
+  Track& track = tracks_.emplace_back();
+  track.shape_ = shape_;
+  track.first_ = end_scan();
+  return track;
+}
+
+void TrackStore::reopen(Index number) {
+  for (Hold& hold : slot(number).holds) {
+    hold = hold == Hold::kTaken ? Hold::kFree : hold;
+  }
+}
+
+void TrackStore::assign(Track& track, Index number, const Assignment& assignment) {
+  propose(track, number, assignment);
+  if (assignment.detection >= 0) {
+    slot(number).holds[assignment.detection] = Hold::kTaken;
+  }
+}
+
+void TrackStore::exchange(Track& one, Track& other) {
+  one.steps_.swap(other.steps_);
+  one.messages_.swap(other.messages_);
+  std::swap(one.features, other.features);
+  std::swap(one.guided_until, other.guided_until);
+}
+
+void TrackStore::release(const Track& track, Index begin, Index end) {
+  for (Index number = std::max(begin, track.first_); number < std::min(end, track.end());
+       ++number) {
+    if (const int detection = track.step(number).detection(); detection >= 0) {
+      // A proposal may name a detection that another track has pinned since.
+      Hold& hold = slot(number).holds[detection];
+      hold = hold == Hold::kTaken || number <= track.settled_ ? Hold::kFree : hold;
+    }
+  }
+}
+
+void TrackStore::replace_past(Track& track, std::span<const DetectionId> path, Index until) {
+  release(track, track.first_, until);
+  resize(track, path.front().scan, track.end());
+  for (Index number = track.first_; number < until; ++number) {
+    propose(track, number, {});
+  }
+  for (const DetectionId& taken : path) {
+    assign(track, taken.scan, {.detection = taken.detection, .probability = 1, .trust = 1});
+  }
+}
+
+void TrackStore::settle(Track& track, Index number) {
+  for (Index past = track.first_;
+       past < std::min(track.end(), std::max(number, track.settled_) + 1); ++past) {
+    if (const int detection = track.step(past).detection(); detection >= 0) {
+      slot(past).holds[detection] = past <= number ? Hold::kPinned : Hold::kTaken;
+    }
+  }
+  track.settled_ = number;
+}
+
+void TrackStore::end_track(Track& track, Index end) {
+  end = std::clamp(end, track.first_, track.end());
+  release(track, end, track.end());
+  resize(track, track.first_, end);
+  track.has_ended_ = true;
+}
+
+void TrackStore::remove_ended() {
+  std::erase_if(tracks_, [&](const Track& track) {
+    return track.has_ended_ && track.end() <= std::max(track.first_, first_open_scan_);
+  });
+}
+
+void TrackStore::advance(Index end, Index keep, int threads) {
+  first_open_scan_ = end;
+  remove_ended();
+  // The last final scan stays: the next re-filtering starts from its states.
+  keep = std::max(std::min(keep, end - 1), first_scan_);
+  for_each_track(tracks(), threads, [&](Track& track, Index) {
+    resize(track, std::max(track.first_, keep), track.end());
+    track.features.forget_before(keep);
+  });
+  slots_.erase(slots_.begin(), slots_.begin() + (keep - first_scan_));
+  first_scan_ = keep;
+}
+
+}  // namespace fatrack::tracking

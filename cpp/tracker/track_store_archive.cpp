@@ -1,0 +1,101 @@
+// The store's saved form. Reading checks every index, so a damaged file cannot reach outside a
+// list.
+#include "tracker/track_store.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+void archive_piece(Archive& archive, Piece& piece, Index state_length) {
+  archive.size("withheld_count", piece.entries, "withheld_time");
+  for (Piece::Entry& entry : piece.entries) {
+    archive.number("withheld_row", entry.row, -1);
+    archive.number("withheld_time", entry.time);
+    archive.number("withheld_existence", entry.existence, 0, 1);
+    archive.any("withheld_sample", entry.sample);
+    archive.any("withheld_feature", entry.feature);
+    archive.number("withheld_feature_used", entry.feature_used, 0, 1);
+  }
+  piece.states.resize(piece.entries.size() * state_length);
+  for (double& value : piece.states) {
+    archive.any("withheld_state", value);
+  }
+}
+
+}  // namespace
+
+void TrackStore::archive_scans(Archive& archive, const Sensor& sensor) {
+  archive.check(archive.section("scan"));
+  archive.size("count", slots_, "time");
+  double previous = -kInfinity;
+  for (auto& [record, holds] : slots_) {
+    record.scan.archive(archive, sensor);
+    archive.check(record.scan.time > std::exchange(previous, record.scan.time));
+    holds.resize(record.scan.size());
+    record.background.resize(record.scan.size(), 1);
+    record.links.resize(record.scan.size());
+    for (Index k = 0; k < record.scan.size(); ++k) {
+      archive.number("hold", holds[k], 0, 2);
+      archive.any("background", record.background[k]);
+      archive.number("link_scans_back", record.links[k].scans_back, 0, 2e9);
+      archive.number("link_detection", record.links[k].detection, -1, kMaxDetections);
+      archive.number("link_is_first", record.links[k].is_first, 0, 1);
+    }
+  }
+  for (Index number = first_scan_; number < end_scan(); ++number) {
+    for (const Link& link : record(number).links) {
+      const Index earlier = number - link.scans_back;
+      archive.check(link.scans_back == 0 || earlier < first_scan_ ||
+                    (link.detection >= 0 && link.detection < scan(earlier).size()));
+    }
+  }
+}
+
+void TrackStore::archive_track(Archive& archive, Track& track) {
+  const Index end = std::max<Index>(end_scan(), has_known_tracks_ ? 1 : 0);
+  track.shape_ = shape_;
+  archive.number("id", track.id_, has_known_tracks_ ? 0 : -1, next_id_ - 1);
+  archive.number("first", track.first_, first_scan_, has_known_tracks_ ? first_scan_ : end);
+  archive.number("settled", track.settled_, 0, end - 1);
+  archive.number("guided_until", track.guided_until, 0);
+  archive.number("reported_from", track.reported_from, 0);
+  archive.number("has_ended", track.has_ended_, 0, has_known_tracks_ ? 0 : 1);
+  archive.size("size", track.steps_, "detection");
+  archive.check(!track.steps_.empty() &&
+                (track.has_ended_ ? track.end() <= end : track.end() == end));
+  track.states_.resize(track.steps_.size() * shape_.length());
+  for (double& value : track.states_) {
+    archive.any("state", value);
+  }
+  for (Index number = track.first_; number < track.end(); ++number) {
+    Step& step = track.step(number);
+    archive.number("detection", step.assignment_.detection, -1,
+                   slots_.empty() ? -1 : scan(number).size() - 1);
+    archive.number("probability", step.assignment_.probability, 0);
+    archive.number("trust", step.assignment_.trust, 0);
+    archive.number("feature_ratio", step.assignment_.feature_ratio, 0);
+    archive.number("belief", step.belief, 0, 1);
+    archive.number("scans_missed", step.scans_missed, 0, 2e9);
+    archive.number("looks_missed", step.looks_missed, 0, 2e9);
+    step.presence.archive(archive);
+  }
+  track.features.archive(archive);
+  archive_piece(archive, track.withheld, shape_.length());
+}
+
+void TrackStore::archive(Archive& archive, const Sensor& sensor) {
+  archive.check(archive.section("store"));
+  archive.number("has_known_tracks", has_known_tracks_, 0, 1);
+  archive.number("first_scan", first_scan_, 0);
+  archive.number("first_open_scan", first_open_scan_, first_scan_ > 0 ? first_scan_ + 1 : 0);
+  archive.number("next_id", next_id_, 0);
+  archive.number("next_row", next_row_, 0);
+  archive_scans(archive, sensor);
+  archive.check(first_open_scan_ <= end_scan());
+  archive.check(archive.section("track"));
+  archive.size("count", tracks_, "id");
+  for (Track& track : tracks_) {
+    archive_track(archive, track);
+  }
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,146 @@
+"""A saved tracker of format version 1, in the columns of version 2.
+
+Scans, tracks, ids and states carry over as they are. Version 1 had no clutter map, and had learnt
+nothing of the scene's targets, so those sections are left out and start afresh.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from fatrack._arrays import RealArray
+from fatrack.errors import InputError
+from fatrack.tracking.clock import usual_gap
+from fatrack.tracking.config import hop
+from fatrack.tracking.layout import Layout
+from fatrack.tracking.run import Progress
+from fatrack.tracking.state import TrackerState
+
+_Columns = dict[str, RealArray]
+
+_RENAMED = {
+    "known_tracks": "store.has_known_tracks",
+    "first_scan": "store.first_scan",
+    "final_scans": "store.first_open_scan",
+    "next_id": "store.next_id",
+    "next_row": "store.next_row",
+    "scan_count": "scan.count",
+    "scan_time": "scan.time",
+    "detection_row": "scan.row",
+    "detection_position": "scan.position",
+    "detection_feature": "scan.feature",
+    "clutter_scans": "background.looks",
+    "clutter_count": "background.count",
+    "clutter_feature_origin": "clutter_feature.origin",
+    "clutter_feature_total": "clutter_feature.total",
+    "clutter_feature_power": "clutter_feature.power",
+    "clutter_feature_unit": "clutter_feature.unit",
+    "clutter_feature_bins": "clutter_feature.bin",
+}
+_FREE, _TAKEN, _PINNED = range(3)
+# A tentative track's score is a log likelihood ratio. At this one its existence is a half.
+_EVEN_SCORE = np.log(40)
+
+
+def from_version_1(
+    old: Mapping[str, RealArray], progress: Progress, state: TrackerState, layout: Layout
+) -> tuple[_Columns, Progress]:
+    gap = progress.period or usual_gap(state.stamps)
+    closed = progress.closed
+    if closed:  # jpda's windows now close more often
+        closed += (progress.scans - closed) // hop(state.config) * hop(state.config)
+    sizes = _counts(old["scan_sizes"][::4], len(old.get("detection_row", ())))
+    rows = int(sizes.sum())
+    new = {name: old[former] for former, name in _RENAMED.items() if former in old}
+    new |= {
+        "scan.size": sizes.astype(float),
+        "scan.period": np.full(len(sizes), gap),
+        "scan.is_silent": np.zeros(len(sizes)),
+        "scan.background": np.repeat(old["scan_clutter_density"], sizes),
+        "scan.hold": np.full(rows, float(_FREE)),
+        "scan.link_scans_back": np.zeros(rows),
+        "scan.link_detection": np.full(rows, -1.0),
+        "scan.link_is_first": np.ones(rows),
+    }
+    starts = np.cumsum(sizes) - sizes
+    tracks = []
+    for track in _tracks(old, len(layout.state_names)):
+        taken = np.flatnonzero(track["detection"] >= 0)
+        scans = int(track["first"][0]) + taken
+        places = starts[scans - int(old["first_scan"][0])] + track["detection"][taken].astype(int)
+        # Two tentative tracks could follow the same detections.
+        if track["id"][0] >= 0 or (new["scan.hold"][places] == _FREE).all():
+            new["scan.hold"][places] = np.where(scans <= track["settled"], _PINNED, _TAKEN)
+            tracks.append(track)
+    new["track.count"] = np.array([len(tracks)], float)
+    for name in tracks[0] if tracks else ():
+        new[f"track.{name}"] = np.concatenate([track[name] for track in tracks])
+    return new, replace(progress, closed=closed, usual_gap=gap)
+
+
+def _counts(values: RealArray, total: int) -> np.ndarray:
+    if not (values >= 0).all() or values.sum() != total:
+        raise InputError("its sizes do not add up")
+    return values.astype(np.int64)
+
+
+def _tracks(old: Mapping[str, RealArray], size: int) -> Iterator[_Columns]:
+    """The confirmed tracks, then the tentative ones that are likelier than not."""
+    if "track_id" not in old:
+        return
+    steps = _counts(old["track_sizes"][1::3], len(old["step_detection"]))
+    forecasts = _counts(old["track_sizes"][2::3], len(old.get("forecast_variance", ())))
+
+    def split(name: str, lengths: np.ndarray) -> list[RealArray]:
+        return np.split(old.get(name, np.empty(0)), np.cumsum(lengths)[:-1])
+
+    ones = np.ones_like(steps)
+    parts = {name: split(f"track_{name}", ones) for name in ("id", "first", "settled")}
+    parts |= {
+        name: split(f"step_{name}", steps)
+        for name in ("detection", "probability", "trust", "feature_ratio", "belief")
+    }
+    parts |= {
+        "guided_until": split("track_guided_until", ones),
+        "has_ended": split("track_ended", ones),
+        "augmented": split("track_augmented", 7 * ones),
+        "state": split("step_state", size * (size + 1) * steps),
+        "forecast_fitted": split("forecast_fitted", 2 * forecasts),
+        "forecast_mean": split("forecast_mean", 2 * forecasts),
+        "forecast_variance": split("forecast_variance", forecasts),
+    }
+    for index, score in enumerate(split("step_score", steps)):
+        track = {name: values[index] for name, values in parts.items()}
+        if track["id"][0] >= 0:
+            # The score counts misses, from 0 down. Even at its worst the track stays in view.
+            existence = np.maximum(1 / (1 + (np.minimum(score, 0) / 3) ** 4), 0.2)
+        elif score[-1] > _EVEN_SCORE:
+            existence = 1 / (1 + np.exp(_EVEN_SCORE - np.maximum(score, -100)))
+            track["settled"] = track["first"] + len(score) - 1
+        else:
+            continue
+        yield (
+            track
+            | _presence(track["detection"], existence)
+            | {
+                "size": np.array([len(score)], float),
+                "reported_from": track["first"],
+                "forecast_first": track["first"],
+                "forecast_count": np.array([forecasts[index]], float),
+                "withheld_count": np.zeros(1),
+            }
+        )
+
+
+def _presence(detection: RealArray, existence: RealArray) -> _Columns:
+    places = np.arange(len(detection), dtype=float)
+    missed = places - np.maximum.accumulate(np.where(detection >= 0, places, 0))
+    return {
+        "absence": 1 - existence,
+        "visible": np.ones_like(places),
+        "hits": np.zeros_like(places),
+        "misses": np.zeros_like(places),
+        "scans_missed": missed,
+        "looks_missed": missed,
+    }
