@@ -1,4 +1,4 @@
-"""Measures the quality figures in docs/: all of them, or those named.
+"""Measures the quality figures, all of them or those named, and writes their tables in docs/.
 
 The parts that use real recordings find them through FATRACK_DATA, and are skipped without it.
 """
@@ -10,19 +10,16 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
+import ablation
 import numpy as np
-import pandas as pd
 from problems import independent_gap, varied_problem
+from tables import publish
 from threadpoolctl import threadpool_limits
 
 import fatrack
 
 SEED = int(os.environ.get("FATRACK_SEED", "0"))
 DATA = Path(os.environ["FATRACK_DATA"]) if os.environ.get("FATRACK_DATA") else None
-
-
-def _show(table: pd.DataFrame) -> None:
-    print(table.to_string(index=False, float_format="{:.4f}".format), flush=True)
 
 
 def _certify(seed: int) -> tuple[bool, bool]:
@@ -87,22 +84,33 @@ def scenes() -> None:
         rows["recorded, 15 dB"] = replace(
             paper, features="recorded", recordings=recordings, snr_db=15
         )
+    lines = []
     for name, scene in rows.items():
         table = fatrack.study(scene, ["jpda", "fa-jpda", "limit"], runs=2000, seed=SEED).table
-        _show(
-            table.assign(scene=name)[
-                [
-                    "scene",
-                    "method",
-                    "held",
-                    "continuity",
-                    "rmse",
-                    "rmse_all",
-                    "feature_rmse",
-                    "vibration_found",
-                ]
-            ]
+        lines.append(
+            [name, *map("{:.1%}".format, table.held), *map("{:.2f}".format, table.rmse_all[:2])]
         )
+    header = ["held: `jpda`", "`fa-jpda`", "limit", "RMSE of all tracks (m): `jpda`", "`fa-jpda`"]
+    publish("paper scenes", ["scene", *header], lines)
+
+
+def unknown_targets() -> None:
+    lines = []
+    for name in ("crowded", "turns", "patchy", "faint"):
+        table = fatrack.study(name, ["jpda", "fa-jpda", "limit"], runs=200, seed=SEED).table
+        lines += [
+            [
+                *(f"`{name}`", f"`{row.method}`", f"{row.gospa:.2f}", f"{row.idf1:.1%}"),
+                *(f"{row.false_tracks:.2f}", f"{row.identity_switches:.2f}"),
+            ]
+            for row in table.itertuples()
+        ]
+    header = ["scene", "method", "GOSPA (m)", "IDF1", "false tracks", "identity switches"]
+    publish("unknown targets", header, lines)
+
+
+def hindsight() -> None:
+    ablation.hindsight(SEED)
 
 
 def _soup_scores(settings: tuple[int, float, int], seed: tuple[int, int]) -> tuple[float, float]:
@@ -113,14 +121,8 @@ def _soup_scores(settings: tuple[int, float, int], seed: tuple[int, int]) -> tup
     return scores.gospa, scores.identity_switches
 
 
-def crowded() -> None:
-    for runs in (200, 10):
-        table = fatrack.study("crowded", ["jpda", "fa-jpda", "limit"], runs=runs, seed=SEED).table
-        _show(table[["method", "runs", "gospa", "gospa_low", "gospa_high", "identity_switches"]])
-
-
 def crowded_stone_soup() -> None:
-    """Tunes Stone Soup on two runs, then scores it on the ten that `crowded` ends with."""
+    """Tunes Stone Soup on two runs, then scores it and ourselves on ten others."""
     with ProcessPoolExecutor() as pool:
 
         def mean_scores(
@@ -138,12 +140,17 @@ def crowded_stone_soup() -> None:
 
         grid = itertools.product((4, 6, 8), (3.0,), (3, 6))
         best = min(grid, key=lambda settings: mean_scores(settings, [(SEED + 1, 0), (SEED + 1, 1)]))
-        mean_scores(best, [(SEED, run) for run in range(10)])
+        theirs = mean_scores(best, [(SEED, run) for run in range(10)])
+    ours = fatrack.study("crowded", ["fa-jpda"], runs=10, seed=SEED).table.iloc[0]
+    scores = {"`fa-jpda`": (ours.gospa, ours.identity_switches), "Stone Soup's JPDA": theirs}
+    rows = [[name, *map("{:.1f}".format, values)] for name, values in scores.items()]
+    publish("stone soup", ["tracker", "GOSPA (m)", "identity switches"], rows)
 
 
 def main(names: list[str]) -> None:
     parts = {
-        part.__name__: part for part in (certificates, solvers, scenes, crowded, crowded_stone_soup)
+        part.__name__: part
+        for part in (certificates, solvers, scenes, unknown_targets, hindsight, crowded_stone_soup)
     }
     if unknown := set(names) - set(parts):
         raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")

@@ -1,10 +1,21 @@
 import numpy as np
+import pandas as pd
+from scipy.optimize import linear_sum_assignment
 
 import fatrack
 from fatrack.tracking.config import METHODS
 
 ALL_METHODS = list(METHODS)
-FIELDS = ("time", "mean", "covariance", "detection", "feature", "sample", "feature_used")
+FIELDS = (
+    "time",
+    "mean",
+    "covariance",
+    "detection",
+    "feature",
+    "sample",
+    "feature_used",
+    "existence",
+)
 
 
 def config(method="fa-jpda", std=5.0, accel_std=0.2, **settings):
@@ -44,3 +55,9 @@ def assert_positive_definite(tracks):
         assert np.isfinite(track.mean).all()
         np.testing.assert_array_equal(track.covariance, track.covariance.transpose(0, 2, 1))
         assert (np.diagonal(np.linalg.cholesky(track.covariance), axis1=1, axis2=2) > 0).all()
+
+
+def matched_share(labels, assignment):
+    """The share of rows that the best pairing of labels with tracks explains."""
+    counts = pd.crosstab(np.asarray(labels), assignment).drop(columns=-1, errors="ignore").values
+    return counts[linear_sum_assignment(-counts)].sum() / len(assignment)

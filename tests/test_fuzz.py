@@ -16,7 +16,7 @@ import fatrack
 from fatrack._native import core
 from fatrack.io.options import ReadOptions
 from fatrack.io.stream import read_scans
-from fatrack.tracking.config import core_settings
+from fatrack.tracking.config import core_options
 from fatrack.tracking.layout import make_layout
 
 numbers = st.floats() | st.integers(-3, 9) | st.sampled_from([1e-300, 1e29, 2**70])
@@ -61,7 +61,8 @@ def spoilt(data, arguments):
 
 
 RUN = fatrack.simulate("paper")
-SETTINGS = core_settings(config(), make_layout(config().motion, config().sensor, 1))
+SETTINGS = core_options(config(), make_layout(config().motion, config().sensor, 1))
+MODELS = SETTINGS["motion"], SETTINGS["sensor"]
 ROWS = np.exp(1j * np.arange(24.0)).reshape(2, 12)
 CALLS = {
     "core.solve": (core.solve, ROWS, 1.0, 1.0, ROWS, 1.0, False, 1e-6, 50, 0.0, 1),
@@ -73,14 +74,17 @@ CALLS = {
     "core.bound_polynomial": (core.bound_polynomial, ROWS[0]),
     "core.assign_nearest": (core.assign_nearest, ROWS.real, 0.0, 0.1),
     "core.marginalise": (core.marginalise, ROWS.real**2),
-    "core.motion_matrices": (core.motion_matrices, SETTINGS, 1.0),
+    "core.motion_matrices": (core.motion_matrices, MODELS[0], 1.0),
     "core.smooth": (
         core.smooth,
-        SETTINGS,
+        MODELS[0],
+        1.0,
         np.arange(2.0),
-        np.ones((2, 2)),
-        np.array([np.eye(2)] * 2),
+        np.array([[1.0, 1, 1, 0, 0, 1]] * 2),
     ),
+    "core.step_imm": (core.step_imm, *MODELS, np.ones(6), 1.0, np.ones((1, 1)), np.ones(1)),
+    "core.step_existence": (core.step_existence, np.ones(4), np.ones(4) / 2, 1.0, 0.0),
+    "core.map_clutter": (core.map_clutter, *MODELS, np.arange(13), ROWS[:1].real.T),
     "core.read_rows": (core.read_rows, memoryview(b"1,2,3j,a,b\n"), "fictl", ",", ".", ("",), 2),
     "solve": (fatrack.solve, ROWS[0], 1.0, 1.0, ROWS[1], 1.0, "newton", 1e-6),
     "solve_many": (fatrack.solve_many, ROWS, np.ones(2), 1.0),
@@ -88,6 +92,7 @@ CALLS = {
     "Detections": (fatrack.Detections, np.arange(12.0), ROWS.real.T, ROWS[0]),
     "InitialTracks": (fatrack.InitialTracks, 0.0, np.ones((1, 2)), np.eye(2)),
     "Polar": (fatrack.Polar, 1.0, 1.0, 1.0, 1.0),
+    "Manoeuvring": (fatrack.Manoeuvring, np.ones(2)),
     "LinearMotion": (fatrack.LinearMotion, np.eye(2), np.eye(2)),
     "LinearSensor": (fatrack.LinearSensor, np.eye(2), np.eye(2)),
     "Target": (fatrack.Target, np.ones(2), np.ones(2), None, None, 1.0),
@@ -127,14 +132,16 @@ def test_settings(data, method):
 @settings(max_examples=300)
 @given(st.data())
 def test_the_engine_in_any_order(data):
-    time, starts, position, feature = RUN.detections._scans
+    time, starts, position, feature = RUN.detections._scans[:4]
+    options = dict(SETTINGS)
+    if data.draw(st.booleans()):
+        part = data.draw(st.sampled_from(sorted(options)))
+        options[part] = data.draw(junk)
+        if isinstance(SETTINGS[part], dict) and data.draw(st.booleans()):
+            name = data.draw(st.sampled_from(sorted(SETTINGS[part])))
+            options[part] = SETTINGS[part] | {name: options[part]}
     with only_input_errors():
-        changed = data.draw(
-            st.dictionaries(
-                st.sampled_from(sorted(SETTINGS)), junk, max_size=data.draw(st.integers(0, 1))
-            )
-        )
-        engine = core.Engine(SETTINGS | changed)
+        engine = core.Engine(options)
         for name in data.draw(
             st.lists(
                 st.sampled_from(
@@ -143,11 +150,18 @@ def test_the_engine_in_any_order(data):
                 max_size=12,
             )
         ):
-            done = engine.progress()[0]
-            rows = len(engine.samples()[0]) if done else 0
+            done = engine.status()["scans"]
+            rows = len(engine.samples()["ids"]) if done else 0
             arguments = {
                 "set_known_tracks": (RUN.initial.mean, RUN.initial.covariance),
-                "add_scans": (time[done : done + 6], starts[done : done + 7], position, feature),
+                "add_scans": (
+                    time[done : done + 6],
+                    starts[done : done + 7],
+                    position,
+                    feature,
+                    np.zeros(6, bool),
+                    0.5,
+                ),
                 "refilter": (
                     np.ones((rows, 20), complex),
                     np.ones((rows, 20), complex),

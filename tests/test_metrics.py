@@ -49,6 +49,8 @@ def test_measures_by_hand():
         "vibration_found": 0.5,
         "identity_switches": 0,
         "gospa": (1 + 9 + 16) ** 0.5,
+        "idf1": 2 / 3,  # the third is beyond the cutoff of 4
+        "false_tracks": 1,
     }
     assert fatrack.evaluate(tracks, truth, 1).to_dict() == pytest.approx(expected)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support import config, matched_share
 
 import fatrack
 
@@ -60,3 +61,24 @@ def test_vibration(data, name, hertz, within, spoilt):
         samples[order[:share]] = np.abs(samples).mean() * clutter
         samples[order[share : 5 * share]] = np.nan
     assert fatrack.estimate_spectrum(samples, rate).vibration_hz == pytest.approx(hertz, abs=within)
+
+
+@pytest.mark.parametrize(
+    ("name", "std", "accel_std", "most"),
+    [("moving_target", 0.04, 1, 8), ("breathing", 0.03, 0.05, 2)],
+)
+def test_tracks_are_few_and_never_jump(data, name, std, accel_std, most):
+    found = fatrack.read_detections(data / f"{name}_detections.csv")
+    tracks = fatrack.track(found, config(std=std, accel_std=accel_std))
+    assert 1 <= len(tracks) <= most
+    for track in tracks:
+        for k, seconds in enumerate(np.diff(track.time)):
+            motion = fatrack.reference.constant_velocity(seconds, accel_std)
+            x, P = fatrack.reference.predict(track.mean[k], track.covariance[k], *motion)
+            assert abs(track.mean[k + 1, 0] - x[0]) < 4 * P[0, 0] ** 0.5
+
+
+def test_pedestrians_keep_their_ids(data):
+    table = pd.read_csv(data / "pedestrians.csv")
+    tracks = fatrack.track(table[["time", "x", "y"]], config(std=0.1, accel_std=0.5))
+    assert matched_share(table.label, tracks.assignment) > 0.95

@@ -66,7 +66,7 @@ def test_it_gives_fatracks_tracks_as_updates_and_predictions(tracker):
 
 def test_stone_soups_smoother_plotter_and_writer_take_the_tracks(tracker, tmp_path):
     track = all_tracks(tracker)[0]
-    smoothed = KalmanSmoother(track[1].hypothesis.prediction.transition_model).smooth(track)
+    smoothed = KalmanSmoother(track[-1].hypothesis.prediction.transition_model).smooth(track)
     # Stone Soup's smoother carries nothing back through a prediction, so compare since the last.
     tail = len(track) - max(k for k, state in enumerate(track) if isinstance(state, Prediction))
     assert tail > 2

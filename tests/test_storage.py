@@ -1,6 +1,7 @@
 import io
 import json
 import pickle
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,41 @@ def test_version_1_still_opens():
     assert track.feature_used.all()
 
 
+RELEASED = zipfile.ZipFile(Path(__file__).with_name("saved_by_0.1.0.zip"))
+
+
+@pytest.mark.parametrize(
+    "name", [name for name in RELEASED.namelist() if "trackers/" in name and "expected" not in name]
+)
+def test_trackers_saved_by_the_first_release_carry_on(tmp_path, name):
+    def opened():
+        if name.endswith(".npz"):
+            return fatrack.Tracker.load(RELEASED.extract(name, tmp_path))
+        return pickle.loads(RELEASED.read(name))
+
+    def rows(tracks):
+        return np.array(
+            [
+                [t.id, t.time[k], t.detection[k], *t.mean[k], *t.covariance[k].flat]
+                for t in tracks
+                for k in range(len(t))
+            ]
+        )
+
+    then = np.load(io.BytesIO(RELEASED.read(name.rsplit(".", 1)[0] + ".expected.npz")))
+    np.testing.assert_array_equal(rows(opened().current()), then["current"])
+    later = list(scans_of(fatrack.Detections(then["time"], then["position"], then["feature"])))
+    tracks = finish(opened(), later)
+    assert_same(tracks, finish(pickle.loads(pickle.dumps(opened())), later))
+    # The same ids stay on the same targets, though a doubtful detection may go another way.
+    now = {(row[0], row[1]): row[3] for row in rows(tracks)}
+    near = [abs(now.get((row[0], row[1]), np.inf) - row[3]) < 5 for row in then["continued"]]
+    if len(then["current"]):
+        assert np.mean(near) > 0.9
+    else:  # it was saved before it had given any id
+        assert len(tracks) == len(set(then["continued"][:, 0]))
+
+
 def rewritten(change):
     tracker = fatrack.Tracker(config())
     for scan in SCANS[:40]:
@@ -74,18 +110,18 @@ def rewritten(change):
 
 
 def from_the_future(arrays):
-    header = json.loads(arrays["header"].tobytes()) | {"version": 2}
+    header = json.loads(arrays["header"].tobytes()) | {"version": 3}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (from_the_future, "version 2.*Upgrade"),
+        (from_the_future, "version 3.*Upgrade"),
         (lambda arrays: arrays.update(header=np.array([print], object)), "never loaded"),
         (lambda arrays: arrays.pop("header"), "not a saved tracker"),
-        (lambda arrays: arrays.pop("engine_step_state"), "damaged"),
-        (lambda arrays: arrays["engine_step_detection"].fill(999), "damaged"),
+        (lambda arrays: arrays.pop("engine_track.state"), "damaged"),
+        (lambda arrays: arrays["engine_track.detection"].fill(999), "damaged"),
     ],
 )
 def test_other_files_are_refused(tmp_path, change, message):

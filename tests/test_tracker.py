@@ -117,7 +117,10 @@ def test_a_track_starts_by_two_point_differencing():
 def test_a_sharp_turn_keeps_the_id():
     time = np.arange(120.0)
     position = 100 - 3 * np.abs(time - 60) + np.random.default_rng(0).normal(size=120)
-    (track,) = fatrack.track(Detections(time, position), config(std=1, accel_std=0.02))
+    (track,) = fatrack.track(
+        Detections(time, position),
+        fatrack.Config(fatrack.Manoeuvring((0.02, 3)), fatrack.Cartesian(1)),
+    )
     assert (len(track), round(track.mean[-1, 1])) == (120, -3)
 
 
@@ -140,7 +143,7 @@ def test_the_clutter_density_is_estimated():
     run = fatrack.simulate("paper", 4)
     tracker = fatrack.Tracker(config(), run.initial)
     finish(tracker, scans_of(run.detections))
-    assert tracker._run.engine.progress()[2] == pytest.approx(5e-3, rel=0.2)
+    assert tracker._state.run.engine.status()["clutter_density"] == pytest.approx(5e-3, rel=0.2)
 
 
 @pytest.mark.parametrize("at", [3, 40])

@@ -73,6 +73,7 @@ std::span<Value> mutable_view(Array<Value>& array) {
 
 void bind_spectral(py::module_& module);
 void bind_kernels(py::module_& module);
+void bind_filters(py::module_& module);
 void bind_tracking(py::module_& module);
 void bind_text(py::module_& module);
 

@@ -39,6 +39,7 @@ PYBIND11_MODULE(FATRACK_MODULE, module) {
   module.def("has_avx2", has_avx2);
   fatrack::bindings::bind_spectral(module);
   fatrack::bindings::bind_kernels(module);
+  fatrack::bindings::bind_filters(module);
   fatrack::bindings::bind_tracking(module);
   fatrack::bindings::bind_text(module);
 }

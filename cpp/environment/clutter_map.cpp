@@ -68,8 +68,8 @@ ClutterMap::Key ClutterMap::key(Measurement position, int curve) const {
 }
 
 // `sample` stands for `count` detections within `reach`, of which `inside` are not on its edge.
-double ClutterMap::density_of(std::span<const Key> sample, double count, double inside,
-                              Key reach) const {
+ClutterMap::Density ClutterMap::density_of(std::span<const Key> sample, double count, double inside,
+                                           Key reach) const {
   std::array<std::int64_t, kBurstAges.size()> young{};
   for (const Key neighbour : sample) {
     const std::int64_t age = (looks_ - neighbour) & kLookMask;
@@ -79,22 +79,23 @@ double ClutterMap::density_of(std::span<const Key> sample, double count, double 
   }
   double recent = 0;
   for (size_t tier = 0; tier < young.size(); ++tier) {
-    recent = std::max(recent, (young[tier] - kYoungByChance) / kBurstAges[tier]);
+    recent = std::max(recent, (young[tier] - kYoungByChance) * (1.0 / kBurstAges[tier]));
   }
-  const auto looks = static_cast<double>(looks_held_);
-  const auto sampled = static_cast<double>(sample.size());
-  return std::max(inside * sampled, recent * count * looks) /
-         (sampled * looks * 2 * static_cast<double>(reach) * key_volume_);
+  const double per_volume = 1 / (2 * static_cast<double>(reach) * key_volume_);
+  const double burst = recent * count / static_cast<double>(sample.size());
+  return {.now = std::max(inside / static_cast<double>(looks_held_), burst) * per_volume,
+          .lasting = inside / std::max<double>(looks_held_, kMemory / 2.0) * per_volume};
 }
 
-double ClutterMap::density_within(std::span<const Key> keys, Key own, Key reach) const {
-  const auto begin = std::ranges::lower_bound(keys, own - reach);
-  const Index count = std::upper_bound(begin, keys.end(), own + reach) - begin;
+ClutterMap::Density ClutterMap::density_within(std::span<const Key> keys, Key own,
+                                               Key reach) const {
+  const Index first = count_below(keys, own - reach);
+  const Index count = count_below(keys, own + reach + 1) - first;
   std::array<Key, kNeighbours> sample;
   for (Index k = 0; k < kNeighbours; ++k) {
-    sample[k] = begin[k * count / kNeighbours];
+    sample[k] = keys[first + (k * count / kNeighbours)];
   }
-  return density_of(count < kNeighbours ? std::span(begin, count) : sample, count, count, reach);
+  return density_of(count < kNeighbours ? keys.subspan(first, count) : sample, count, count, reach);
 }
 
 // `place` is where the key would stand among the others.
@@ -112,12 +113,13 @@ double ClutterMap::density_at(std::span<const Key> keys, Key own, Index place) c
   }
   const std::span<const Key> nearest = keys.subspan(begin, wanted);
   const Key reach = std::max(own - nearest.front(), nearest.back() - own);
-  const double density = reach < least_reach_ ? density_within(keys, own, least_reach_)
-                                              : density_of(nearest, wanted, wanted - 1, reach);
-  if (density > crowded_density_ && reach < crowd_reach_) {
-    return std::clamp(density_within(keys, own, crowd_reach_), crowded_density_, density);
+  const Density density = reach < least_reach_ ? density_within(keys, own, least_reach_)
+                                               : density_of(nearest, wanted, wanted - 1, reach);
+  const double believed = std::max(density.lasting, crowded_density_);
+  if (density.now > believed && reach < crowd_reach_) {
+    return std::clamp(density_within(keys, own, crowd_reach_).now, believed, density.now);
   }
-  return density;
+  return density.now;
 }
 
 void ClutterMap::estimate_along(int which, const Scan& scan) {

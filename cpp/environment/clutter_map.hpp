@@ -15,7 +15,7 @@ struct ClutterMapOptions {
   // dense as the clutter that it is taken for.
   double least_cells = 10;
   // A few targets close together look like dense clutter. So a density above one detection in this
-  // many cells is believed only as far as a volume of `crowd_cells` bears it out.
+  // many cells is believed only as far as a volume of `crowd_cells` bears it out, or as it has lasted.
   double crowded_cells = 15;
   double crowd_cells = 60;
 };
@@ -51,11 +51,16 @@ class ClutterMap {
     std::vector<double> density;
   };
 
+  struct Density {
+    double now = 0;
+    double lasting = 0;  // more than targets leave before they get their tracks
+  };
+
   [[nodiscard]] Key key(Measurement position, int curve) const;
   void estimate_along(int which, const Scan& scan);
   [[nodiscard]] double density_at(std::span<const Key> keys, Key own, Index place) const;
-  [[nodiscard]] double density_within(std::span<const Key> keys, Key own, Key reach) const;
-  [[nodiscard]] double density_of(std::span<const Key> sample, double count, double inside,
+  [[nodiscard]] Density density_within(std::span<const Key> keys, Key own, Key reach) const;
+  [[nodiscard]] Density density_of(std::span<const Key> sample, double count, double inside,
                                   Key reach) const;
   void merge(Curve& curve, std::span<const double> unclaimed) const;
 

@@ -71,12 +71,11 @@ double SpeedPrior::mean_variance(const PerSpeed& shares) const {
 }
 
 double SpeedPrior::typical_variance(const PerSpeed& shares) const {
-  double mean_class = 0;
+  double mean_root = 0;
   for (int k = 0; k < kSpeedClasses; ++k) {
-    mean_class += k * shares[k];
+    mean_root += shares[k] * std::sqrt(std::sqrt(variance_[k]));
   }
-  return variance_[0] *
-         (std::isnan(max_speed_) ? std::exp(2 * std::log(kClassRatio) * mean_class) : 1);
+  return square(square(mean_root));
 }
 
 void SpeedPrior::archive(Archive& archive) {

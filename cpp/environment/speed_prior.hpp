@@ -25,8 +25,9 @@ class SpeedPrior {
   [[nodiscard]] const PerSpeed& variance() const { return variance_; }  // along each axis
   [[nodiscard]] const PerSpeed& weight() const { return weight_; }
 
-  // Over classes with these probabilities: the mean, and the geometric mean. Where they are still
-  // broad, the first is that of the fastest, and would let a new track leap between neighbours.
+  // Over classes with these probabilities: the mean, and that of the fourth roots. While they are
+  // still broad, the first is the fastest class's, and would let a new track leap between
+  // neighbours. A geometric mean would be too slow for a target that moves twice its noise a scan.
   [[nodiscard]] double mean_variance(const PerSpeed& shares) const;
   [[nodiscard]] double typical_variance(const PerSpeed& shares) const;
 

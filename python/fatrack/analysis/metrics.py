@@ -112,7 +112,7 @@ def evaluate(
     on_target = np.zeros(len(tracks))
     for (_, place), count in matching.together.items():
         on_target[place] += count
-    scores._add("false_tracks", np.sum(2 * on_target < [len(own) for own in track_scans]), 1)
+    scores._add("false_tracks", int(np.sum(2 * on_target < list(map(len, track_scans)))), 1)
     for target, scans, index in zip(
         truth, true_scans, _partners(tracks, true_scans, track_scans, matching), strict=True
     ):

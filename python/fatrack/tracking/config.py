@@ -125,7 +125,7 @@ class Config:
         return f"Config({', '.join(changed)})"
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain values, as in a config.toml file. Fields that are left to the tracker are left out."""
+        """Plain values, as in a config.toml file. Fields left to the tracker are left out."""
         table = {key: value for key, value in vars(self).items() if _is_given(value)}
         for key in _MODEL_KINDS:
             given = {name: value for name, value in vars(table[key]).items() if value is not None}
