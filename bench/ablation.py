@@ -13,22 +13,24 @@ from fatrack.tracking import run as window_loop
 
 _PAPER = fatrack.load_scene("paper")
 # The pass; a scene on which it acts; the measure; runs.
+_CLUTTERED = replace(_PAPER, clutter_density=0.02)
 _CASES = [
-    ("earlier_detections", "`faint`", fatrack.load_scene("faint"), "gospa", 100),
+    ("earlier_detections", "`faint`, by `jpda`", fatrack.load_scene("faint"), "gospa", 200),
     ("messages", "the paper's", _PAPER, "held", 1000),
     ("restart", "`crowded`", fatrack.load_scene("crowded"), "gospa", 200),
-    ("path_search", "the paper's, four times the clutter", replace(_PAPER, clutter_density=0.02), "held", 1000),
+    ("path_search", "the paper's, four times the clutter", _CLUTTERED, "held", 1000),
     ("identities", "the paper's", _PAPER, "held", 1000),
-]  # fmt: skip
+]
 
 
 def _with_and_without(
     name: str, scene: fatrack.Scene, measure: str, seed: tuple[int, int]
 ) -> list[float]:
     run, options, values = fatrack.simulate(scene, seed), window_loop.core_options, []
+    method = "jpda" if name == "earlier_detections" else "fa-jpda"  # whose restart does as much
     for off in ({}, {"hindsight": {name: False}}):
         with mock.patch.object(window_loop, "core_options", lambda *a, off=off: options(*a) | off):
-            tracks = fatrack.track(run.detections, scene.config(threads=1), run.initial)
+            tracks = fatrack.track(run.detections, scene.config(method, threads=1), run.initial)
         values.append(getattr(fatrack.evaluate(tracks, run.truth, 5, vibration_hz=[]), measure))
     return values
 

@@ -54,8 +54,8 @@ class Journal:
             if release != wanted["fatrack"] and not all(map(self.read, plan.blocks())):
                 raise InputError(
                     f"{folder} holds an unfinished study by fatrack {release}, whose runs cannot "
-                    f"be mixed with those of {wanted['fatrack']}. They are kept: finish it with that "
-                    "release, or choose another folder with -o"
+                    f"be mixed with those of {wanted['fatrack']}. They are kept: finish it with "
+                    "that release, or choose another folder with -o"
                 )
         elif any(self._blocks.glob("*.npz")):
             raise InputError(
