@@ -16,6 +16,7 @@ _PAPER = fatrack.load_scene("paper")
 _CLUTTERED = replace(_PAPER, clutter_density=0.02)
 _CASES = [
     ("earlier_detections", "`faint`, by `jpda`", fatrack.load_scene("faint"), "gospa", 200),
+    ("recapture", "`turns`", fatrack.load_scene("turns"), "gospa", 200),
     ("messages", "the paper's", _PAPER, "held", 1000),
     ("restart", "`crowded`", fatrack.load_scene("crowded"), "gospa", 200),
     ("path_search", "the paper's, four times the clutter", _CLUTTERED, "held", 1000),

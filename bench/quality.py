@@ -6,11 +6,13 @@ The parts that use real recordings find them through FATRACK_DATA, and are skipp
 import itertools
 import os
 import sys
+import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
 import ablation
+import echoes
 import numpy as np
 from problems import independent_gap, varied_problem
 from tables import publish
@@ -109,6 +111,15 @@ def unknown_targets() -> None:
     publish("unknown targets", header, lines)
 
 
+def weak_echoes() -> None:
+    if DATA:
+        echoes.weak_echoes(DATA, SEED)
+
+
+def ruler() -> None:
+    echoes.ruler(SEED)
+
+
 def hindsight() -> None:
     ablation.hindsight(SEED)
 
@@ -150,10 +161,20 @@ def crowded_stone_soup() -> None:
 def main(names: list[str]) -> None:
     parts = {
         part.__name__: part
-        for part in (certificates, solvers, scenes, unknown_targets, hindsight, crowded_stone_soup)
+        for part in (
+            certificates,
+            solvers,
+            scenes,
+            unknown_targets,
+            hindsight,
+            weak_echoes,
+            ruler,
+            crowded_stone_soup,
+        )
     }
     if unknown := set(names) - set(parts):
         raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join(parts)}")
+    warnings.simplefilter("ignore", fatrack.TrackingWarning)
     with threadpool_limits(1):
         for name in names or parts:
             print(f"\n{name}", flush=True)

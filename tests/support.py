@@ -15,6 +15,7 @@ FIELDS = (
     "sample",
     "feature_used",
     "existence",
+    "doppler",
 )
 
 

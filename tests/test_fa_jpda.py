@@ -43,18 +43,23 @@ def test_the_features_unit_has_no_effect(factor):
         np.testing.assert_allclose(one.mean, other.mean, atol=1e-6)
 
 
-def test_without_lines_it_is_jpda():
-    untouched = 0
-    for seed in range(30):
-        run = fatrack.simulate(replace(PAPER, features="noise"), seed)
+def test_without_features_it_is_exactly_jpda():
+    for run in (fatrack.simulate("paper", seed) for seed in range(10)):
+        found = Detections(run.detections.time, run.detections.position)
+        for initial in (run.initial, None):
+            assert_same(*(fatrack.track(found, config(m), initial) for m in ("jpda", "fa-jpda")))
+
+
+@pytest.mark.filterwarnings("ignore::fatrack.TrackingWarning")
+def test_on_pure_noise_it_takes_jpdas_detections():
+    same = []
+    for run in (fatrack.simulate(replace(PAPER, features="noise"), seed) for seed in range(30)):
         plain, aided = (
-            fatrack.track(run.detections, PAPER.config(method), run.initial)
+            fatrack.track(run.detections, PAPER.config(method), run.initial).assignment
             for method in ("jpda", "fa-jpda")
         )
-        if not any(window.feature_used for track in aided for window in track.windows):
-            untouched += 1
-            assert_same(plain, aided)
-    assert untouched >= 8
+        same.append(np.mean((plain == aided)[plain >= 0]))
+    assert np.median(same) > 0.95
 
 
 def test_each_track_says_where_its_feature_was_used():

@@ -87,7 +87,7 @@ def test_irregular_scans_are_tracked_on_kinematics_with_a_warning():
         (track,) = fatrack.track(detections, config())
     np.testing.assert_array_equal(track.time, time)
     assert track.mean[-1, 1] == pytest.approx(2, abs=0.01)
-    assert not track.feature_used.any()
+    assert not any(window.feature_used for window in track.windows)
     assert np.isnan(track.doppler_hz)
 
 

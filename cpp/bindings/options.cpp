@@ -62,6 +62,8 @@ tracking::MotionOptions to_motion_options(py::handle table) {
   given.read("drive_std", options.drive_std);
   given.read("transition", options.transition);
   given.read("process_noise", options.process_noise);
+  given.read("reverse_transition", options.reverse_transition);
+  given.read("reverse_noise", options.reverse_noise);
   given.read("variance_per_reach", options.variance_per_reach);
   return options;
 }
@@ -111,6 +113,7 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
 
   const Table hindsight(all["hindsight"]);
   hindsight.read("earlier_detections", options.hindsight.earlier_detections);
+  hindsight.read("recapture", options.hindsight.recapture);
   hindsight.read("messages", options.hindsight.messages);
   hindsight.read("restart", options.hindsight.restart);
   hindsight.read("path_search", options.hindsight.path_search);

@@ -3,6 +3,7 @@
 
 #include "bindings/convert.hpp"
 #include "spectral/batch.hpp"
+#include "spectral/unwrap.hpp"
 
 namespace fatrack::bindings {
 namespace {
@@ -101,9 +102,33 @@ py::tuple fit_lines(py::handle samples_in, py::handle trust_in, py::handle horiz
   return py::make_tuple(fitted, mean, variance, inlier, frequencies, amplitudes, noise);
 }
 
+py::tuple unwrap_phase(py::handle time_in, py::handle samples_in, py::handle scatter,
+                       py::handle wander) {
+  const auto time = to_array<double>(time_in, "time", {kAny});
+  const auto samples = to_array<Complex>(samples_in, "samples", {time.size()});
+  const spectral::PhaseModel model{to_number<double>(scatter, "scatter"),
+                                   to_number<double>(wander, "wander")};
+  require(model.scatter > 1e-6 && model.scatter < 10 && model.wander >= 0 && model.wander < 10,
+          "scatter and wander must be a few radians at most");
+  require(std::ranges::all_of(view(time), [](double value) { return std::abs(value) < 1e30; }) &&
+              std::ranges::is_sorted(view(time)),
+          "time must be finite and in order");
+  Array<double> phase(time.size());
+  Array<std::int64_t> stretch(time.size());
+  const auto phases = mutable_view(phase);
+  const auto stretches = mutable_view(stretch);
+  double evidence = 0;
+  {
+    const py::gil_scoped_release release;
+    evidence = spectral::unwrap_phase(model, view(time), view(samples), phases, stretches);
+  }
+  return py::make_tuple(evidence, phase, stretch);
+}
+
 }  // namespace
 
 void bind_spectral(py::module_& module) {
+  module.def("unwrap_phase", unwrap_phase);
   module.def("solve", solve);
   module.def("fit_lines", fit_lines);
 }

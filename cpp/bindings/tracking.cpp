@@ -63,6 +63,8 @@ py::dict to_table(Report report, const tracking::Context& context) {
   const Moments moments(count, shape);
   Array<double> times(count);
   Array<double> existence(count);
+  Array<double> doppler(count);
+  Array<double> ranges(count);
   Array<std::int64_t> rows(count);
   Array<Complex> features(count);
   Array<Complex> samples(count);
@@ -80,6 +82,8 @@ py::dict to_table(Report report, const tracking::Context& context) {
                    for (const Piece::Entry& entry : report[k].entries) {
                      times.mutable_data()[row] = entry.time;
                      existence.mutable_data()[row] = entry.existence;
+                     doppler.mutable_data()[row] = entry.doppler;
+ ranges.mutable_data()[row] = entry.range;
                      rows.mutable_data()[row] = entry.row;
                      features.mutable_data()[row] = entry.feature;
                      samples.mutable_data()[row] = entry.sample;
@@ -90,7 +94,7 @@ py::dict to_table(Report report, const tracking::Context& context) {
   return py::dict("ids"_a = ids, "starts"_a = starts, "time"_a = times, "mean"_a = moments.means,
                   "covariance"_a = moments.covariances, "detection"_a = rows,
                   "feature"_a = features, "sample"_a = samples, "feature_used"_a = used,
-                  "existence"_a = existence, "mixture"_a = mixtures);
+                  "existence"_a = existence, "doppler"_a = doppler, "range"_a = ranges, "mixture"_a = mixtures);
 }
 
 class Engine {
@@ -128,7 +132,7 @@ class Engine {
   [[nodiscard]] py::dict samples() {
     const tracking::TrackStore& store = context().store;
     const Index rows = engine_->confirmed_tracks();
-    const Index columns = store.end_scan() - store.first_scan();
+    const Index columns = store.end_scan() - store.window_start();
     require(columns > 0, "there is no scan yet");
     Array<std::int64_t> ids(rows);
     Array<Complex> taken({rows, columns});
@@ -136,7 +140,7 @@ class Engine {
     Array<Complex> fitted({rows, columns});
     engine_->read_samples(
         {mutable_view(ids), mutable_view(taken), mutable_view(trust), mutable_view(fitted)});
-    return py::dict("ids"_a = ids, "start"_a = store.scan(store.first_scan()).time,
+    return py::dict("ids"_a = ids, "start"_a = store.scan(store.window_start()).time,
                     "end"_a = store.scan(store.end_scan() - 1).time, "samples"_a = taken,
                     "trust"_a = trust, "fitted"_a = fitted);
   }
@@ -174,7 +178,7 @@ class Engine {
   [[nodiscard]] py::dict status() const {
     const tracking::TrackStore& store = context().store;
     return py::dict("scans"_a = store.end_scan(), "rows"_a = store.rows_taken_in(),
-                    "ids_given"_a = store.ids_given(),
+                    "ids_given"_a = store.ids_given(), "samples"_a = context().environment.samples, "coherence"_a = context().environment.most_evidence,
                     "clutter_density"_a = context().environment.background.mean_density());
   }
 

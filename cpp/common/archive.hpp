@@ -43,7 +43,7 @@ class Archive {
     if (is_reading_) {
       check(held >= least && held <= most);
       if constexpr (std::is_floating_point_v<Value>) {
-        value = held;
+        value = static_cast<Value>(held);
       } else {
         check(held == std::floor(held) && std::abs(held) <= (sizeof(Value) == 8 ? 9e15 : 4.3e9));
         value = static_cast<Value>(static_cast<std::int64_t>(held));

@@ -37,9 +37,15 @@ double Population::outlier_share() const {
   return std::min((outliers_ + 1) / (hits_ + options_.detections_an_outlier), 0.25);
 }
 
+double Population::coherent_share() const {
+  // One target unlike all the others must still be able to show it.
+  const double trials = options_.coherence_trials;
+  return std::clamp((coherent_ + (trials / 2)) / (samples_ + trials), 0.05, 0.9);
+}
+
 void Population::count_scan(double unclaimed, double seconds_alive) {
   for (double* count : {&unclaimed_, &births_, &seconds_alive_, &deaths_, &hits_, &misses_,
-                        &outliers_, &hidings_, &scans_hidden_}) {
+                        &outliers_, &samples_, &coherent_, &hidings_, &scans_hidden_}) {
     *count *= 1 - (1 / options_.memory);
   }
   unclaimed_ += unclaimed;
@@ -61,6 +67,8 @@ void Population::archive(Archive& archive) {
   archive.number("hits", hits_, 0);
   archive.number("misses", misses_, 0);
   archive.number("outliers", outliers_, 0);
+  archive.number("samples", samples_, 0);
+  archive.number("coherent", coherent_, 0);
   archive.number("hidings", hidings_, 0);
   archive.number("scans_hidden", scans_hidden_, 0);
 }

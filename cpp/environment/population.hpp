@@ -14,6 +14,7 @@ struct PopulationOptions {
   double scans_a_hiding = 100;
   double scans_hidden = 10;
   double detections_an_outlier = 100;
+  double coherence_trials = 20;  // samples, of which half were coherent
   double memory = 1000;  // in scans
 };
 
@@ -33,6 +34,13 @@ class Population {
   // Of a track's detections, the share that comes from the tails.
   [[nodiscard]] double outlier_share() const;
 
+  // Of the tracks' samples, the share that is coherent.
+  [[nodiscard]] double coherent_share() const;
+
+  void count_sample(double coherent) {
+    samples_ += 1;
+    coherent_ += coherent;
+  }
   void count_outlier(double probability) { outliers_ += probability; }
   void count_scan(double unclaimed, double seconds_alive);
   void count_birth() { births_ += 1; }
@@ -52,6 +60,8 @@ class Population {
   double hits_ = 0;
   double misses_ = 0;
   double outliers_ = 0;
+  double samples_ = 0;
+  double coherent_ = 0;
   double hidings_ = 0;
   double scans_hidden_ = 0;
 };

@@ -4,7 +4,7 @@
 #include <array>
 #include <vector>
 
-#include "common/archive.hpp"
+#include "features/coherence.hpp"
 
 namespace fatrack::tracking {
 
@@ -25,11 +25,21 @@ struct AugmentedState {
   std::array<double, 3> covariance{kNaN, 0, 0};  // value, cross, rate; NaN before the first sample
 };
 
+// A track's coherence filter after one of its scans. Keeping one for every scan would outgrow the
+// cache, so re-filtering starts again from the last final one.
+struct CoherenceAt {
+  Index scan = -1;
+  Coherence filter;
+};
+
 // What one track knows of its feature.
 struct FeatureHistory {
   Index first = 0;  // the scan of forecasts[0]
   std::vector<Forecast> forecasts;
   AugmentedState augmented;
+  CoherenceAt running;
+  CoherenceAt settled;
+  double evidence = 0;  // that its echo is coherent, in nats, since that was last in doubt
 
   [[nodiscard]] Forecast at(Index scan) const {
     return scan >= first && scan - first < std::ssize(forecasts) ? forecasts[scan - first]

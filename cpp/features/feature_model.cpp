@@ -87,7 +87,8 @@ class LinesModel final : public FeatureModel {
   void weigh(const FeatureScan& samples, const Forecast& forecast, double belief,
              std::span<Edge> edges) const override {
     for (Edge& edge : edges) {
-      edge.feature_ratio = 1 + (belief * (ratio(samples, forecast, edge.detection) - 1));
+      edge.feature_ratio =
+          (belief * ratio(samples, forecast, edge.detection)) + ((1 - belief) * edge.coherence_ratio);
     }
   }
 
@@ -110,14 +111,18 @@ class LinesModel final : public FeatureModel {
   }
 };
 
-// The sum of a row's probabilities, a miss's included, with the feature ratios divided out.
-double total_without_features(std::span<const Edge> edges) {
+// The sum of a row's probabilities, a miss's included, with each multiplied by factor(edge).
+template <class Factor>
+double reweighted_total(std::span<const Edge> edges, const Factor& factor) {
   double total = 1;
   for (const Edge& edge : edges) {
-    total += edge.probability * ((1 / edge.feature_ratio) - 1);
+    total += edge.probability * (factor(edge) - 1);
   }
   return total;
 }
+
+double without_features(const Edge& edge) { return 1 / edge.feature_ratio; }
+double without_lines(const Edge& edge) { return edge.coherence_ratio / edge.feature_ratio; }
 
 }  // namespace
 
@@ -142,12 +147,21 @@ double predict_belief(double belief) {
 }
 
 double update_belief(double belief, std::span<const Edge> edges) {
-  return std::clamp(1 - ((1 - belief) * total_without_features(edges)), 0.0, 1.0);
+  return std::clamp(1 - ((1 - belief) * reweighted_total(edges, without_lines)), 0.0, 1.0);
+}
+
+double update_coherent(double belief, std::span<const Edge> edges) {
+  const double doubt = (1 - belief) * reweighted_total(edges, without_features);
+  return std::clamp(1 - (doubt / reweighted_total(edges, without_lines)), 0.0, 1.0);
+}
+
+double feature_evidence(std::span<const Edge> edges) {
+  return -std::log(std::max(reweighted_total(edges, without_features), 1e-6));
 }
 
 double kinematic_probability(const Edge& chosen, std::span<const Edge> edges) {
-  const double own = chosen.probability / chosen.feature_ratio;
-  return own / std::max(total_without_features(edges), own);
+  const double own = chosen.probability * without_features(chosen);
+  return own / std::max(reweighted_total(edges, without_features), own);
 }
 
 }  // namespace fatrack::tracking

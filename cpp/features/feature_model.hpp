@@ -44,7 +44,8 @@ class FeatureModel {
                       FeatureHistory& /*history*/) const {}
 
   // For joint association: sets each edge's feature_ratio, the density of its sample as the
-  // target's over that as clutter. `belief` is the probability that the forecast holds.
+  // target's over that as clutter. `belief` is the probability that the forecast holds; if it does
+  // not, the edge's coherence_ratio does.
   virtual void weigh(const FeatureScan& /*samples*/, const Forecast& /*forecast*/,
                      double /*belief*/, std::span<Edge> /*edges*/) const {}
   // For the paper's association: the log density of a sample.
@@ -62,6 +63,10 @@ std::unique_ptr<FeatureModel> make_feature_model(const FeatureOptions& options);
 inline constexpr double kFirstBelief = 0.9;
 double predict_belief(double belief);
 double update_belief(double belief, std::span<const Edge> edges);
+// The same for the belief that an echo is coherent, which is in each edge's coherence_ratio.
+double update_coherent(double belief, std::span<const Edge> edges);
+// What the samples said for the track's models of them, in nats.
+double feature_evidence(std::span<const Edge> edges);
 // An edge's probability with the features' part taken out, so that a fit cannot confirm itself.
 double kinematic_probability(const Edge& chosen, std::span<const Edge> edges);
 

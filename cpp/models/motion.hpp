@@ -9,7 +9,7 @@ namespace fatrack::tracking {
 struct MotionOptions {
   int state_size = 2;
   // Kinematic motion has `order` derivatives of each axis, from the position up. Order 0 uses the
-  // three arrays below instead.
+  // arrays below instead.
   int order = 2;
   // For each interacting mode, the standard deviation of the noise that drives the last derivative.
   std::vector<double> drive_std{1};
@@ -18,6 +18,8 @@ struct MotionOptions {
   double dwell = 15;
   std::vector<double> transition;
   std::vector<double> process_noise;
+  std::vector<double> reverse_transition;  // the same two, back in time
+  std::vector<double> reverse_noise;
   std::vector<double> variance_per_reach;  // of each component, if it moves a detection by 1 a scan
 };
 
@@ -39,6 +41,7 @@ class Motion {
   [[nodiscard]] double drive(int mode) const { return square(options_.drive_std[mode]); }
   [[nodiscard]] double mean_drive() const { return mean_drive_; }
 
+  // Negative seconds go back in time.
   void transition(double seconds, double period, Transition& step) const;
   // The prior variance of each component, for a new target whose speed has variance 1.
   [[nodiscard]] StateVector variance_per_speed(double period) const;

@@ -41,6 +41,14 @@ class LinearSensor final : public Sensor {
     std::ranges::copy(unseen_, inversion.unseen.begin());
   }
 
+  [[nodiscard]] double range(Measurement measurement) const override {
+    double sum = 0;
+    for (const double value : measurement) {
+      sum += square(value);
+    }
+    return size() == 1 ? measurement[0] : std::sqrt(sum);
+  }
+
  private:
   static void apply(std::span<const double> matrix, std::span<const double> vector,
                     std::span<double> product) {
@@ -136,6 +144,8 @@ class PolarSensor final : public Sensor {
       }
     }
   }
+
+  [[nodiscard]] double range(Measurement measurement) const override { return measurement[0]; }
 
  private:
   [[nodiscard]] bool has_rate() const { return size() > axes_; }

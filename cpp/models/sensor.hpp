@@ -53,6 +53,8 @@ class Sensor {
   virtual void observe(std::span<const double> mean, MeasurementVector& measurement,
                        Jacobian& jacobian) const = 0;
   virtual void invert(Measurement measurement, Inversion& inversion) const = 0;
+  // A detection's distance from the sensor. In one dimension it keeps its sign.
+  [[nodiscard]] virtual double range(Measurement measurement) const = 0;
 
  protected:
   Sensor(const SensorOptions& options, int wrapping_axis);

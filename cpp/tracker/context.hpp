@@ -17,6 +17,9 @@ struct Environment {
   Persistence persistence;
   Population population;
   SpeedPrior speeds;
+  // The tracks' samples so far, and the most evidence of coherence that one track has had.
+  double samples = 0;
+  double most_evidence = 0;
 };
 
 // The models and the memory that the tracker's steps share.
@@ -45,6 +48,10 @@ struct Context {
   [[nodiscard]] FeatureScan samples(Index number) const {
     return {&store.scan(number), number, store.seconds_before(number), store.record(number).levels,
             &environment.clutter_features};
+  }
+
+  [[nodiscard]] bool follows_coherence() const {
+    return options.feature.kind == FeatureKind::kLines;
   }
 
   TrackerOptions options;

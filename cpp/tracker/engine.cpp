@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "common/require.hpp"
+#include "tracker/echoes.hpp"
 #include "tracker/identities.hpp"
 #include "tracker/life_cycle.hpp"
 #include "tracker/messages.hpp"
@@ -98,6 +99,9 @@ void Engine::add_scan(Scan scan) {
   const bool has_births = !store.has_known_tracks();
   ScanRecord& record = store.add_scan(std::move(scan), context_.options.threads);
   describe_background(record);
+  if (context_.follows_coherence()) {
+    record.coherence_step = CoherenceStep(store.seconds_before(number) / record.scan.period);
+  }
 
   update_.weigh_tracks(number);
   if (has_births) {
@@ -105,7 +109,7 @@ void Engine::add_scan(Scan scan) {
   }
   update_.associate();
   update_.unclaimed(unclaimed_);
-  update_.update_tracks();
+  update_.update_tracks(true);
 
   if (has_births) {
     for (const Initiator::Promoted& candidate : initiator_.update(update_.graph(), unclaimed_)) {
@@ -113,6 +117,9 @@ void Engine::add_scan(Scan scan) {
     }
   }
   learn_background(record);
+  if (context_.follows_coherence()) {
+    learn_coherence(context_);
+  }
   if (has_births) {
     confirm_and_delete(context_);
     learn_persistence();
@@ -211,12 +218,12 @@ void Engine::search_paths() {
 
 void Engine::read_samples(const WindowSamples& window) {
   const TrackStore& store = context_.store;
-  const Index columns = store.end_scan() - store.first_scan();
+  const Index columns = store.end_scan() - store.window_start();
   for_each_track(confirmed(), context_.options.threads, [&](const Track* track, Index m) {
     window.ids[m] = track->id();
     for (Index column = 0; column < columns; ++column) {
       const Index place = (m * columns) + column;
-      const Index number = store.first_scan() + column;
+      const Index number = store.window_start() + column;
       const bool exists = track->spans(number);
       window.samples[place] = exists ? store.sample(*track, number) : kMissing;
       window.trust[place] = exists ? track->step(number).assignment().trust : 0;
@@ -233,7 +240,7 @@ void Engine::set_forecasts(const WindowForecasts& window) {
   for_each_track(confirmed(), context_.options.threads, [&](Track* track, Index m) {
     FeatureHistory& history = track->features;
     const bool was_aided = history.has_forecasts();
-    history.first = context_.store.first_scan();
+    history.first = context_.store.window_start();
     history.forecasts.resize(window.columns);
     for (Index column = 0; column < window.columns; ++column) {
       const Index place = (m * window.columns) + column;
@@ -280,14 +287,14 @@ Index Engine::refilter(const WindowForecasts& window) {
     }
     send_messages_back(context_);
     if (hindsight.identities) {
-      changed = 2 * (store.end_scan() - store.first_scan()) * restore_identities(context_);
+      changed = 2 * (store.end_scan() - store.window_start()) * restore_identities(context_);
     }
   }
-  for (Index number = std::max(store.first_open_scan(), store.first_scan() + 1);
+  for (Index number = std::max(store.first_open_scan(), store.window_start() + 1);
        number < store.end_scan(); ++number) {
     update_.weigh_tracks(number);
     update_.associate();
-    changed += update_.update_tracks();
+    changed += update_.update_tracks(false);
   }
   for (Track& track : store.tracks()) {
     track.close_messages();
@@ -298,7 +305,11 @@ Index Engine::refilter(const WindowForecasts& window) {
 void Engine::finalise(Index end, Index keep, Report& report) {
   TrackStore& store = context_.store;
   end = std::clamp(end, store.first_open_scan(), store.end_scan());
+  look_back_again(context_, end);
   report_final(context_, end, false, report);
+  if (context_.follows_coherence()) {
+    settle_echoes(context_, end);
+  }
   store.advance(end, keep, context_.options.threads);
 }
 
@@ -326,10 +337,14 @@ void Engine::archive(Archive& archive) {
   if (archive.section("speed")) {
     environment.speeds.archive(archive);
   }
+  if (context_.follows_coherence() && archive.section("echo")) {
+    archive_echoes(context_, archive);
+  }
   for (Index number = store.first_scan(); archive.is_reading() && number < store.end_scan();
        ++number) {
     ScanRecord& record = store.record(number);
     environment.speeds.set_period(record.scan.period);
+    record.coherence_step = CoherenceStep(store.seconds_before(number) / record.scan.period);
     if (context_.options.feature.kind != FeatureKind::kNone) {
       environment.clutter_features.place(record.scan, 1, record.levels);
     }

@@ -61,6 +61,10 @@ void Initiator::weigh(Graph& graph) {
     cohort.first_row = graph.rows();
     cohort.repeat = context_->environment.persistence.probability(number_ - cohort.scan);
     cohort.model.advance(step_);
+    cohort.periods += context_->store.seconds_before(number_) / record_->scan.period;
+    if (context_->follows_coherence()) {
+      cohort.coherence_step = CoherenceStep(cohort.periods);
+    }
     cohort.presence.predict_tentative(rates_);
     if (context_->filter.sensor().is_linear() && !cohort.seeds.empty()) {
       cohort.shared = cohort.model.displacement(position(cohort, 0), context_->environment.speeds);
@@ -99,9 +103,17 @@ void Initiator::weigh_candidate(Index k, Graph& graph) {
   const double odds = candidate.presence.detection_odds(rates_);
   const double repeat =
       context_->environment.persistence.probability(number_ - candidate.last.scan);
+  if (context_->follows_coherence()) {
+    Coherence& echo = candidates_.echoes[k];
+    echo.advance(record_->coherence_step);
+    for (Edge& edge : graph.open_row()) {
+      edge.feature_ratio =
+          1 + (candidate.coherent * (echo.ratio(record_->scan.feature(edge.detection)) - 1));
+    }
+  }
   for (Edge& edge : graph.open_row()) {
-    edge.weight =
-        odds * likelihood_ratio(edge.likelihood(), record_->background[edge.detection], repeat);
+    edge.weight = odds * likelihood_ratio(edge.likelihood() * edge.feature_ratio,
+                                          record_->background[edge.detection], repeat);
   }
   graph.drop_from_open_row(
       [&](const Edge& edge) { return !(edge.weight * free_[edge.detection] > candidate.floor); });
@@ -155,6 +167,7 @@ std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
   record_->links.resize(graph.detections);
   merged_.list.resize(continued_.size());
   merged_.states.resize(continued_.size() * length);
+  merged_.echoes.resize(context_->follows_coherence() ? continued_.size() : 0);
   parallel_for(std::ssize(continued_), kCandidatesAtATime, context_->options.threads,
                [&](Index begin, Index end, int) {
                  for (Index place = begin; place < end; ++place) {
@@ -163,15 +176,15 @@ std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
                });
   next_.list.clear();
   next_.states.clear();
+  next_.echoes.clear();
   promoted_.clear();
   for (Index place = 0; place < std::ssize(continued_); ++place) {
     const Candidate& candidate = merged_.list[place];
-    const ConstGaussian merged = state(merged_, place);
     if (candidate.presence.existence() > context_->options.initiator.promotion) {
-      promoted_.push_back({continued_[place], candidate.presence, merged});
+      promoted_.push_back(
+          {continued_[place], candidate.presence, candidate.coherent, state(merged_, place)});
     } else {
-      next_.list.push_back(candidate);
-      next_.states.insert(next_.states.end(), merged.values().begin(), merged.values().end());
+      keep(candidate, merged_, place);
     }
   }
   keep_missed_candidates(graph);
@@ -256,6 +269,36 @@ void Initiator::merge_parents(int detection, Index place) {
   candidate.presence.update(rates_, 1);
   candidate.presence.absence = std::max(1 - existence, 1e-9);
   candidate.floor = std::min(candidate.floor, existence / 2);
+  if (context_->follows_coherence()) {
+    follow_echo(*best, detection, place);
+  }
+}
+
+// The echo is the likeliest parent's.
+void Initiator::follow_echo(const Parent& parent, int detection, Index place) {
+  Coherence& echo = merged_.echoes[place];
+  double& coherent = merged_.list[place].coherent;
+  const Complex sample = record_->scan.feature(detection);
+  if (const Cohort* cohort = parent.cohort) {
+    coherent = context_->environment.population.coherent_share();
+    echo = {};
+    echo.update(cohort->seeds[parent.place].sample, 1);
+    echo.advance(cohort->coherence_step);
+  } else {
+    echo = candidates_.echoes[parent.place];
+    coherent = 1 - ((1 - coherent) / (1 + (coherent * (echo.ratio(sample) - 1))));
+  }
+  echo.update(sample, 1);
+}
+
+// For the next scan, with the state and the echo at place k of the group.
+void Initiator::keep(const Candidate& candidate, Candidates& group, Index k) {
+  const std::span<const double> values = state(group, k).values();
+  next_.list.push_back(candidate);
+  next_.states.insert(next_.states.end(), values.begin(), values.end());
+  if (context_->follows_coherence()) {
+    next_.echoes.push_back(group.echoes[k]);
+  }
 }
 
 void Initiator::keep_missed_candidates(const Graph& graph) {
@@ -267,9 +310,7 @@ void Initiator::keep_missed_candidates(const Graph& graph) {
                                     std::min(hit_probability(graph.row(first_row_ + k)), 1.0);
     }
     if (candidate.presence.existence() > candidate.floor) {
-      const std::span<const double> values = state(candidates_, k).values();
-      next_.list.push_back(candidate);
-      next_.states.insert(next_.states.end(), values.begin(), values.end());
+      keep(candidate, candidates_, k);
     }
   }
 }
@@ -314,7 +355,7 @@ void Initiator::add_seeds(std::span<const double> unclaimed) {
         cohort->seeds.reserve(scan.size());
         cohort->positions.reserve(scan.positions().size());
       }
-      cohort->seeds.push_back({k, birth * unclaimed[k], birth * pruning, background});
+      cohort->seeds.push_back({k, birth * unclaimed[k], birth * pruning, background, scan.feature(k)});
       std::ranges::copy(scan.position(k), std::back_inserter(cohort->positions));
     }
   }
@@ -334,7 +375,12 @@ void Initiator::archive(Archive& archive) {
       candidate.presence.archive(archive);
       archive.number("floor", candidate.floor, 0, 1);
       archive.number("scan", candidate.last.scan, 0, store.end_scan() - 1);
+      archive.number("coherent", candidate.coherent, 0, 1);
       archive_detection(candidate.last.scan, candidate.last.detection);
+    }
+    candidates_.echoes.resize(context_->follows_coherence() ? candidates_.list.size() : 0);
+    for (Coherence& echo : candidates_.echoes) {
+      echo.archive(archive);
     }
     for (double& value : candidates_.states) {
       archive.any("state", value);
@@ -348,6 +394,7 @@ void Initiator::archive(Archive& archive) {
                            ? cohorts_.emplace_back(0, SeedModel(context_->filter, 1))
                            : cohorts_[k];
       archive.number("scan", cohort.scan, 0, store.end_scan() - 1);
+      archive.number("periods", cohort.periods, 0);
       cohort.model.archive(archive);
       cohort.presence.archive(archive);
       archive.size("count", cohort.seeds, "existence");
@@ -357,6 +404,7 @@ void Initiator::archive(Archive& archive) {
         archive.number("existence", seed.existence, 0, 1);
         archive.number("floor", seed.floor, 0, 1);
         archive.any("background", seed.background);
+        archive.any("sample", seed.sample);
       }
       for (double& value : cohort.positions) {
         archive.number("position", value);

@@ -21,6 +21,7 @@ class Initiator {
   struct Promoted {
     int detection = 0;
     Presence presence;
+    double coherent = 0;
     ConstGaussian state;
   };
 
@@ -38,16 +39,19 @@ class Initiator {
     Presence presence;
     double floor = 0;  // the existence at which it is dropped
     DetectionId last;
+    double coherent = 0;  // see predict_coherent
   };
   struct Candidates {
     std::vector<Candidate> list;
     std::vector<double> states;
+    std::vector<Coherence> echoes;  // if the method follows them
   };
   struct Seed {
     int detection = 0;
     double existence = 0;
     double floor = 0;
     double background = 0;
+    Complex sample;
   };
   // The seeds of one scan, which have all been missed equally often since.
   struct Cohort {
@@ -55,12 +59,14 @@ class Initiator {
 
     Index scan = 0;
     SeedModel model;
+    double periods = 0;  // since that scan
     Presence presence;  // given existence
     std::vector<Seed> seeds;
     std::vector<double> positions;
     // Of the scan in hand.
     Index first_row = 0;
     double repeat = 0;
+    CoherenceStep coherence_step;
     std::optional<Displacement> shared;  // by all its seeds, if the sensor is linear
   };
   // One way in which a detection may be a new target's.
@@ -80,6 +86,8 @@ class Initiator {
   void list_parents(const Graph& graph);
   void continue_parent(const Parent& parent, int detection, Gaussian state);
   void merge_parents(int detection, Index place);
+  void follow_echo(const Parent& parent, int detection, Index place);
+  void keep(const Candidate& candidate, Candidates& group, Index k);
   void keep_missed_candidates(const Graph& graph);
   void keep_missed_seeds(const Graph& graph);
   void add_seeds(std::span<const double> unclaimed);

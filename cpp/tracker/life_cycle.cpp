@@ -1,5 +1,8 @@
 #include "tracker/life_cycle.hpp"
 
+#include "tracker/look_back.hpp"
+#include "tracker/recapture.hpp"
+#include "tracker/report.hpp"
 #include "tracker/track_start.hpp"
 
 namespace fatrack::tracking {
@@ -15,18 +18,22 @@ double died_next(const Presence& presence, const TargetRates& rates) {
   return died > 0 ? died / (died + presence.absence) : 0;
 }
 
-void confirm(Context& context, Track& track) {
-  TrackStore& store = context.store;
-  if (context.options.hindsight.earlier_detections && track.first() >= store.first_open_scan() &&
-      retrace(context, track, track.first())) {
-    store.settle(track, track.end() - 1);
+void find_start(Context& context, Track& track) {
+  if (context.options.hindsight.earlier_detections && look_back(context, track)) {
+    context.store.settle(track, track.end() - 1);
   }
-  store.confirm(track);
-  // Its first scans may have become final before it had an id.
-  track.reported_from = std::max(track.first(), store.first_open_scan());
+  track.reported_from = track.first();
   while (track.reported_from < track.end() - 1 && track.step(track.reported_from).detection() < 0) {
     ++track.reported_from;
   }
+  track.withheld = {};
+  withhold_final(context, track);
+}
+
+void confirm(Context& context, Track& track) {
+  context.store.confirm(track);
+  find_start(context, track);
+  track.is_new = true;
   context.environment.population.count_birth();
   context.environment.persistence.count_birth();
   context.environment.speeds.learn(speed_classes(context, track));
@@ -39,6 +46,7 @@ void confirm_and_delete(Context& context) {
   TrackStore& store = context.store;
   const double most_absence = 1 / (1 + (kNominalBirthOdds * std::exp(options.confirm_score)));
   bool has_ended = false;
+  Recapture recapture(context);
   for (Track& track : store.tracks()) {
     if (track.has_ended()) {
       continue;
@@ -55,11 +63,27 @@ void confirm_and_delete(Context& context) {
       has_ended = true;
     } else if (!track.is_confirmed() && step.presence.absence <= most_absence) {
       poll_interrupt();
-      confirm(context, track);
+      if (context.options.hindsight.recapture && recapture.offer(track)) {
+        has_ended = true;
+      } else {
+        confirm(context, track);
+      }
     }
   }
   if (has_ended) {
     store.remove_ended();
+  }
+}
+
+void look_back_again(Context& context, Index end) {
+  for (Track& track : context.store.tracks()) {
+    if (track.is_new && track.first() < end) {
+      track.is_new = false;
+      if (!track.has_ended()) {
+        poll_interrupt();
+        find_start(context, track);
+      }
+    }
   }
 }
 

@@ -16,4 +16,8 @@ void learn_population(Context& context, double unclaimed);
 // existed; the first open scan if there is none.
 Index end_of_likely_detections(const Context& context, const Track& track);
 
+// For the tracks whose first scans are about to be reported, and whose velocities are by now better
+// known than when they were confirmed.
+void look_back_again(Context& context, Index end);
+
 }  // namespace fatrack::tracking

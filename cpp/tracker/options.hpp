@@ -43,6 +43,7 @@ struct LifeCycleOptions {
 // measure what it is worth.
 struct HindsightOptions {
   bool earlier_detections = true;
+  bool recapture = true;
   bool messages = true;
   bool restart = true;
   bool path_search = true;

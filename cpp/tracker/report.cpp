@@ -11,7 +11,12 @@ constexpr double kLeastShownExistence = 0.1;
 // A coasting track is reported on time while its existence is above this.
 constexpr double kProbablyThere = 0.95;
 
-void append(const TrackStore& store, const Track& track, Index begin, Index end, Piece& piece) {
+// An echo is reported as coherent above this belief, and its Doppler if the bins agree this well.
+constexpr double kSurelyCoherent = 0.9;
+constexpr double kLeastAgreement = 0.5;
+
+void append(const Context& context, const Track& track, Index begin, Index end, Piece& piece) {
+  const TrackStore& store = context.store;
   if (begin >= end) {
     return;
   }
@@ -21,12 +26,18 @@ void append(const TrackStore& store, const Track& track, Index begin, Index end,
     const Scan& scan = store.scan(number);
     const Forecast forecast = track.features.at(number);
     const Complex sample = store.sample(track, number);
-    piece.entries.push_back({.row = step.detection() >= 0 ? scan.row(step.detection()) : -1,
-                             .time = scan.time,
-                             .existence = step.presence.existence(),
-                             .sample = sample,
-                             .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
-                             .feature_used = forecast.is_set() && number > track.settled()});
+    const bool is_hit = step.detection() >= 0;
+    const bool has_lines = forecast.is_set() && number > track.settled();
+    const bool has_doppler = step.coherent > 0.5 && std::norm(step.turn) > square(kLeastAgreement);
+    piece.entries.push_back(
+        {.row = is_hit ? scan.row(step.detection()) : -1,
+         .time = scan.time,
+         .existence = step.presence.existence(),
+         .doppler = has_doppler ? std::arg(step.turn) / (2 * kPi * scan.period) : kNaN,
+         .range = is_hit ? context.filter.sensor().range(scan.position(step.detection())) : kNaN,
+         .sample = sample,
+         .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
+         .feature_used = has_lines || step.coherent > kSurelyCoherent});
   }
   const double* first = track.state(begin).values().data();
   piece.states.insert(piece.states.end(), first,
@@ -59,9 +70,13 @@ void report_final(Context& context, Index end, bool is_last, Report& report) {
       piece = std::exchange(track.withheld, {});
     }
     piece.id = track.id();
-    append(store, track, begin, std::min(stop, likely), piece);
-    append(store, track, std::max(begin, likely), stop, track.withheld);
+    append(context, track, begin, std::min(stop, likely), piece);
+    append(context, track, std::max(begin, likely), stop, track.withheld);
   });
+}
+
+void withhold_final(const Context& context, Track& track) {
+  append(context, track, track.reported_from, context.store.first_open_scan(), track.withheld);
 }
 
 Report report_newest(const Context& context) {
@@ -71,7 +86,7 @@ Report report_newest(const Context& context) {
         track.newest().presence.existence() >= kLeastShownExistence) {
       Piece& piece = report.emplace_back();
       piece.id = track.id();
-      append(context.store, track, track.end() - 1, track.end(), piece);
+      append(context, track, track.end() - 1, track.end(), piece);
     }
   }
   return report;

@@ -15,4 +15,7 @@ void report_final(Context& context, Index end, bool is_last, Report& report);
 // The newest estimate of each confirmed track whose target may well exist.
 Report report_newest(const Context& context);
 
+// A track's scans that were final before it had an id go out with its next estimates.
+void withhold_final(const Context& context, Track& track);
+
 }  // namespace fatrack::tracking

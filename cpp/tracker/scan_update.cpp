@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include "association/gating.hpp"
+#include "tracker/echoes.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -50,6 +51,7 @@ void ScanUpdate::weigh_tracks(Index number) {
   background_ = store.record(number).background;
   holds_ = store.holds(number);
   rates_ = context_->rates(number);
+  coherent_share_ = context_->environment.population.coherent_share();
   context_->transition(number, step_);
   if (!store.has_known_tracks()) {
     tails_ = {context_->environment.population.outlier_share(), context_->filter.sensor().size()};
@@ -109,8 +111,8 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
             ? 0
             : context_->environment.persistence.probability(before.scans_missed + 1);
     for (Edge& edge : graph.open_row()) {
-      edge.weight = odds * edge.feature_ratio *
-                    likelihood_ratio(edge.likelihood(), background_[edge.detection], repeat);
+      edge.weight = odds * likelihood_ratio(edge.likelihood() * edge.feature_ratio,
+                                            background_[edge.detection], repeat);
     }
     graph.drop_from_open_row([](const Edge& edge) { return !(edge.weight >= 0); });
   }
@@ -139,18 +141,28 @@ void ScanUpdate::gate_track(Index m, double odds, Graph& graph) {
 
 void ScanUpdate::weigh_features(Track& track, std::span<Edge> edges) const {
   const Step& before = track.step(samples_.number - 1);
-  double& belief = track.step(samples_.number).belief = kFirstBelief;
-  const Forecast forecast = track.features.at(samples_.number);
-  if (!forecast.is_set()) {
+  Step& step = track.step(samples_.number);
+  step.belief = kFirstBelief;
+  if (!context_->follows_coherence()) {
     return;
   }
-  // A target that comes back from hiding has often changed. An echo that has jumped is another
-  // scatterer's. The forecast says nothing of either.
-  belief = predict_belief(before.belief) * before.presence.visible;
-  context_->features->weigh(samples_, forecast, belief, edges);
+  step.coherent = predict_coherent(before.coherent, coherent_share_);
+  const Coherence& echo = predict_echo(context_->store, track, samples_.number);
   for (Edge& edge : edges) {
-    edge.feature_ratio += tails_.posterior(edge.distance) * (1 - edge.feature_ratio);
+    const double ratio = echo.ratio(samples_.scan->feature(edge.detection));
+    edge.feature_ratio = edge.coherence_ratio = static_cast<float>(1 + (step.coherent * (ratio - 1)));
   }
+  if (const Forecast forecast = track.features.at(samples_.number); forecast.is_set()) {
+    // A target that comes back from hiding has often changed. An echo that has jumped is another
+    // scatterer's. The lines say nothing of either.
+    step.belief = predict_belief(before.belief) * before.presence.visible;
+    context_->features->weigh(samples_, forecast, step.belief, edges);
+    for (Edge& edge : edges) {
+      edge.feature_ratio +=
+          tails_.posterior(edge.distance) * (edge.coherence_ratio - edge.feature_ratio);
+    }
+  }
+  discount_static_echoes(before, edges);
 }
 
 // Later scans help to choose the detection. They never enter the update.
@@ -237,14 +249,14 @@ void ScanUpdate::unclaimed(std::vector<double>& probabilities) const {
   }
 }
 
-Index ScanUpdate::update_tracks() {
+Index ScanUpdate::update_tracks(bool is_new) {
   std::atomic<Index> changed{0};
   parallel_for(std::ssize(tracks_), kTracksAtATime, context_->options.threads,
                [&](Index begin, Index end, int) {
                  Index own = 0;
                  for (Index m = begin; m < end; ++m) {
                    prefetch_track(m + kLookAhead);
-                   own += update_track(m) ? 1 : 0;
+                   own += update_track(m, is_new) ? 1 : 0;
                  }
                  changed += own;
                });
@@ -265,7 +277,7 @@ double ScanUpdate::covered(std::span<const Edge> edges) const {
   return context_->options.association.merge_probability * (1 - clear);
 }
 
-bool ScanUpdate::update_track(Index m) {
+bool ScanUpdate::update_track(Index m, bool is_new) {
   const Index number = samples_.number;
   Track& track = *tracks_[m];
   Step& step = track.step(number);
@@ -293,17 +305,20 @@ bool ScanUpdate::update_track(Index m) {
                   edge->feature_ratio};
     context_->features->update(samples_, edge->detection, track.features);
   }
-  const Step& before = track.step(number - 1);
-  const bool is_missed = assignment.detection < 0;
-  step.scans_missed = is_missed ? std::min(before.scans_missed, 1 << 30) + 1 : 0;
-  step.looks_missed =
-      is_missed ? std::min(before.looks_missed, 1 << 30) + (samples_.scan->is_silent ? 0 : 1) : 0;
+  step.count_misses(track.step(number - 1), assignment.detection < 0, samples_.scan->is_silent);
   if (context_->options.life_cycle.max_misses > 0 && track.is_confirmed()) {
     // The user has said how long a track may coast, so until then it must be able to recover.
     step.presence.absence = std::min(step.presence.absence, 0.75);
   }
   const bool has_changed = assignment.detection != step.detection();
   context_->store.assign(track, number, assignment);
+  if (context_->follows_coherence()) {
+    step.coherent = update_coherent(step.coherent, edges);
+    update_echo(*context_, track, number);
+    if (is_new) {
+      track.features.evidence = std::max(track.features.evidence + feature_evidence(edges), 0.0);
+    }
+  }
   return has_changed;
 }
 

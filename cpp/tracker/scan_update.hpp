@@ -16,8 +16,8 @@ class ScanUpdate {
   // Predicts and gates. The graph then has a row for each track, and others may add theirs.
   void weigh_tracks(Index number);
   void associate();
-  // Returns how many tracks now take another detection than before.
-  Index update_tracks();
+  // Returns how many tracks now take another detection than before. A scan `is_new` on its first pass.
+  Index update_tracks(bool is_new);
 
   [[nodiscard]] Graph& graph() { return graph_; }
   // After `associate`: for each detection, the probability that no row has it.
@@ -45,7 +45,7 @@ class ScanUpdate {
   void assign_nearest();
   void choose_detections();
   [[nodiscard]] double covered(std::span<const Edge> edges) const;
-  bool update_track(Index m);
+  bool update_track(Index m, bool is_new);
 
   Context* context_;
   int modes_;
@@ -67,6 +67,7 @@ class ScanUpdate {
   TargetRates rates_;
   Tails tails_;
   double least_background_ = 1;
+  double coherent_share_ = 0;
 };
 
 }  // namespace fatrack::tracking

@@ -26,8 +26,17 @@ class Step {
   // Until it has had ten detections, a track may yet be a false echo that lasted.
   [[nodiscard]] bool is_mature() const { return presence.hits >= 10; }
 
+  void count_misses(const Step& before, bool is_missed, bool is_silent) {
+    constexpr int kMost = 1 << 30;
+    scans_missed = is_missed ? std::min(before.scans_missed, kMost) + 1 : 0;
+    looks_missed = is_missed ? std::min(before.looks_missed, kMost) + (is_silent ? 0 : 1) : 0;
+  }
+
   Presence presence;
   double belief = kFirstBelief;  // see predict_belief
+  double coherent = 0.5;         // see predict_coherent
+  Complex turn;                  // see Coherence::mean_turn
+  double pace = 0;               // how fast it has surely moved of late, in noises a scan
   double outlier = 0;            // the probability of a detection from the tails; not saved
   int scans_missed = 0;          // in a row
   int looks_missed = 0;          // the same, without the silent scans
@@ -43,6 +52,8 @@ struct Piece {
     std::int64_t row = -1;
     double time = 0;
     double existence = 1;
+    double doppler = kNaN;  // in Hz
+    double range = kNaN;    // of the detection taken
     Complex sample;
     Complex feature;
     bool feature_used = false;
@@ -96,6 +107,7 @@ class alignas(64) Track {
   FeatureHistory features;
   Index guided_until = 0;  // before this scan it gets messages, whether it has lines or not
   Index reported_from = 0;
+  bool is_new = false;  // it has an id, and nothing of it has been reported
   // Final estimates from a time when the target had probably gone. They are reported if it returns.
   Piece withheld;
 };

@@ -13,57 +13,6 @@ using Hold = TrackStore::Hold;
 // The search for earlier detections stops once its log likelihood is this far below its best.
 constexpr double kHopelessPast = 6;
 
-// Filters a track's first scans, before `until`, taking its detections for certain.
-void replay(const Context& context, Track& track, Index until) {
-  const TrackStore& store = context.store;
-  const Imm& filter = context.filter;
-  const Index first = track.first();
-  const int seed = track.step(first).detection();
-  LocalGaussian start(filter.shape().size);
-  SeedModel(filter, store.scan(first).period)
-      .initiate(store.scan(first).position(seed),
-                context.environment.speeds.mean_variance(speed_classes(context, track)),
-                start.view());
-  fill_modes(start.view(), track.state(first));
-  Presence presence{.absence = 1 - context.environment.background.birth_probability(
-                                       store.record(first).background[seed])};
-  Transition step;
-  std::array<Expectation, kMaxModes> expected;
-  std::vector<Edge> edges;
-  for (Index number = first; number < until; ++number) {
-    Step& own = track.step(number);
-    const Scan& scan = store.scan(number);
-    const int detection = own.detection();
-    own.scans_missed = own.looks_missed = 0;
-    if (number > first) {
-      const Mixture state = track.state(number);
-      const TargetRates rates = context.rates(number);
-      context.transition(number, step);
-      filter.predict(step, track.state(number - 1), state);
-      presence.predict_tentative(rates);
-      double weight = 0;
-      if (detection >= 0) {
-        filter.expect(state, expected);
-        for (int mode = 0; mode < state.modes(); ++mode) {
-          edges.clear();
-          filter.kalman().gate(expected[mode], scan.positions(), {&detection, 1}, kInfinity, edges);
-          weight += edges.empty() ? 0 : state.weight(mode) * edges[0].likelihood();
-        }
-        weight *= presence.detection_odds(rates) / store.record(number).background[detection];
-        edges.assign(1, {.detection = detection, .probability = 1});
-        filter.update(expected, scan.positions(), edges, state);
-      } else {
-        own.scans_missed = track.step(number - 1).scans_missed + 1;
-        own.looks_missed = track.step(number - 1).looks_missed + (scan.is_silent ? 0 : 1);
-      }
-      if (!scan.is_silent) {
-        presence.update(rates, weight > 0 ? 1 / (1 + (1 / weight)) : 0);
-      }
-    }
-    own.presence = presence;
-  }
-}
-
 // The likeliest detection that a track could take at an earlier scan, given a message from its
 // later ones. Its weight is its likelihood over the background's.
 Edge look_back_for_detection(const Context& context, const Track& track, Index number,
@@ -92,6 +41,71 @@ Edge look_back_for_detection(const Context& context, const Track& track, Index n
 }
 
 }  // namespace
+
+double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
+                        Mixture state, Presence& presence) {
+  const Imm& filter = context.filter;
+  const ScanRecord& record = context.store.record(number);
+  const TargetRates rates = context.rates(number);
+  Transition step;
+  context.transition(number, step);
+  filter.predict(step, before, state);
+  presence.predict_tentative(rates);
+  if (record.scan.is_silent) {
+    return 1;
+  }
+  const double detected = presence.detectability(rates);
+  double ratio = 0;
+  if (detection >= 0) {
+    std::array<Expectation, kMaxModes> expected;
+    thread_local std::vector<Edge> edges;
+    filter.expect(state, expected);
+    for (int mode = 0; mode < state.modes(); ++mode) {
+      edges.clear();
+      filter.kalman().gate(expected[mode], record.scan.positions(), {&detection, 1}, kInfinity,
+                           edges);
+      ratio += edges.empty() ? 0 : state.weight(mode) * edges[0].likelihood();
+    }
+    ratio /= record.background[detection];
+    edges.assign(1, {.detection = detection, .probability = 1});
+    filter.update(expected, record.scan.positions(), edges, state);
+  }
+  const double weight = ratio * presence.detection_odds(rates);
+  presence.update(rates, weight > 0 ? 1 / (1 + (1 / weight)) : 0);
+  return detection >= 0 ? detected * ratio : 1 - detected;
+}
+
+void replay(const Context& context, Track& track, Index from) {
+  const TrackStore& store = context.store;
+  if (from == track.first()) {
+    Step& own = track.step(from);
+    LocalGaussian start(context.filter.shape().size);
+    SeedModel(context.filter, store.scan(from).period)
+        .initiate(store.scan(from).position(own.detection()),
+                  context.environment.speeds.mean_variance(speed_classes(context, track)),
+                  start.view());
+    fill_modes(start.view(), track.state(from));
+    own.presence = {.absence = 1 - context.environment.background.birth_probability(
+                                       store.record(from).background[own.detection()])};
+    own.scans_missed = own.looks_missed = 0;
+    ++from;
+  }
+  for (Index number = from; number < track.end(); ++number) {
+    const Step& before = track.step(number - 1);
+    Step& own = track.step(number);
+    own.presence = before.presence;
+    take_for_certain(context, number, own.detection(), track.state(number - 1),
+                     track.state(number), own.presence);
+    own.count_misses(before, own.detection() < 0, store.scan(number).is_silent);
+  }
+}
+
+void restart_from(Context& context, Track& track, std::span<const DetectionId> path, Index until) {
+  const Presence newest = track.newest().presence;
+  context.store.replace_past(track, path, until);
+  replay(context, track, track.first());
+  track.step(track.end() - 1).presence = newest;
+}
 
 PerSpeed speed_classes(const Context& context, const Track& track) {
   const auto is_hit = [&](Index number) { return track.step(number).detection() >= 0; };
@@ -146,8 +160,9 @@ void start_track(Context& context, const Initiator::Promoted& candidate) {
   Track& track = store.add_track();
   store.replace_past(track, path, newest + 1);
   store.settle(track, newest);
-  replay(context, track, newest + 1);
+  replay(context, track, track.first());
   track.step(newest).presence = candidate.presence;
+  track.step(newest).coherent = candidate.coherent;
   if (!is_whole || path.size() == 1) {  // the candidate knows more than its path does
     fill_modes(candidate.state, track.state(newest));
   }
@@ -211,10 +226,7 @@ bool retrace(Context& context, Track& track, Index trusted) {
     ++trusted;
   }
   std::ranges::reverse(path);
-  store.replace_past(track, path, trusted);
-  const Presence newest = track.newest().presence;
-  replay(context, track, track.end());
-  track.step(track.end() - 1).presence = newest;
+  restart_from(context, track, path, trusted);
   return true;
 }
 

@@ -16,4 +16,13 @@ bool retrace(Context& context, Track& track, Index trusted);
 // The probability of each speed class, from a track's first and last detections.
 PerSpeed speed_classes(const Context& context, const Track& track);
 
+// One step of a track's filters, for a detection that is surely the target's, or for -1. Returns the
+// likelihood of that over the scan's with no target.
+double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
+                        Mixture state, Presence& presence);
+// Takes such steps from this scan to the track's end.
+void replay(const Context& context, Track& track, Index from);
+// The track begins with these detections, in place of what it had before scan `until`.
+void restart_from(Context& context, Track& track, std::span<const DetectionId> path, Index until);
+
 }  // namespace fatrack::tracking

@@ -92,6 +92,16 @@ void TrackStore::replace_past(Track& track, std::span<const DetectionId> path, I
   }
 }
 
+void TrackStore::hand_over(Track& young, Track& heir, Index from) {
+  release(heir, from, heir.end());
+  release(young, young.first_, young.end());
+  for (Index number = from; number < heir.end(); ++number) {
+    assign(heir, number, young.spans(number) ? young.step(number).assignment() : Assignment{});
+  }
+  resize(young, young.first_, young.first_);
+  young.has_ended_ = true;
+}
+
 void TrackStore::settle(Track& track, Index number) {
   for (Index past = track.first_;
        past < std::min(track.end(), std::max(number, track.settled_) + 1); ++past) {
@@ -119,11 +129,19 @@ void TrackStore::advance(Index end, Index keep, int threads) {
   first_open_scan_ = end;
   remove_ended();
   // The last final scan stays: the next re-filtering starts from its states.
-  keep = std::max(std::min(keep, end - 1), first_scan_);
+  keep = window_start_ = std::max(std::min(keep, end - 1), window_start_);
   for_each_track(tracks(), threads, [&](Track& track, Index) {
     resize(track, std::max(track.first_, keep), track.end());
     track.features.forget_before(keep);
   });
+  // Ten seconds or so of a short-range radar. A large scene keeps fewer, to bound the memory.
+  constexpr Index kScansToLookBack = 256;
+  constexpr Index kDetectionsToLookBack = 8192;
+  for (Index held = 0; !has_known_tracks_ && keep > std::max(first_scan_, end_scan() - kScansToLookBack); --keep) {
+    if ((held += scan(keep - 1).size()) > kDetectionsToLookBack) {
+      break;
+    }
+  }
   slots_.erase(slots_.begin(), slots_.begin() + (keep - first_scan_));
   first_scan_ = keep;
 }

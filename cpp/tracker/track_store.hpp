@@ -28,6 +28,7 @@ struct ScanRecord {
   std::vector<double> background;  // see Background
   std::vector<double> levels;      // see ClutterFeatures
   std::vector<Link> links;
+  CoherenceStep coherence_step;  // from the scan before
 };
 
 // The window's scans and tracks. It alone writes assignments, and so knows which detections are
@@ -37,6 +38,8 @@ class TrackStore {
   explicit TrackStore(MixtureShape shape) : shape_(shape) {}
 
   [[nodiscard]] Index first_scan() const { return first_scan_; }
+  // Scans before this one are kept only for new tracks to look back on.
+  [[nodiscard]] Index window_start() const { return window_start_; }
   // Scans before this one are final.
   [[nodiscard]] Index first_open_scan() const { return first_open_scan_; }
   [[nodiscard]] Index end_scan() const { return first_scan_ + std::ssize(slots_); }
@@ -85,13 +88,16 @@ class TrackStore {
   // The track begins anew with these detections, in order of time, in place of all that it had
   // before scan `until`. They must be free or its own. Its states are left to the caller.
   void replace_past(Track& track, std::span<const DetectionId> path, Index until);
+  // From scan `from` on, `heir` has the other's detections in place of its own, and the other ends.
+  // The states are left to the caller.
+  void hand_over(Track& young, Track& heir, Index from);
   void settle(Track& track, Index number);
   // Its steps from scan `end` on are dropped.
   void end_track(Track& track, Index end);
   // Drops the ended tracks that have nothing left to report.
   void remove_ended();
 
-  // Scans before `end` become final, and those before `keep` are dropped.
+  // Scans before `end` become final, and those before `keep` leave the window.
   void advance(Index end, Index keep, int threads);
 
   void archive(Archive& archive, const Sensor& sensor);
@@ -111,6 +117,7 @@ class TrackStore {
   MixtureShape shape_;
   bool has_known_tracks_ = false;
   Index first_scan_ = 0;
+  Index window_start_ = 0;
   Index first_open_scan_ = 0;
   std::int64_t next_id_ = 0;
   std::int64_t next_row_ = 0;

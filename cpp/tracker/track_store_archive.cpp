@@ -11,6 +11,8 @@ void archive_piece(Archive& archive, Piece& piece, Index state_length) {
     archive.number("withheld_row", entry.row, -1);
     archive.number("withheld_time", entry.time);
     archive.number("withheld_existence", entry.existence, 0, 1);
+    archive.any("withheld_doppler", entry.doppler);
+    archive.any("withheld_range", entry.range);
     archive.any("withheld_sample", entry.sample);
     archive.any("withheld_feature", entry.feature);
     archive.number("withheld_feature_used", entry.feature_used, 0, 1);
@@ -58,6 +60,7 @@ void TrackStore::archive_track(Archive& archive, Track& track) {
   archive.number("settled", track.settled_, 0, end - 1);
   archive.number("guided_until", track.guided_until, 0);
   archive.number("reported_from", track.reported_from, 0);
+  archive.number("is_new", track.is_new, 0, has_known_tracks_ ? 0 : 1);
   archive.number("has_ended", track.has_ended_, 0, has_known_tracks_ ? 0 : 1);
   archive.size("size", track.steps_, "detection");
   archive.check(!track.steps_.empty() &&
@@ -86,7 +89,8 @@ void TrackStore::archive(Archive& archive, const Sensor& sensor) {
   archive.check(archive.section("store"));
   archive.number("has_known_tracks", has_known_tracks_, 0, 1);
   archive.number("first_scan", first_scan_, 0);
-  archive.number("first_open_scan", first_open_scan_, first_scan_ > 0 ? first_scan_ + 1 : 0);
+  archive.number("window_start", window_start_, first_scan_, has_known_tracks_ ? first_scan_ : Archive::kLargest);
+  archive.number("first_open_scan", first_open_scan_, window_start_ > 0 ? window_start_ + 1 : 0);
   archive.number("next_id", next_id_, 0);
   archive.number("next_row", next_row_, 0);
   archive_scans(archive, sensor);

@@ -130,3 +130,15 @@ def check_covariance(matrix: RealArray, name: str, *, definite: bool = True) -> 
             f"it must be positive {kind}"
         )
     return (matrix + matrix.T) / 2
+
+
+def check_flag(value: object, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} is {value!r}; it must be true or false")
+    return bool(value)
+
+
+def check_sign(value: object, name: str) -> int:
+    if check_number(value, name) not in (1, -1):
+        raise InputError(f"{name} is {value!r}; it must be 1 or -1")
+    return int(check_number(value, name))

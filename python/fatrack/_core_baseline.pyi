@@ -21,6 +21,8 @@ class _Table(TypedDict):
     sample: _Complex
     feature_used: _Bool
     existence: _Real
+    doppler: _Real
+    range: _Real
     mixture: _Real
 
 class _Window(TypedDict):
@@ -35,6 +37,8 @@ class _Status(TypedDict):
     scans: int
     rows: int
     ids_given: int
+    samples: float
+    coherence: float
     clutter_density: float
 
 def has_avx2() -> bool: ...
@@ -64,6 +68,9 @@ def fit_lines(
     threads: int,
     /,
 ) -> tuple[_Complex, _Complex, _Real, _Real, _Real, _Complex, _Real]: ...
+def unwrap_phase(
+    time: _Real, samples: _Complex, scatter: float, wander: float, /
+) -> tuple[float, _Real, _Int]: ...
 def toeplitz_adjoint(matrix: _Complex, /) -> _Complex: ...
 def soft_threshold(values: _Complex, threshold: float, /) -> _Complex: ...
 def project_psd(matrix: _Complex, /) -> _Complex: ...

@@ -12,13 +12,15 @@ from fatrack.analysis.drawing import (
     draw_periodogram,
     hertz,
     new_figure,
+    spectrogram,
     time_axis,
 )
 from fatrack.analysis.truth import Truth
 from fatrack.tracking.detections import Detections
 from fatrack.tracking.track import Track
 
-_MOST_SPECTRA = 12
+_MOST_SPECTRA = 8
+_LONG_TRACK = 256  # scans
 _MOST_LABELS = 40
 _SPECTRA_A_COLUMN = 4
 
@@ -35,6 +37,11 @@ def _detection_points(detections: Detections) -> np.ndarray:
     return np.column_stack([ground * np.cos(position[:, 1]), ground * np.sin(position[:, 1])])
 
 
+def _start(tracks: Sequence[Track], detections: Detections | None) -> float:
+    first = [] if detections is None else list(detections.time[:1])
+    return float(min([track.time[0] for track in tracks] + first, default=0))
+
+
 def draw_scene(
     axes: Axes, tracks: Sequence[Track], detections: Detections | None, truth: Truth | None = None
 ) -> None:
@@ -45,10 +52,7 @@ def draw_scene(
     is_flat = (
         tracks[0].position.shape[1] if tracks else 1 if points is None else points.shape[1]
     ) > 1
-    starts = [track.time[0] for track in tracks] + (
-        [] if detections is None else list(detections.time[:1])
-    )
-    origin, time_label = time_axis(min(starts, default=0))
+    origin, time_label = time_axis(_start(tracks, detections))
 
     def plane(time: np.ndarray, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return (position[:, 0], position[:, 1]) if is_flat else (time - origin, position[:, 0])
@@ -86,17 +90,36 @@ def draw_scene(
         axes.legend(loc="lower right", fontsize="small", markerscale=3)
 
 
-def _draw_spectrum(axes: Axes, track: Track) -> None:
+def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> None:
+    """A long track's Doppler changes, so it gets a spectrogram."""
     spectrum = track.spectrum
-    draw_periodogram(axes, track.sample, spectrum.sample_rate, _colour(track))
-    axes.plot(spectrum.frequencies, decibels(spectrum.amplitudes), "k.", ms=5)
-    title = (
-        f"track {track.id}: Doppler {hertz(track.doppler_hz)}, "
-        f"vibration {hertz(track.vibration_hz)}"
-    )
-    axes.set_title(title, fontsize="small")
-    axes.set_ylabel("dB", fontsize="small")
-    axes.tick_params(labelsize="small")
+    samples = track.sample - spectrum.static_echo
+    rates = ", ".join(f"{vibration.frequency_hz:.3g}" for vibration in spectrum.vibrations[:3])
+    title = f"vibration {rates} Hz" if rates else "no vibration"
+    if len(track) < _LONG_TRACK:
+        draw_periodogram(axes, samples, spectrum.sample_rate, _colour(track))
+        axes.plot(spectrum.frequencies, decibels(spectrum.amplitudes), "k.", ms=5)
+        axes.set(xlabel="frequency (Hz); dots are fitted lines", ylabel="dB")
+        title = f"Doppler {hertz(track.doppler_hz)}, {title}"
+    else:
+        size = int(np.clip(len(track) // 24, 32, 256))
+        time, frequency, level = spectrogram(samples, spectrum.sample_rate, size, 400)
+        time += track.time[0] - origin
+        corners = time[0], time[-1], frequency[0], frequency[-1]
+        axes.imshow(
+            level, "Greys", aspect="auto", origin="lower", extent=corners, vmin=level.max() - 35
+        )
+        axes.plot(track.time - origin, track.doppler, ".", ms=1.5, color=_colour(track))
+        axes.set(xlabel=time_label, ylabel="Doppler (Hz)")
+    axes.set_title(f"track {track.id}: {title}", fontsize="small")
+
+
+def _draw_displacement(axes: Axes, tracks: Sequence[Track], origin: float, time_label: str) -> None:
+    in_metres = max(np.nanmax(np.abs(track.displacement)) for track in tracks) > 0.5
+    for track in tracks:
+        moved = track.displacement * (1 if in_metres else 1e3)
+        axes.plot(track.time - origin, moved, color=_colour(track), lw=1)
+    axes.set(xlabel=time_label, ylabel=f"displacement ({'m' if in_metres else 'mm'})")
 
 
 def draw_overview(
@@ -110,18 +133,24 @@ def draw_overview(
         sorted(sampled, key=len, reverse=True)[:_MOST_SPECTRA], key=lambda track: track.id
     )
     columns = -(-len(shown) // _SPECTRA_A_COLUMN)
-    figure = new_figure(8 + 4 * columns, 7, figure)
-    rows = -(-len(shown) // columns) if shown else 1
-    grid = figure.add_gridspec(rows, 1 + columns, width_ratios=[2] + [1] * columns)
-    scene = figure.add_subplot(grid[:, 0])
+    figure = new_figure(8 + 4 * columns, 7.5, figure)
+    grid = figure.add_gridspec(1, 2 if shown else 1, width_ratios=[2, columns] if shown else None)
+    clock = time_axis(_start(tracks, detections))
+    left = grid[0]
+    if moving := [track for track in shown if np.isfinite(track.displacement).any()]:
+        parts = left.subgridspec(2, 1, height_ratios=[2, 1])
+        left = parts[0]
+    scene = figure.add_subplot(left)
     draw_scene(scene, tracks, detections)
     some = f"; spectra of the {len(shown)} longest" if len(shown) < len(sampled) else ""
     scene.set_title(f"{method}: {len(tracks)} track(s){some}")
-    for index, track in enumerate(shown):
-        axes = figure.add_subplot(grid[index % rows, 1 + index // rows])
-        _draw_spectrum(axes, track)
-        if index % rows == rows - 1 or index == len(shown) - 1:
-            axes.set_xlabel("frequency (Hz); dots are fitted lines", fontsize="small")
+    if moving:
+        _draw_displacement(figure.add_subplot(parts[1]), moving, *clock)
+    if shown:
+        rows = -(-len(shown) // columns)
+        right = grid[1].subgridspec(rows, columns)
+        for index, track in enumerate(shown):
+            _draw_spectrum(figure.add_subplot(right[index % rows, index // rows]), track, *clock)
     return figure
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from scipy.signal import ShortTimeFFT
 
 from fatrack._arrays import ComplexArray, RealArray
 from fatrack.analysis.drawing import (
@@ -12,6 +11,7 @@ from fatrack.analysis.drawing import (
     draw_periodogram,
     hertz,
     new_figure,
+    spectrogram,
     time_axis,
 )
 from fatrack.spectral.spectrum import Spectrum
@@ -61,6 +61,7 @@ def draw_series(samples: ComplexArray, spectrum: Spectrum, start: float = 0.0) -
     panels[0].legend(loc="upper right", ncols=3, fontsize="small")
 
     cleaned = np.where(spectrum.outliers | np.isnan(samples), spectrum.signal, samples)
+    cleaned -= spectrum.static_echo
     draw_periodogram(panels[1], cleaned, rate, "C0")
     panels[1].plot(spectrum.frequencies, decibels(spectrum.amplitudes), "k.", label="fitted lines")
     panels[1].set(xlabel="frequency (Hz)", ylabel="dB")
@@ -72,20 +73,8 @@ def draw_series(samples: ComplexArray, spectrum: Spectrum, start: float = 0.0) -
             512,
             count // 8,
         )
-        hop = max(size // 4, count // _MOST_COLUMNS)
-        transform = ShortTimeFFT(
-            np.hanning(size), hop, rate, fft_mode="centered", mfft=2 * size, scale_to="magnitude"
-        )
-        first, last = transform.lower_border_end[1], transform.upper_border_begin(count)[1]
-        level = decibels(transform.stft(cleaned, p0=first, p1=last))
-        _draw_levels(
-            figure,
-            panels[2],
-            start - origin + transform.t(count, first, last),
-            transform.f,
-            level,
-            "viridis",
-        )
+        time, frequency, level = spectrogram(cleaned, rate, size, _MOST_COLUMNS)
+        _draw_levels(figure, panels[2], start - origin + time, frequency, level, "viridis")
         panels[2].set(xlabel=time_label, ylabel="frequency (Hz)")
     return figure
 

@@ -116,6 +116,7 @@ def spectrum(
     from fatrack.analysis.drawing import hertz
     from fatrack.analysis.signals import draw_series
     from fatrack.io.results import line_table, png_bytes, spectrum_tables
+    from fatrack.tracking.frames import vibration_table
 
     if sample_rate is not None:
         options["scan_period"] = 1 / check_positive(sample_rate, "--sample-rate")
@@ -140,5 +141,10 @@ def spectrum(
     say(f"vibration: {hertz(found.vibration_hz).replace('none', 'NaN (nothing vibrates)')}")
     if found.displacement > 0:
         say(f"displacement: {found.displacement:.3g} m (amplitude)")
+    if len(table := vibration_table(found.vibrations)) > 1:
+        table = table.dropna(axis=1)
+        show_table(list(table.columns), list(table.itertuples(index=False)))
+    if found.static_echo:
+        say(f"A static echo of {found.static_echo:.4g} was removed.")
     say(f"Frequencies beyond ±{hertz(found.sample_rate / 2)} show as their aliases.")
     write_folder(output, spectrum_tables(found, series.start) | {"spectrum.png": picture}, [file])

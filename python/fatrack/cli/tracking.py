@@ -14,7 +14,15 @@ from fatrack.cli.printing import progress_bar, say, say_columns, show_table, wri
 from fatrack.errors import InputError
 from fatrack.tracking.config import METHODS
 
-_OUTPUTS = ("tracks.csv", "summary.csv", "lines.csv", "overview.png", "config.toml")
+_OUTPUTS = (
+    "tracks.csv",
+    "summary.csv",
+    "lines.csv",
+    "vibrations.csv",
+    "overview.png",
+    "config.toml",
+)
+_MOST_LISTED = 20
 
 
 def _model(text: str, metavar: str | None = None) -> Any:
@@ -65,7 +73,11 @@ def track(
     range_rate_std: Annotated[
         float | None, _model("In m/s; a polar sensor then uses range rate.")
     ] = None,
-    wavelength: Annotated[float | None, _model("In m; gives the vibration's displacement.")] = None,
+    wavelength: Annotated[float | None, _model("In m; turns phase into displacement.")] = None,
+    use_phase: Annotated[bool | None, _model("Let the phase refine range and range rate.")] = None,
+    phase_sign: Annotated[
+        int | None, _model("1 if the phase grows with range, else -1. Learnt unless given.")
+    ] = None,
     method: Annotated[
         str | None, _setting(f"{', '.join(METHODS)}. The first is the default.")
     ] = None,
@@ -187,6 +199,10 @@ def _summarise(
     if not has_wavelength:
         del summary["displacement"]
     show_table(list(summary.columns), list(summary.itertuples(index=False)))
+    for found in tracks[:_MOST_LISTED]:
+        if len(found.vibrations) > 1:
+            rates = ", ".join(f"{vibration.frequency_hz:.4g}" for vibration in found.vibrations)
+            say(f"Track {found.id} vibrates at {rates} Hz: see vibrations.csv.")
     if detections.feature is not None and limit > 0:
         say(f"Frequencies beyond ±{limit:.4g} Hz show as their aliases.")
 

@@ -11,6 +11,7 @@ from fatrack.io.detections import measured_by
 from fatrack.io.options import ReadOptions
 from fatrack.io.results import csv_bytes
 from fatrack.io.stream import read_scans
+from fatrack.tracking import frames
 from fatrack.tracking.detections import Detections
 from fatrack.tracking.models import Cartesian
 from fatrack.tracking.tracker import Tracker
@@ -38,7 +39,10 @@ def track_stream(
         if final or (is_last and not has_header):
             sink.write(
                 csv_bytes(
-                    final.to_dataframe().sort_values("time", kind="stable"), header=not has_header
+                    frames.states(final, final._origin, False, whole=False).sort_values(
+                        "time", kind="stable"
+                    ),
+                    header=not has_header,
                 )
             )
             sink.flush()

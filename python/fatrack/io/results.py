@@ -61,6 +61,7 @@ def track_tables(tracks: Tracks, detections: Detections, *, smooth: bool) -> dic
         "tracks.csv": states,
         "summary.csv": tracks.summary(),
         "lines.csv": frames.lines(tracks),
+        "vibrations.csv": frames.vibrations(tracks),
     }
     return {name: csv_bytes(table) for name, table in tables.items()}
 
@@ -70,7 +71,8 @@ def initial_csv(config: Config, initial: InitialTracks) -> bytes:
         Tracker(config, initial)
         .current()
         .to_dataframe()
-        .drop(columns=["detection", "i", "q", "feature_used", "existence"])
+        .drop(columns=["detection", "i", "q", "feature_used", "existence", "doppler_hz"])
+        .drop(columns="displacement", errors="ignore")
     )
 
 
@@ -94,6 +96,7 @@ def spectrum_tables(spectrum: Spectrum, start: float) -> dict[str, bytes]:
     }
     tables = {
         "lines.csv": line_table(spectrum),
+        "vibrations.csv": frames.vibration_table(spectrum.vibrations),
         "signal.csv": pd.DataFrame(
             {"time": time, "i": signal.real, "q": signal.imag, "outlier": spectrum.outliers}
         ),

@@ -30,7 +30,7 @@ def _density(keys: IntArray, own: int, scan: int, scans_held: int, axes: int) ->
         young = ((scan - sample[:, None]) % _LOOKS <= _BURST_AGES).sum(axis=0)
         burst = np.max((young - 3) / _BURST_AGES) * count / len(sample)
         rates = max(inside / scans_held, burst), inside / max(scans_held, _MEMORY / 2)
-        return np.array(rates) * cell / (2 * reach)
+        return np.asarray(np.array(rates) * cell / (2 * reach))
 
     def within(cells: float) -> RealArray:
         reach = int(cells * cell / 2)

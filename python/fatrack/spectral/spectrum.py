@@ -19,6 +19,7 @@ from fatrack._arrays import (
 from fatrack.errors import InputError
 from fatrack.spectral import vibration
 from fatrack.spectral.lines import LineFits, fit_lines
+from fatrack.spectral.static_echo import find_static_echo
 
 MAX_SAMPLES = 10_000_000
 _LONGEST_FIT = 16384
@@ -35,6 +36,18 @@ class Segment(NamedTuple):
     end: float
     frequencies: RealArray
     amplitudes: ComplexArray
+
+
+class Vibration(NamedTuple):
+    """One periodic motion along the line of sight."""
+
+    frequency_hz: float
+    displacement: float
+    """The fundamental's amplitude, in the wavelength's unit. NaN without a wavelength."""
+    depth: float
+    """The same in radians of phase."""
+    harmonics: tuple[float, ...]
+    """The second harmonic's amplitude, the third's and so on, as shares of the fundamental's."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,6 +72,10 @@ class Spectrum:
     sample_rate: float
     segments: list[Segment]
     """The windows that `signal` was fitted in; just one if the lines are steady."""
+    vibrations: tuple[Vibration, ...] = ()
+    """The independent vibrations. The first is that of `vibration_hz`."""
+    static_echo: complex = 0j
+    """The centre of the I/Q circle. It is part of `signal`, but is no line."""
 
     def __repr__(self) -> str:
         return (
@@ -168,6 +185,8 @@ def estimate_spectrum(
             np.empty(0), nothing[:0], nothing, nothing != 0, nan, nan, nan, nan, rate, []
         )
 
+    static_echo = find_static_echo(series)
+    series = series - static_echo
     whole = best = _repair(series, min(count, _LONGEST_FIT), drift=False)
     if window is not None:
         best = _repair(series, min(window, count), drift=True)
@@ -177,12 +196,21 @@ def estimate_spectrum(
             best = other if other.error < _CLEARLY_BETTER * best.error else best
 
     frequencies, amplitudes = best.lines(0) if len(best.starts) == 1 else best.lasting_lines()
-    trusted = np.where(best.outliers, np.nan, series)
     motion = vibration.find_motion(
-        trusted,
+        series,
+        best.outliers,
         best.signal,
         (frequencies, amplitudes) if best is whole and len(whole.starts) == 1 else None,
         best.fits.frequencies[:, 0],
+    )
+    vibrations = tuple(
+        Vibration(
+            sway.frequency * rate,
+            sway.depth * metres_per_radian,
+            sway.depth,
+            tuple(depth / sway.depth for depth in sway.harmonics),
+        )
+        for sway in motion.sways
     )
     segments = []
     for row, start in enumerate(best.starts):
@@ -191,12 +219,14 @@ def estimate_spectrum(
     return Spectrum(
         frequencies * rate,
         amplitudes,
-        best.signal,
+        best.signal + static_echo,
         best.outliers,
         math.sqrt(np.median(best.fits.noise)),
         motion.carrier * rate,
-        motion.frequency * rate,
-        motion.depth * metres_per_radian,
+        vibrations[0].frequency_hz if vibrations else math.nan,
+        vibrations[0].displacement if vibrations else math.nan,
         rate,
         segments,
+        vibrations,
+        static_echo,
     )

@@ -1,4 +1,4 @@
-"""The carrier and the vibration of a whole series. Frequencies are in cycles a sample."""
+"""The carrier and the vibrations of a whole series. Frequencies are in cycles a sample."""
 
 import itertools
 import math
@@ -6,22 +6,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, RealArray
+from fatrack._arrays import BoolArray, ComplexArray, RealArray
+from fatrack.spectral.phase import unwrap
+from fatrack.spectral.tones import LEAST_CYCLES, find_tones, harmonic_families
 
 _LEAST_SAMPLES = 16
-_LEAST_CYCLES = 2.5
-_FALSE_ALARM = 0.01
-# A phase that sways by less than this many radians is rounding.
-_LEAST_DEPTH = 1e-5
-_PADDING = 8
+
+
+class Sway(NamedTuple):
+    """The phase holds depth sin(2π frequency t + θ), and multiples of that frequency."""
+
+    frequency: float
+    depth: float
+    harmonics: tuple[float, ...] = ()
+    """The depths at twice the frequency, three times, and so on."""
 
 
 class Motion(NamedTuple):
-    """The phase is 2π carrier t + depth sin(2π frequency t + θ)."""
-
     carrier: float = math.nan
-    frequency: float = math.nan
-    depth: float = math.nan
+    sways: tuple[Sway, ...] = ()
 
 
 def wrap(cycles: RealArray | float) -> RealArray:
@@ -30,6 +33,7 @@ def wrap(cycles: RealArray | float) -> RealArray:
 
 def find_motion(
     samples: ComplexArray,
+    outliers: BoolArray,
     signal: ComplexArray,
     steady_lines: tuple[RealArray, ComplexArray] | None,
     strongest: RealArray,
@@ -42,11 +46,15 @@ def find_motion(
     usual = float(wrap(centre + np.median(wrap(strongest - centre))))
     if np.isfinite(samples).sum() < _LEAST_SAMPLES:
         return Motion(usual)
-    if steady_lines is not None and (motion := _from_sidebands(*steady_lines, len(samples))):
-        return motion
-    motion = _from_phase(samples, signal)
+    motion = _from_phase(samples, outliers, signal)
+    if steady_lines is not None and (deep := _from_sidebands(*steady_lines, len(samples))):
+        first, *others = motion.sways or deep.sways
+        if abs(first.frequency - deep.sways[0].frequency) * len(samples) > 1:
+            return deep
+        return deep._replace(sways=(deep.sways[0]._replace(harmonics=first.harmonics), *others))
     # Beyond a depth of about 1.4 a sideband outgrows the carrier.
-    return motion if motion.depth > 1.2 else motion._replace(carrier=usual)
+    is_deep = any(sway.depth > 1.2 for sway in motion.sways)
+    return motion if is_deep else motion._replace(carrier=usual)
 
 
 def _from_sidebands(frequencies: RealArray, amplitudes: ComplexArray, size: int) -> Motion | None:
@@ -78,13 +86,14 @@ def _from_sidebands(frequencies: RealArray, amplitudes: ComplexArray, size: int)
             aliases = np.rint(named - frequencies[on_comb])
             values = centred[on_comb] * np.exp(1j * np.pi * aliases * size)
             match = np.abs((bessel[:, place] * values) @ turns[place]) ** 2
-            if match.max() > best and spacing * size >= _LEAST_CYCLES:
+            if match.max() > best and spacing * size >= LEAST_CYCLES:
                 best = match.max()
                 fitted = np.polyfit(
                     orders[place], frequencies[on_comb] + aliases, 1, w=np.sqrt(power[on_comb])
                 )
                 depth = depths[match.max(axis=1).argmax()]
-                found = Motion(float(wrap(fitted[1])), abs(float(wrap(fitted[0]))), float(depth))
+                sway = Sway(abs(float(wrap(fitted[0]))), float(depth))
+                found = Motion(float(wrap(fitted[1])), (sway,))
     return found
 
 
@@ -107,42 +116,24 @@ def _phase_steps(samples: ComplexArray, signal: ComplexArray) -> tuple[RealArray
     return (steps - offset) * weight / weight.mean(), mean_step + float(offset)
 
 
-def _from_phase(samples: ComplexArray, signal: ComplexArray) -> Motion:
-    """The peak of the phase's spectrum that stands out from its surroundings. A wandering carrier
-    raises the surroundings, and makes no peak."""
-    steps, mean_step = _phase_steps(samples, signal)
-    count = len(steps)
-    time = np.linspace(-1, 1, count)
-    taper = 1 - np.linspace(-1, 1, count + 2)[1:-1] ** 2
-    steps = steps - time * np.average(steps * time, weights=taper) / np.average(
-        time**2, weights=taper
-    )
-    power = np.abs(np.fft.rfft(steps * taper, _PADDING * count)) ** 2
-    frequency = np.arange(len(power)) / (_PADDING * count)
-    is_peak = np.r_[False, power[1:] > power[:-1]] & np.r_[power[:-1] >= power[1:], False]
-    peaks = np.flatnonzero(is_peak & (frequency * count >= _LEAST_CYCLES))
-    # Between displacement and velocity, so that neither drift nor a harmonic comes first.
-    rank = power[peaks] / np.sin(np.pi * frequency[peaks])
-    # The first is flat for a wandering phase, the second for noise on a steady one.
-    forms = power, power / np.sin(np.pi * np.maximum(frequency, 1 / count)) ** 2
-    for peak in peaks[np.argsort(-rank)][:40]:
-        depth = math.sqrt(power[peak]) / taper.sum() / math.sin(math.pi * frequency[peak])
-        if depth > _LEAST_DEPTH and all(_stands_out(form, int(peak), count) for form in forms):
-            before, top, after = np.log(power[peak - 1 : peak + 2] + 1e-300)
-            place = peak + (after - before) / (2 * (2 * top - before - after))
-            return Motion(
-                float(wrap(mean_step / (2 * np.pi))), float(place / (_PADDING * count)), depth
-            )
-    return Motion()
-
-
-def _stands_out(power: RealArray, peak: int, count: int) -> bool:
-    guard, reach = 3 * _PADDING // 2, max(16 * _PADDING, peak // 3)
-    below = power[max(peak - reach, _PADDING // 2) : max(peak - guard, _PADDING)]
-    around = np.concatenate([below, power[peak + guard : peak + reach]])
-    # A noise peak passes r times a level judged from m cells with the chance (1 + r/m)^-m. A median
-    # is worth about half its cells.
-    cells = len(around) / _PADDING / 2
-    ratio = cells * ((count / _FALSE_ALARM) ** (1 / cells) - 1)
-    level = np.median(around) / math.log(2)
-    return bool(power[peak] > ratio * level and power[peak] > 6 * np.median(below))
+def _from_phase(samples: ComplexArray, outliers: BoolArray, signal: ComplexArray) -> Motion:
+    """Lines bridge gaps and fades best, but cannot describe a deep, slow sway. That needs the turns
+    counted sample by sample."""
+    phase = unwrap(np.arange(len(samples), dtype=float), samples) if outliers.any() else None
+    if (
+        phase
+        and len(phase.stretches) == 1
+        and (phase.is_measured & outliers).sum() > outliers.sum() / 2
+    ):
+        steps = np.nan_to_num(np.diff(phase.radians))
+        mean_step = float(np.polyfit(np.arange(len(steps)), steps.cumsum(), 1)[0])
+    else:
+        steps, mean_step = _phase_steps(np.where(outliers, np.nan, samples), signal)
+    sways = []
+    for family in harmonic_families(find_tones(steps), len(steps)):
+        depths = [
+            abs(family[order].amplitude) if order in family else 0.0
+            for order in range(1, max(family) + 1)
+        ]
+        sways.append(Sway(family[1].frequency, depths[0], tuple(depths[1:])))
+    return Motion(float(wrap(mean_step / (2 * np.pi))), tuple(sways))

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Self, get_args
 from fatrack._arrays import (
     check_choice,
     check_count,
+    check_flag,
     check_number,
     check_positive,
+    check_sign,
     check_type,
     thread_count,
 )
@@ -18,7 +20,7 @@ from fatrack._tables import build
 from fatrack.errors import InputError
 from fatrack.spectral.program import MAX_SIZE
 from fatrack.tracking.layout import Layout, make_layout, measurement_size
-from fatrack.tracking.models import Motion, Sensor
+from fatrack.tracking.models import LinearMotion, LinearSensor, Motion, Sensor
 
 
 class Method(NamedTuple):
@@ -63,6 +65,8 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "confirm_score": partial(check_positive, most=1000),
     "max_misses": partial(check_count, least=1, most=10**6),
     "wavelength": check_positive,
+    "use_phase": check_flag,
+    "phase_sign": check_sign,
 }
 _MODEL_KINDS = {"motion": get_args(Motion), "sensor": get_args(Sensor)}
 
@@ -97,6 +101,8 @@ class Config:
     confirm_score: float = 9.0
     max_misses: int = _NotGiven(12)
     wavelength: float | None = None
+    use_phase: bool = False
+    phase_sign: int | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -107,6 +113,14 @@ class Config:
                 object.__setattr__(self, field.name, _CHECKS[field.name](value, field.name))
         if self.overlap is not None and self.overlap >= self.window:
             raise InputError(f"overlap is {self.overlap}; it must be below window ({self.window})")
+        if self.use_phase and self.wavelength is None:
+            raise InputError("use_phase needs the wavelength, to turn phase into metres")
+        if self.use_phase and (
+            isinstance(self.motion, LinearMotion) or isinstance(self.sensor, LinearSensor)
+        ):
+            raise InputError(
+                "use_phase needs a range and its rate, which linear models do not name"
+            )
         if self.window > MAX_SIZE[self.solver]:
             raise InputError(
                 f"window is {self.window}; the {self.solver} solver takes at most "

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fatrack.tracking.track import Track
+from fatrack.spectral.spectrum import Vibration
+from fatrack.tracking.track import Origin, Track
 
 
 def _stack(tracks: Sequence[Track], field: str, empty: np.ndarray) -> np.ndarray:
@@ -27,7 +28,12 @@ def _state_columns(
     return columns
 
 
-def states(tracks: Sequence[Track], state_names: Sequence[str], smooth: bool) -> pd.DataFrame:
+def states(
+    tracks: Sequence[Track], origin: Origin, smooth: bool, *, whole: bool = True
+) -> pd.DataFrame:
+    """Unless the tracks are `whole`, there is no displacement."""
+    state_names = origin.layout.state_names
+    has_ruler = whole and origin.config.wavelength is not None
     ids = np.array([track.id for track in tracks], dtype=np.int64)
     feature = _stack(tracks, "feature", np.empty(0, complex))
     smoothed = [track.smooth() for track in tracks if smooth]
@@ -42,6 +48,8 @@ def states(tracks: Sequence[Track], state_names: Sequence[str], smooth: bool) ->
             "feature_used": _stack(tracks, "feature_used", np.empty(0, bool)),
             **(_state_columns(smoothed, state_names, "smoothed_") if smooth else {}),
             "existence": _stack(tracks, "existence", np.empty(0)),
+            "doppler_hz": _stack(tracks, "doppler", np.empty(0)),
+            **({"displacement": _stack(tracks, "displacement", np.empty(0))} if has_ruler else {}),
         }
     )
 
@@ -57,6 +65,29 @@ def summary(tracks: Sequence[Track]) -> pd.DataFrame:
         for t in tracks
     ]
     return pd.DataFrame(rows, columns=[*columns, "displacement", "aliasing_hz", "feature_used"])
+
+
+def vibration_table(vibrations: Sequence[Vibration]) -> pd.DataFrame:
+    """A row for each harmonic that was found."""
+    rows = [
+        (number, order, order * hertz, share * metres, share * depth)
+        for number, (hertz, metres, depth, harmonics) in enumerate(vibrations)
+        for order, share in enumerate((1, *harmonics), 1)
+        if share
+    ]
+    return pd.DataFrame(
+        rows, columns=["vibration", "harmonic", "frequency_hz", "displacement", "depth"]
+    )
+
+
+def vibrations(tracks: Sequence[Track]) -> pd.DataFrame:
+    rows = [
+        (track.id, *row)
+        for track in tracks
+        if track.vibrations
+        for row in vibration_table(track.vibrations).itertuples(index=False)
+    ]
+    return pd.DataFrame(rows, columns=["track", *vibration_table([]).columns])
 
 
 def lines(tracks: Sequence[Track]) -> pd.DataFrame:

@@ -33,6 +33,12 @@ class Layout:
     sensor: dict[str, Any]
     """The two models' options, as the core reads them."""
 
+    @property
+    def range_std(self) -> float:
+        """The noise of a detection's distance from the sensor."""
+        variances = np.diag(self.sensor["noise"])
+        return float(np.sqrt(variances[0] if self.sensor["kind"] == "polar" else variances.mean()))
+
 
 def measurement_size(motion: Motion, sensor: Sensor, state_size: int | None = None) -> int | None:
     """How many columns a position has, if the models and the known tracks already tell."""
@@ -86,6 +92,8 @@ def make_layout(motion: Motion, sensor: Sensor, measured: int) -> Layout:
     if isinstance(motion, LinearMotion):
         F, Q = np.array(motion.F), np.array(motion.Q)
         motion_options |= {"transition": F, "process_noise": Q}
+        back = np.linalg.pinv(F, 1e-9)
+        motion_options |= {"reverse_transition": back, "reverse_noise": back @ Q @ back.T}
         motion_options["variance_per_reach"] = _variance_per_reach(F, Q, sensor_options)[None]
     else:
         drive = motion.jerk_std if isinstance(motion, ConstantAcceleration) else motion.accel_std

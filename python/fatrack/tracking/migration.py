@@ -54,6 +54,7 @@ def from_version_1(
     rows = int(sizes.sum())
     new = {name: old[former] for former, name in _RENAMED.items() if former in old}
     new |= {
+        "store.window_start": old["first_scan"],
         "scan.size": sizes.astype(float),
         "scan.period": np.full(len(sizes), gap),
         "scan.is_silent": np.zeros(len(sizes)),
@@ -128,6 +129,7 @@ def _tracks(old: Mapping[str, RealArray], size: int) -> Iterator[_Columns]:
                 "reported_from": track["first"],
                 "forecast_first": track["first"],
                 "forecast_count": np.array([forecasts[index]], float),
+                "is_new": np.zeros(1),
                 "withheld_count": np.zeros(1),
             }
         )

@@ -13,12 +13,17 @@ from fatrack.tracking.clock import fill_gaps
 from fatrack.tracking.config import METHODS, Config, core_options, hop
 from fatrack.tracking.detections import InitialTracks, Scans
 from fatrack.tracking.layout import Layout
+from fatrack.tracking.phase_filter import PhaseFilter
 from fatrack.tracking.track import Origin
 from fatrack.tracking.tracks import Tracks
 from fatrack.tracking.windows import WindowFits, WindowLog
 
 _FIRST_FIT = 16
 _SCANS_TO_START_A_TRACK = 200
+# Noise gives a track this many nats once in some 100,000 samples. A weak echo takes about 30.
+_COHERENT = 12
+_SAMPLES_TO_JUDGE = 50
+_SAMPLES_TO_JUDGE_EARLY = 2000
 
 
 @dataclass
@@ -37,6 +42,7 @@ class Progress:
     """The scan after the last irregular gap."""
     warned_irregular: bool = False
     warned_no_track: bool = False
+    warned_incoherent: bool = False
 
 
 @dataclass
@@ -65,6 +71,8 @@ class Run:
         self._fits: list[WindowFits] = []
         self._warnings: list[str] = []
         self._has_news = False
+        self.phase_filter = PhaseFilter() if config.use_phase else None
+        self._refined: list[Tracks] = []
         if initial is not None:
             self.engine.set_known_tracks(initial.mean, initial.covariance)
 
@@ -106,13 +114,17 @@ class Run:
         if self.progress.scans > self.progress.closed:
             self._refit()
         self.engine.finish()
-        self._has_news = True
+        self._note_final()
+        self._check_coherence(_SAMPLES_TO_JUDGE)
         self._check_that_tracks_start()
 
     def take(self) -> Tracks:
         """What has become final since the last call."""
         origin = self._origin(self._fits)
         self._fits = []
+        if self._refined:
+            pieces, self._refined = self._refined, []
+            return Tracks.concatenate([*pieces, Tracks([], origin)])
         if not self._has_news:
             return Tracks([], origin)
         self._has_news = False
@@ -138,9 +150,18 @@ class Run:
         next_start = scans + self._hop - self.config.window
         if next_start > 0:
             self.engine.finalise(next_start + 1, next_start)
-            self._has_news = True
+            self._note_final()
         if scans >= _SCANS_TO_START_A_TRACK:
             self._check_that_tracks_start()
+            self._check_coherence(_SAMPLES_TO_JUDGE_EARLY)
+
+    def _note_final(self) -> None:
+        if self.phase_filter is None:
+            self._has_news = True
+            return
+        table, origin = self.engine.take(), self._origin([])
+        self.phase_filter.apply(table, origin)
+        self._refined.append(Tracks._from_table(table, origin))
 
     def _refit(self) -> None:
         if self._feature not in ("batch", "lines"):
@@ -166,7 +187,20 @@ class Run:
             self.progress.warned_irregular = True
             self._warnings.append(
                 f"scan times from {start:.10g} to {end:.10g} s are irregular, and a spectrum needs "
-                "evenly spaced samples: tracking on kinematics alone wherever that is so"
+                "evenly spaced samples: tracking on kinematics"
+                + (" and short-term coherence" if self._feature == "lines" else " alone")
+                + " wherever that is so"
+            )
+
+    def _check_coherence(self, least_samples: int) -> None:
+        status = self.engine.status()
+        is_noise = status["samples"] >= least_samples and status["coherence"] < _COHERENT
+        if is_noise and not self.progress.warned_incoherent:
+            self.progress.warned_incoherent = True
+            self._warnings.append(
+                "no track's I/Q is coherent from scan to scan, so fa-jpda has tracked on position "
+                "alone, as jpda does. Check that the receiver keeps its phase between scans, or "
+                "choose the method jpda, which is faster"
             )
 
     def _check_that_tracks_start(self) -> None:

@@ -13,6 +13,7 @@ from fatrack.errors import InputError
 from fatrack.tracking import migration
 from fatrack.tracking.config import Config, hop
 from fatrack.tracking.detections import Detections, InitialTracks
+from fatrack.tracking.phase_filter import PhaseFilter
 from fatrack.tracking.run import Progress, Run
 from fatrack.tracking.state import TrackerState
 
@@ -50,6 +51,7 @@ def serialise(state: TrackerState) -> bytes:
         arrays |= {f"waiting_{name}": values for name, values in waiting._asdict().items()}
     if run is not None:
         arrays |= {f"engine_{name}": values for name, values in run.engine.save().items()}
+        arrays |= run.phase_filter.save() if run.phase_filter else {}
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
     return buffer.getvalue()
@@ -105,6 +107,8 @@ def _rebuild(
             columns, progress = migration.from_version_1(columns, progress, state, run.layout)
         run.engine.load(columns)
         run.progress = _checked(progress, run)
+        if run.phase_filter:
+            run.phase_filter = PhaseFilter.load(arrays)
         state.run = run
     return tracker
 

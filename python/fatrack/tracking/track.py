@@ -1,17 +1,21 @@
 """One target's estimates."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
 from fatrack._native import core
-from fatrack.spectral.spectrum import Spectrum, estimate_spectrum
+from fatrack.spectral.spectrum import Spectrum, Vibration, estimate_spectrum
+from fatrack.tracking import ruler
 from fatrack.tracking.config import Config
 from fatrack.tracking.layout import Layout
+from fatrack.tracking.refine import line_of_sight, refine
 from fatrack.tracking.windows import Window, WindowLog
+
+_CLEAR_SIGN = 2.0  # nats
 
 
 @dataclass(eq=False)
@@ -23,6 +27,21 @@ class Origin:
     log: WindowLog
     rows: int = 0
     """How many detections the tracker had been given."""
+    tracks: list["Track"] = field(default_factory=list)
+
+    @cached_property
+    def phase_sign(self) -> int:
+        """As given, or as the longest tracks show together. If they cannot, +1."""
+        if self.config.phase_sign or self.config.wavelength is None:
+            return self.config.phase_sign or 1
+        longest = sorted(self.tracks, key=len)[-32:]
+        stretches = (stretch for track in longest for stretch in track._stretches)
+        evidence = ruler.sign_evidence(stretches, self.config.wavelength, self.layout.range_std)
+        return -1 if evidence < -_CLEAR_SIGN else 1
+
+    def offset(self, time: RealArray, mean: RealArray) -> RealArray:
+        """Positions as seen from the sensor."""
+        return mean[:, : self.layout.axes]
 
 
 @dataclass(eq=False, repr=False)
@@ -44,8 +63,12 @@ class Track:
     """Whether a feature model took part in the association."""
     existence: RealArray
     """The probability that the target is there, from the scans up to each."""
+    doppler: RealArray
+    """In Hz, at each scan. NaN where the echo is not coherent, and unless the method is fa-jpda."""
+    _range: RealArray
+    """Of the detection taken."""
     _mixture: RealArray
-    """Each motion model's state and probability, if there are several."""
+    """The filter's own states, if `mean` and `covariance` are not all of them."""
     _origin: Origin
 
     def __len__(self) -> int:
@@ -88,11 +111,51 @@ class Track:
     def vibration_hz(self) -> float:
         return self.spectrum.vibration_hz
 
+    @property
+    def vibrations(self) -> tuple[Vibration, ...]:
+        """The independent vibrations, each with its amplitude and harmonics."""
+        return self.spectrum.vibrations
+
+    @cached_property
+    def _stretches(self) -> list[ruler.Stretch]:
+        wavelength = self._origin.config.wavelength
+        if wavelength is None:
+            return []
+        found = ruler.find_stretches(self.time, self.sample, self._range, wavelength)
+        if found and self.detection[0] < 0 and self.existence[0] == 1:
+            layout = self._origin.layout
+            distance, _ = line_of_sight(self._origin.offset(self.time[:1], self.mean[:1]))
+            variance = np.trace(self.covariance[0, : layout.axes, : layout.axes]) / layout.axes
+            found[0] = found[0].from_start(distance[0], layout.range_std**2 / variance)
+        return found
+
+    @property
+    def _ruler(self) -> tuple[int, float, float]:
+        origin = self._origin
+        return origin.phase_sign, origin.config.wavelength or math.nan, origin.layout.range_std
+
+    @cached_property
+    def displacement(self) -> RealArray:
+        """Metres away from the sensor since the phase was first followed. NaN where it is lost, and
+        without `Config.wavelength`."""
+        if not self._stretches:
+            return np.full(len(self), np.nan)
+        tracked, _ = line_of_sight(self._origin.offset(self.time, self._smoothed()[0]))
+        return ruler.displacement(self._stretches, tracked, *self._ruler)
+
     def smooth(self) -> "Track":
         """A copy whose states use the later scans too."""
-        states = self._mixture
-        if not states.shape[1]:
-            states = np.hstack([self.mean, self.covariance.reshape(len(self), -1)])
+        mean, covariance = self._smoothed()
+        for stretch in self._stretches if self._origin.config.use_phase else ():
+            offset = self._origin.offset(self.time, mean)
+            refine(self.time, mean, covariance, offset, stretch, self._ruler, whole=True)
+        return replace(self, mean=mean, covariance=covariance, _mixture=self._filtered())
+
+    def _filtered(self) -> RealArray:
+        if self._mixture.shape[1]:
+            return self._mixture
+        return np.hstack([self.mean, self.covariance.reshape(len(self), -1)])
+
+    def _smoothed(self) -> tuple[RealArray, RealArray]:
         period = float(np.median(np.diff(self.time))) if len(self) > 1 else 1.0
-        mean, covariance = core.smooth(self._origin.layout.motion, period, self.time, states)
-        return replace(self, mean=mean, covariance=covariance)
+        return core.smooth(self._origin.layout.motion, period, self.time, self._filtered())

@@ -36,10 +36,12 @@ class Tracks(Sequence[Track]):
             Track(
                 track_id, table["time"][at], table["mean"][at], table["covariance"][at],
                 table["detection"][at], table["feature"][at], table["sample"][at],
-                table["feature_used"][at], table["existence"][at], table["mixture"][at], origin,
+                table["feature_used"][at], table["existence"][at], table["doppler"][at],
+                table["range"][at], table["mixture"][at], origin,
             )
             for track_id, at in zip(table["ids"], spans, strict=True)
         ]  # fmt: skip
+        origin.tracks = tracks
         return cls(tracks, origin)
 
     @classmethod
@@ -60,9 +62,8 @@ class Tracks(Sequence[Track]):
         def joined(tracks: list[Track]) -> dict[str, Any]:
             return {key: np.concatenate([getattr(t, key) for t in tracks]) for key in _PER_SCAN}
 
-        return cls(
-            [Track(key, **joined(parts[key]), _origin=origin) for key in sorted(parts)], origin
-        )
+        origin.tracks = [Track(key, **joined(parts[key]), _origin=origin) for key in sorted(parts)]
+        return cls(origin.tracks, origin)
 
     @overload
     def __getitem__(self, index: int) -> Track: ...
@@ -87,6 +88,11 @@ class Tracks(Sequence[Track]):
         """The names of the mean's columns."""
         return self._origin.layout.state_names
 
+    @property
+    def phase_sign(self) -> int:
+        """+1 if the phase grows with the range, -1 if it falls: as given, or else as learnt."""
+        return self._origin.phase_sign
+
     @cached_property
     def assignment(self) -> IntArray:
         """For each input row, the id of the track that took it, or -1."""
@@ -103,7 +109,7 @@ class Tracks(Sequence[Track]):
         """A row for each track and scan, as in tracks.csv. `smooth` adds the smoothed states."""
         from fatrack.tracking import frames
 
-        return frames.states(self, self.state_names, smooth)
+        return frames.states(self, self._origin, smooth)
 
     def summary(self) -> "pd.DataFrame":
         """A row for each track, as in summary.csv."""

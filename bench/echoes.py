@@ -1,0 +1,83 @@
+"""What the I/Q is worth: on real echoes made weak, on pure noise, and as a ruler."""
+
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from tables import ROOT, publish
+
+import fatrack
+
+METHODS = ("jpda", "fa-jpda")
+_SNRS = (-3, 0, 3, 6, 9, 15)
+# The noise of a range, the acceleration, and when the target is there.
+_RECORDINGS = {"breathing": (0.03, 0.05, (0, 99)), "moving_target": (0.04, 1.0, (1.5, 24))}
+
+
+def _coverage(folder: Path, name: str, seed: tuple[int, int]) -> np.ndarray:
+    """The share of the time that one track is within 0.12 m, for each SNR and method."""
+    warnings.simplefilter("ignore", fatrack.TrackingWarning)
+    std, accel_std, span = _RECORDINGS[name]
+    whole = fatrack.read_profiles(folder / f"{name}_profiles.npz")
+    path = pd.read_csv(folder / f"{name}_path.csv")
+    path = path[path.time.between(*span)]
+    config = fatrack.Config(fatrack.ConstantVelocity(accel_std), fatrack.Cartesian(std), threads=1)
+    level = np.nanmedian(np.abs(max(fatrack.track(fatrack.detect(whole), config), key=len).sample))
+    hiss = np.random.default_rng(seed).normal(size=(*whole.iq.shape, 2)) @ [1, 1j] / 2**0.5
+    shares = np.zeros((len(_SNRS), len(METHODS)))
+    for row, snr in enumerate(_SNRS):
+        echoes = whole.iq - whole.iq.mean(axis=0) + hiss * level * 10 ** (-snr / 20)
+        found = fatrack.detect(fatrack.Profiles(echoes, whole.time, whole.range), 0.1)
+        for column, method in enumerate(METHODS):
+            for track in fatrack.track(found, replace(config, method=method)):
+                tracked = np.interp(path.time, track.time, track.mean[:, 0], np.nan, np.nan)
+                share = np.mean(np.abs(tracked - path["range"]) < 0.12)
+                shares[row, column] = max(shares[row, column], share)
+    return shares
+
+
+def weak_echoes(folder: Path, seed: int, runs: int = 30) -> None:
+    figure = Figure((9, 3.6), layout="constrained")
+    rows = []
+    with ProcessPoolExecutor() as pool:
+        for axes, name in zip(figure.subplots(1, 2, sharey=True), _RECORDINGS, strict=True):
+            seeds = [(seed, k) for k in range(runs)]
+            shares = 100 * np.array(list(pool.map(partial(_coverage, folder, name), seeds)))
+            label = name.replace("_", " ")
+            for method, own, marker in zip(METHODS, shares.T, "so", strict=True):
+                error = 1.96 * own.std(axis=1) / runs**0.5
+                axes.errorbar(_SNRS, own.mean(axis=1), error, marker=marker, label=method)
+                rows.append([label, f"`{method}`", *map("{:.0f}%".format, own.mean(axis=1))])
+            axes.set(title=label, xlabel="SNR (dB)", ylabel="time on one track (%)", ylim=(0, 101))
+            axes.legend()
+    figure.savefig(ROOT / "docs/images/weak.png", dpi=100)
+    publish("weak echoes", ["recording", "method", *(f"{snr} dB" for snr in _SNRS)], rows)
+
+
+def _with_and_without_phase(name: str, seed: tuple[int, int]) -> list[list[float]]:
+    run, rows = fatrack.simulate(name, seed), []
+    for use_phase in (False, True):
+        config = run.scene.config(wavelength=run.scene.wavelength, use_phase=use_phase, threads=1)
+        tracks = fatrack.track(run.detections, config, run.initial)
+        filtered, smoothed = (
+            fatrack.evaluate(states, run.truth, 5, vibration_hz=[])
+            for states in (tracks, tracks.smooth())
+        )
+        rows.append([filtered.gospa, smoothed.gospa, filtered.nees / len(tracks.state_names)])
+    return rows
+
+
+def ruler(seed: int, runs: int = 40) -> None:
+    rows = []
+    with ProcessPoolExecutor() as pool:
+        for name in ("paper", "crowded", "turns", "patchy", "faint"):
+            one = partial(_with_and_without_phase, name)
+            means = np.nanmean(list(pool.map(one, [(seed, k) for k in range(runs)])), axis=0)
+            rows.append([f"`{name}`", *(f"{off:.2f} → {on:.2f}" for off, on in means.T)])
+    header = ["scene", "GOSPA (m), filtered", "smoothed", "NEES over its ideal, filtered"]
+    publish("ruler", header, rows)

@@ -1,0 +1,152 @@
+#include "tracker/look_back.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "association/gating.hpp"
+#include "association/graph.hpp"
+#include "estimation/smoother.hpp"
+#include "tracker/track_start.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+// The tracker's own filters, run backwards. A conjugated echo keeps its Doppler when time reverses.
+class BackwardFilter {
+ public:
+  // It stands at the track's first scan, and knows all that came after.
+  BackwardFilter(const Context& context, const Track& track)
+      : context_(&context), coherent_(track.newest().coherent) {
+    const TrackStore& store = context.store;
+    std::vector<double> times;
+    for (Index number = track.first(); number < track.end(); ++number) {
+      times.push_back(store.scan(number).time);
+      std::ranges::copy(track.state(number).values(), std::back_inserter(state_));
+    }
+    smooth(context.filter.motion(), store.scan(track.first()).period, times, state_);
+    state_.resize(context.filter.shape().length());
+    later_ = state_;
+    for (Index number = track.end() - 1; number >= track.first(); --number) {
+      const Assignment& taken = track.step(number).assignment();
+      presence_.predict_tentative(rates(number));
+      presence_.update(rates(number), taken.probability);
+      if (context.follows_coherence()) {
+        echo_.update(std::conj(store.sample(track, number)), taken.probability);
+        echo_.advance(store.record(number).coherence_step);
+      }
+    }
+  }
+
+  // From the scan after this one.
+  void predict(Index number) {
+    const TrackStore& store = context_->store;
+    Transition step;
+    context_->filter.motion().transition(-store.seconds_before(number + 1),
+                                         store.scan(number).period, step);
+    later_.swap(state_);
+    context_->filter.predict(step, {later_.data(), context_->filter.shape()}, state());
+    presence_.predict_tentative(rates(number));
+  }
+
+  // Weighs the free detections. Returns the scan's likelihood with the target over that without.
+  double weigh(Index number) {
+    const ScanRecord& record = context_->store.record(number);
+    context_->filter.expect(state(), expected_);
+    edges_.clear();
+    gate(record.scan, context_->filter.kalman(), state(), expected_, {},
+         context_->options.association.gate, edges_);
+    std::erase_if(edges_, [&](const Edge& edge) {
+      return context_->store.holds(number)[edge.detection] != TrackStore::Hold::kFree;
+    });
+    const double detected =
+        record.scan.is_silent ? 0 : presence_.detectability(rates(number));
+    double total = 1 - detected;
+    for (Edge& edge : edges_) {
+      const double ratio = echo_.ratio(std::conj(record.scan.feature(edge.detection)));
+      total += edge.weight = detected * edge.likelihood() * (1 + (coherent_ * (ratio - 1))) /
+                             record.background[edge.detection];
+    }
+    for (Edge& edge : edges_) {
+      edge.probability = edge.weight / total;
+    }
+    update(number);
+    return total;
+  }
+
+  // Of the last scan: the probability of a detection, and the likely one or -1.
+  [[nodiscard]] double detected() const { return hit_probability(edges_); }
+  [[nodiscard]] int likely_detection() const {
+    const auto best = std::ranges::max_element(edges_, {}, &Edge::probability);
+    return best != edges_.end() && best->probability > std::max(1 - hit_probability(edges_), 0.0)
+               ? best->detection
+               : -1;
+  }
+
+ private:
+  // A target that was found late was probably fainter than the scene's others, so they count little.
+  [[nodiscard]] TargetRates rates(Index number) const {
+    TargetRates own = context_->rates(number);
+    own.detection_scans = 1;
+    return own;
+  }
+  Mixture state() { return {state_.data(), context_->filter.shape()}; }
+
+  void update(Index number) {
+    const Scan& scan = context_->store.scan(number);
+    context_->filter.update(expected_, scan.positions(), edges_, state());
+    if (!scan.is_silent) {
+      presence_.update(rates(number), hit_probability(edges_));
+    }
+    if (context_->follows_coherence() && !edges_.empty()) {
+      const Edge& best = *std::ranges::max_element(edges_, {}, &Edge::probability);
+      echo_.update(std::conj(scan.feature(best.detection)), best.probability);
+    }
+    echo_.advance(context_->store.record(number).coherence_step);
+  }
+
+  const Context* context_;
+  std::vector<double> state_;
+  std::vector<double> later_;
+  std::array<Expectation, kMaxModes> expected_{};
+  std::vector<Edge> edges_;
+  Presence presence_;
+  Coherence echo_;
+  double coherent_;
+};
+
+}  // namespace
+
+bool look_back(Context& context, Track& track) {
+  // The search stops once a birth is this many nats less likely than at the best scan.
+  constexpr double kHopeless = 14;
+  TrackStore& store = context.store;
+  BackwardFilter filter(context, track);
+  // How likely it is that the target's first detection came k scans before the track's.
+  std::vector<double> chances{1};
+  std::vector<DetectionId> path;
+  double likelihood = 1;
+  double best = 1;
+  for (Index number = track.first() - 1;
+       number >= store.first_scan() && likelihood > std::exp(-kHopeless) * best && best < 1e200; --number) {
+    filter.predict(number);
+    likelihood *= filter.weigh(number);
+    chances.push_back(likelihood * filter.detected());
+    best = std::max(best, likelihood);
+    if (filter.likely_detection() >= 0) {
+      path.push_back({number, filter.likely_detection()});
+    }
+  }
+  // Their median.
+  std::partial_sum(chances.begin(), chances.end(), chances.begin());
+  const Index birth =
+      track.first() - (std::ranges::lower_bound(chances, chances.back() / 2) - chances.begin());
+  std::erase_if(path, [&](const DetectionId& taken) { return taken.scan < birth; });
+  if (path.empty()) {
+    return false;
+  }
+  std::ranges::reverse(path);
+  restart_from(context, track, path, track.first());
+  return true;
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,125 @@
+#include "tracker/recapture.hpp"
+
+#include "association/gating.hpp"
+#include "tracker/track_start.hpp"
+
+namespace fatrack::tracking {
+namespace {
+
+constexpr Index kTracksTried = 4;
+// In nats. Giving a newcomer an old id is worse than giving an old target a new one.
+constexpr double kClearlyLikelier = 2;
+// How far from its target a strayed track is looked for, in gates.
+constexpr double kFarthestStray = 5;
+// It may have strayed this many scans before the new track's first detection.
+constexpr std::array<Index, 4> kLeads{1, 4, 8, 16};
+
+// The log likelihood ratio of the young track's detections after scan `last`, for a target that
+// stood so at that scan.
+double evidence_for(const Context& context, const Track& young, Index last, ConstMixture start,
+                    Presence presence) {
+  const MixtureShape shape = context.filter.shape();
+  std::vector<double> before(start.values().begin(), start.values().end());
+  std::vector<double> after(before.size());
+  double evidence = 0;
+  presence.absence = 0;
+  for (Index number = last + 1; number < young.end(); ++number) {
+    evidence += std::log(take_for_certain(context, number,
+                                          young.spans(number) ? young.step(number).detection() : -1,
+                                          {before.data(), shape}, {after.data(), shape}, presence));
+    before.swap(after);
+  }
+  return evidence;
+}
+
+// The same for what a track has itself taken, whether its target lived on or not. Absence changes
+// by just that ratio.
+double own_evidence(const Context& context, const Track& track, Index last) {
+  constexpr double kLeastAbsence = 1e-300;
+  double evidence = 0;
+  for (Index number = last + 1; number < track.end(); ++number) {
+    Presence predicted = track.step(number - 1).presence;
+    predicted.predict(context.rates(number));
+    evidence += std::log(std::max(predicted.absence, kLeastAbsence) /
+                         std::max(track.step(number).presence.absence, kLeastAbsence));
+  }
+  return evidence;
+}
+
+}  // namespace
+
+void Recapture::index_tracks() {
+  const Index width = context_->filter.sensor().size();
+  std::vector<double> positions;
+  Expectation expected;
+  for (Track& track : context_->store.tracks()) {
+    if (track.is_confirmed() && !track.has_ended()) {
+      confirmed_.push_back(&track);
+      context_->filter.kalman().expect(track.state(track.end() - 1).mode(0), expected);
+      for (Index axis = 0; axis < width; ++axis) {
+        positions.push_back(std::isfinite(expected.mean[axis]) ? expected.mean[axis] : 0);
+      }
+    }
+  }
+  expected_.emplace().fill(context_->filter.sensor(), positions,
+                           std::vector<Complex>(confirmed_.size()), 0, 1);
+}
+
+bool Recapture::offer(Track& young) {
+  TrackStore& store = context_->store;
+  const Index first = young.first();
+  if (young.step(first).detection() < 0) {
+    return false;
+  }
+  if (!expected_) {
+    index_tracks();
+  }
+  Expectation place;
+  std::vector<Edge> near;
+  context_->filter.kalman().expect(young.state(young.end() - 1).mode(0), place);
+  gate(*expected_, context_->filter.kalman(), place,
+       square(kFarthestStray) * context_->options.association.gate, near);
+  keep_nearest(near, 0, kTracksTried);
+
+  std::optional<double> as_born;
+  double best_gain = kClearlyLikelier;
+  Track* best = nullptr;
+  Index best_last = 0;
+  for (const Edge& edge : near) {
+    Track& old = *confirmed_[expected_->row(edge.detection)];
+    for (const Index lead : kLeads) {
+      const Index last = std::max(first - lead, store.first_open_scan() - 1);
+      if (old.has_ended() || !old.spans(last) || last < old.reported_from) {
+        break;
+      }
+      // A track that has done well since is on a target of its own.
+      constexpr double kSound = 12;
+      const double own = own_evidence(*context_, old, last);
+      if (own > kSound) {
+        break;
+      }
+      if (!as_born) {
+        const Presence& seed = young.step(first).presence;
+        as_born = std::log(seed.existence() / seed.absence) +
+                  evidence_for(*context_, young, first, young.state(first), seed);
+      }
+      const Presence& then = old.step(last).presence;
+      const double gain = std::log(then.existence()) - own - *as_born +
+                          evidence_for(*context_, young, last, old.state(last), then);
+      if (gain > best_gain && last < first) {
+        best_gain = gain;
+        best = &old;
+        best_last = last;
+      }
+    }
+  }
+  if (best == nullptr) {
+    return false;
+  }
+  store.hand_over(young, *best, best_last + 1);
+  replay(*context_, *best, best_last + 1);
+  store.settle(*best, best->end() - 1);
+  return true;
+}
+
+}  // namespace fatrack::tracking

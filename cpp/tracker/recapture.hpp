@@ -1,0 +1,27 @@
+#pragma once
+
+#include <optional>
+
+#include "tracker/context.hpp"
+
+namespace fatrack::tracking {
+
+// A track keeps one Gaussian for each mode, so a few false detections can lead it astray, and its
+// target then starts a new track. Before that one gets an id, this weighs the account that was lost:
+// that the old track had taken those detections.
+class Recapture {
+ public:
+  explicit Recapture(Context& context) : context_(&context) {}
+
+  // Returns whether an old track has taken over the detections. The new one has then ended.
+  bool offer(Track& young);
+
+ private:
+  void index_tracks();
+
+  Context* context_;
+  std::optional<Scan> expected_;  // of the confirmed tracks; a row is a place in `confirmed_`
+  std::vector<Track*> confirmed_;
+};
+
+}  // namespace fatrack::tracking
