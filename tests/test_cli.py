@@ -55,7 +55,7 @@ def test_simulate_track_evaluate_is_the_python_result(cli, scene, start):
     assert set(contents("out")) == {
         "tracks.csv",
         "summary.csv",
-        "lines.csv",
+        "lines.csv", "vibrations.csv",
         "config.toml",
         "overview.png",
     }

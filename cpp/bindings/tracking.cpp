@@ -83,7 +83,7 @@ py::dict to_table(Report report, const tracking::Context& context) {
                      times.mutable_data()[row] = entry.time;
                      existence.mutable_data()[row] = entry.existence;
                      doppler.mutable_data()[row] = entry.doppler;
- ranges.mutable_data()[row] = entry.range;
+                     ranges.mutable_data()[row] = entry.range;
                      rows.mutable_data()[row] = entry.row;
                      features.mutable_data()[row] = entry.feature;
                      samples.mutable_data()[row] = entry.sample;
@@ -94,7 +94,8 @@ py::dict to_table(Report report, const tracking::Context& context) {
   return py::dict("ids"_a = ids, "starts"_a = starts, "time"_a = times, "mean"_a = moments.means,
                   "covariance"_a = moments.covariances, "detection"_a = rows,
                   "feature"_a = features, "sample"_a = samples, "feature_used"_a = used,
-                  "existence"_a = existence, "doppler"_a = doppler, "range"_a = ranges, "mixture"_a = mixtures);
+                  "existence"_a = existence, "doppler"_a = doppler, "range"_a = ranges,
+                  "mixture"_a = mixtures);
 }
 
 class Engine {
@@ -178,7 +179,8 @@ class Engine {
   [[nodiscard]] py::dict status() const {
     const tracking::TrackStore& store = context().store;
     return py::dict("scans"_a = store.end_scan(), "rows"_a = store.rows_taken_in(),
-                    "ids_given"_a = store.ids_given(), "samples"_a = context().environment.samples, "coherence"_a = context().environment.most_evidence,
+                    "ids_given"_a = store.ids_given(), "samples"_a = context().environment.samples,
+                    "coherence"_a = context().environment.most_evidence,
                     "clutter_density"_a = context().environment.background.mean_density());
   }
 

@@ -15,7 +15,8 @@ struct ClutterMapOptions {
   // dense as the clutter that it is taken for.
   double least_cells = 10;
   // A few targets close together look like dense clutter. So a density above one detection in this
-  // many cells is believed only as far as a volume of `crowd_cells` bears it out, or as it has lasted.
+  // many cells is believed only as far as a volume of `crowd_cells` bears it out, or as it has
+  // lasted.
   double crowded_cells = 15;
   double crowd_cells = 60;
 };
@@ -61,7 +62,7 @@ class ClutterMap {
   [[nodiscard]] double density_at(std::span<const Key> keys, Key own, Index place) const;
   [[nodiscard]] Density density_within(std::span<const Key> keys, Key own, Key reach) const;
   [[nodiscard]] Density density_of(std::span<const Key> sample, double count, double inside,
-                                  Key reach) const;
+                                   Key reach) const;
   void merge(Curve& curve, std::span<const double> unclaimed) const;
 
   const Sensor* sensor_;

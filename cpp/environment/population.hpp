@@ -15,7 +15,7 @@ struct PopulationOptions {
   double scans_hidden = 10;
   double detections_an_outlier = 100;
   double coherence_trials = 20;  // samples, of which half were coherent
-  double memory = 1000;  // in scans
+  double memory = 1000;          // in scans
 };
 
 // What the scene's confirmed tracks have shown of its targets.

@@ -23,7 +23,7 @@ struct alignas(64) Expectation {
 struct Edge {
   int detection = 0;
   float coherence_ratio = 1;  // the feature ratio, were there no lines
-  double distance = 0;     // squared Mahalanobis
+  double distance = 0;        // squared Mahalanobis
   double peak = 0;         // of the density; kept apart from the distance, so as not to underflow
   double weight = 0;       // what the association reads: see associator.hpp
   double probability = 0;  // what it writes

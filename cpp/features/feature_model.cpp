@@ -87,8 +87,8 @@ class LinesModel final : public FeatureModel {
   void weigh(const FeatureScan& samples, const Forecast& forecast, double belief,
              std::span<Edge> edges) const override {
     for (Edge& edge : edges) {
-      edge.feature_ratio =
-          (belief * ratio(samples, forecast, edge.detection)) + ((1 - belief) * edge.coherence_ratio);
+      edge.feature_ratio = (belief * ratio(samples, forecast, edge.detection)) +
+                           ((1 - belief) * edge.coherence_ratio);
     }
   }
 

@@ -15,8 +15,8 @@ Motion::Motion(MotionOptions options) : options_(std::move(options)) {
     require(is_matrix(options_.transition, size, size) &&
                 is_matrix(options_.process_noise, size, size) &&
                 is_matrix(options_.reverse_transition, size, size) &&
- is_matrix(options_.reverse_noise, size, size) &&
- is_matrix(options_.variance_per_reach, size, 1),
+                is_matrix(options_.reverse_noise, size, size) &&
+                is_matrix(options_.variance_per_reach, size, 1),
             "F and Q must be finite and square, of the state's size");
   } else {
     require((options_.order == 2 || options_.order == 3) && size % options_.order == 0,
@@ -30,8 +30,10 @@ Motion::Motion(MotionOptions options) : options_(std::move(options)) {
 void Motion::transition(double seconds, double period, Transition& step) const {
   step.mode_memory = modes() > 1 ? std::exp(-std::abs(seconds) / (options_.dwell * period)) : 1;
   if (options_.order == 0) {
-    std::ranges::copy(seconds < 0 ? options_.reverse_transition : options_.transition, step.matrix.begin());
-    std::ranges::copy(seconds < 0 ? options_.reverse_noise : options_.process_noise, step.noise.begin());
+    std::ranges::copy(seconds < 0 ? options_.reverse_transition : options_.transition,
+                      step.matrix.begin());
+    std::ranges::copy(seconds < 0 ? options_.reverse_noise : options_.process_noise,
+                      step.noise.begin());
     return;
   }
   // The drive is constant over a step: an acceleration at order 2, a jerk at order 3.

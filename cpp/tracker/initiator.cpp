@@ -355,7 +355,8 @@ void Initiator::add_seeds(std::span<const double> unclaimed) {
         cohort->seeds.reserve(scan.size());
         cohort->positions.reserve(scan.positions().size());
       }
-      cohort->seeds.push_back({k, birth * unclaimed[k], birth * pruning, background, scan.feature(k)});
+      cohort->seeds.push_back(
+          {k, birth * unclaimed[k], birth * pruning, background, scan.feature(k)});
       std::ranges::copy(scan.position(k), std::back_inserter(cohort->positions));
     }
   }

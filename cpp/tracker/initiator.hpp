@@ -60,7 +60,7 @@ class Initiator {
     Index scan = 0;
     SeedModel model;
     double periods = 0;  // since that scan
-    Presence presence;  // given existence
+    Presence presence;   // given existence
     std::vector<Seed> seeds;
     std::vector<double> positions;
     // Of the scan in hand.

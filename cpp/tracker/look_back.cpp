@@ -58,8 +58,7 @@ class BackwardFilter {
     std::erase_if(edges_, [&](const Edge& edge) {
       return context_->store.holds(number)[edge.detection] != TrackStore::Hold::kFree;
     });
-    const double detected =
-        record.scan.is_silent ? 0 : presence_.detectability(rates(number));
+    const double detected = record.scan.is_silent ? 0 : presence_.detectability(rates(number));
     double total = 1 - detected;
     for (Edge& edge : edges_) {
       const double ratio = echo_.ratio(std::conj(record.scan.feature(edge.detection)));
@@ -83,7 +82,8 @@ class BackwardFilter {
   }
 
  private:
-  // A target that was found late was probably fainter than the scene's others, so they count little.
+  // A target that was found late was probably fainter than the scene's others, so they count
+  // little.
   [[nodiscard]] TargetRates rates(Index number) const {
     TargetRates own = context_->rates(number);
     own.detection_scans = 1;
@@ -127,7 +127,8 @@ bool look_back(Context& context, Track& track) {
   double likelihood = 1;
   double best = 1;
   for (Index number = track.first() - 1;
-       number >= store.first_scan() && likelihood > std::exp(-kHopeless) * best && best < 1e200; --number) {
+       number >= store.first_scan() && likelihood > std::exp(-kHopeless) * best && best < 1e200;
+       --number) {
     filter.predict(number);
     likelihood *= filter.weigh(number);
     chances.push_back(likelihood * filter.detected());

@@ -150,7 +150,8 @@ void ScanUpdate::weigh_features(Track& track, std::span<Edge> edges) const {
   const Coherence& echo = predict_echo(context_->store, track, samples_.number);
   for (Edge& edge : edges) {
     const double ratio = echo.ratio(samples_.scan->feature(edge.detection));
-    edge.feature_ratio = edge.coherence_ratio = static_cast<float>(1 + (step.coherent * (ratio - 1)));
+    edge.feature_ratio = edge.coherence_ratio =
+        static_cast<float>(1 + (step.coherent * (ratio - 1)));
   }
   if (const Forecast forecast = track.features.at(samples_.number); forecast.is_set()) {
     // A target that comes back from hiding has often changed. An echo that has jumped is another

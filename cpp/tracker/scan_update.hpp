@@ -16,7 +16,8 @@ class ScanUpdate {
   // Predicts and gates. The graph then has a row for each track, and others may add theirs.
   void weigh_tracks(Index number);
   void associate();
-  // Returns how many tracks now take another detection than before. A scan `is_new` on its first pass.
+  // Returns how many tracks now take another detection than before. A scan `is_new` on its first
+  // pass.
   Index update_tracks(bool is_new);
 
   [[nodiscard]] Graph& graph() { return graph_; }

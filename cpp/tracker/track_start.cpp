@@ -94,8 +94,8 @@ void replay(const Context& context, Track& track, Index from) {
     const Step& before = track.step(number - 1);
     Step& own = track.step(number);
     own.presence = before.presence;
-    take_for_certain(context, number, own.detection(), track.state(number - 1),
-                     track.state(number), own.presence);
+    take_for_certain(context, number, own.detection(), track.state(number - 1), track.state(number),
+                     own.presence);
     own.count_misses(before, own.detection() < 0, store.scan(number).is_silent);
   }
 }

@@ -16,8 +16,8 @@ bool retrace(Context& context, Track& track, Index trusted);
 // The probability of each speed class, from a track's first and last detections.
 PerSpeed speed_classes(const Context& context, const Track& track);
 
-// One step of a track's filters, for a detection that is surely the target's, or for -1. Returns the
-// likelihood of that over the scan's with no target.
+// One step of a track's filters, for a detection that is surely the target's, or for -1. Returns
+// the likelihood of that over the scan's with no target.
 double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
                         Mixture state, Presence& presence);
 // Takes such steps from this scan to the track's end.

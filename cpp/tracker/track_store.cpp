@@ -137,7 +137,8 @@ void TrackStore::advance(Index end, Index keep, int threads) {
   // Ten seconds or so of a short-range radar. A large scene keeps fewer, to bound the memory.
   constexpr Index kScansToLookBack = 256;
   constexpr Index kDetectionsToLookBack = 8192;
-  for (Index held = 0; !has_known_tracks_ && keep > std::max(first_scan_, end_scan() - kScansToLookBack); --keep) {
+  for (Index held = 0;
+       !has_known_tracks_ && keep > std::max(first_scan_, end_scan() - kScansToLookBack); --keep) {
     if ((held += scan(keep - 1).size()) > kDetectionsToLookBack) {
       break;
     }

@@ -89,7 +89,8 @@ void TrackStore::archive(Archive& archive, const Sensor& sensor) {
   archive.check(archive.section("store"));
   archive.number("has_known_tracks", has_known_tracks_, 0, 1);
   archive.number("first_scan", first_scan_, 0);
-  archive.number("window_start", window_start_, first_scan_, has_known_tracks_ ? first_scan_ : Archive::kLargest);
+  archive.number("window_start", window_start_, first_scan_,
+                 has_known_tracks_ ? first_scan_ : Archive::kLargest);
   archive.number("first_open_scan", first_open_scan_, window_start_ > 0 ? window_start_ + 1 : 0);
   archive.number("next_id", next_id_, 0);
   archive.number("next_row", next_row_, 0);
