@@ -55,7 +55,8 @@ def test_simulate_track_evaluate_is_the_python_result(cli, scene, start):
     assert set(contents("out")) == {
         "tracks.csv",
         "summary.csv",
-        "lines.csv", "vibrations.csv",
+        "lines.csv",
+        "vibrations.csv",
         "config.toml",
         "overview.png",
     }
@@ -185,7 +186,7 @@ def test_ctrl_c_while_files_move_in_waits_for_the_last(cli, source, monkeypatch)
         cli(TRACK, status=130)
     finally:
         signal.signal(signal.SIGINT, inherited)
-    assert len(contents("out")) == 5
+    assert len(contents("out")) == 6
 
 
 def test_a_label_stays_text(cli):

@@ -54,10 +54,14 @@ void update_echo(const Context& context, Track& track, Index number) {
   }
 }
 
-void discount_static_echoes(const Step& before, std::span<Edge> edges) {
+double static_clutter_chance(Complex turn, double pace) {
   // At this pace a track moves by its noise while a static echo's coherence builds up.
   constexpr double kMoving = 0.05;
-  const double kept = 1 - (standing_still(before.turn) * std::min(before.pace / kMoving, 1.0));
+  return standing_still(turn) * std::min(pace / kMoving, 1.0);
+}
+
+void discount_static_echoes(const Step& before, std::span<Edge> edges) {
+  const double kept = 1 - static_clutter_chance(before.turn, before.pace);
   for (Edge& edge : edges) {
     edge.feature_ratio = 1 + (kept * (edge.feature_ratio - 1));
     edge.coherence_ratio = static_cast<float>(1 + (kept * (edge.coherence_ratio - 1)));

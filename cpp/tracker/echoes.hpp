@@ -11,6 +11,7 @@ const Coherence& predict_echo(const TrackStore& store, Track& track, Index numbe
 void update_echo(const Context& context, Track& track, Index number);
 // Static clutter is as coherent as any target. So an echo that stands still says nothing of a track
 // that moves.
+double static_clutter_chance(Complex turn, double pace);
 void discount_static_echoes(const Step& before, std::span<Edge> edges);
 // The scans before `end` are about to become final.
 void settle_echoes(Context& context, Index end);

@@ -4,6 +4,7 @@
 #include <atomic>
 
 #include "association/gating.hpp"
+#include "tracker/echoes.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -81,7 +82,8 @@ class PathSearch {
       extend(track, number, level);
       level = next_level;
     }
-    if (!(nodes_[level].score > std::max(own, 0.0) + kBetter)) {
+    if (!(nodes_[level].score > std::max(own, 0.0) + kBetter) ||
+        static_clutter_chance(mean_turn(track.end() - 1, level), track.step(begin).pace) > 0.5) {
       return false;
     }
     for (Index number = track.end() - 1, node = level; number >= begin;
@@ -106,6 +108,22 @@ class PathSearch {
 
   [[nodiscard]] Gaussian state(std::vector<double>& states, Index k) const {
     return {&states[k * gaussian_length(size_)], size_};
+  }
+
+  // Of the path that ends in this node: see Coherence::mean_turn.
+  [[nodiscard]] Complex mean_turn(Index number, Index node) const {
+    Complex sum;
+    Complex later = kMissing;
+    double size = 0;
+    for (; node > 0; --number, node = nodes_[node].parent) {
+      const int detection = nodes_[node].detection;
+      const Complex sample = detection >= 0 ? store_->scan(number).feature(detection) : kMissing;
+      if (const Complex turn = std::exchange(later, sample) * std::conj(sample); is_present(turn)) {
+        sum += turn;
+        size += std::abs(turn);
+      }
+    }
+    return size > 0 ? sum * std::norm(sum / size) / size : 0;  // cubed, so that noise gives 0
   }
 
   void start(const Track& track, Index begin) {
