@@ -14,8 +14,8 @@ from test_files import CLEAN, ORDINARY
 
 import fatrack
 from fatrack._native import core
-from fatrack.io.options import ReadOptions
 from fatrack.io.stream import read_scans
+from fatrack.io.tables.options import ReadOptions
 from fatrack.tracking.config import core_options
 from fatrack.tracking.layout import make_layout
 

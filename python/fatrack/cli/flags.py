@@ -1,5 +1,8 @@
 """Flags that several commands share."""
 
+import functools
+from collections.abc import Callable
+from inspect import Parameter, Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,9 +11,9 @@ import typer
 from fatrack.errors import InputError
 
 
-def _reading(name: str, text: str, metavar: str) -> Any:
+def _reading(text: str, metavar: str) -> Any:
     return typer.Option(
-        name, help=text, metavar=metavar, rich_help_panel="Reading the file", show_default=False
+        help=text, metavar=metavar, rich_help_panel="Reading the file", show_default=False
     )
 
 
@@ -25,30 +28,26 @@ Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 Wavelength = Annotated[
     float | None, typer.Option(help="In metres; gives the vibration's displacement.")
 ]
-Columns = Annotated[
-    list[str] | None,
-    _reading(
-        "--column",
-        "A role's column, by header, by number from 1, or none. Repeatable.",
-        "ROLE=NAME",
-    ),
-]
-Units = Annotated[
-    list[str] | None, _reading("--unit", "A column's unit, as in time=ms. Repeatable.", "ROLE=UNIT")
-]
-ScanPeriod = Annotated[
-    float | None,
-    _reading("--scan-period", "Seconds from one scan or frame to the next.", "SECONDS"),
-]
-Decimal = Annotated[str | None, _reading("--decimal", "The decimal mark, . or ,", "MARK")]
-Encoding = Annotated[
-    str | None, _reading("--encoding", "The text's encoding, such as cp1251.", "NAME")
-]
-DateOrder = Annotated[str | None, _reading("--date-order", "dmy, mdy or ymd.", "ORDER")]
-FrameOrder = Annotated[
-    str | None,
-    _reading("--frame-order", "If the frame counter runs back: restart or sort.", "ORDER"),
-]
+
+# Each is a field of `ReadOptions`. A flag that takes ROLE=VALUE fills the field of its plural.
+_READING = {
+    "column": Annotated[
+        list[str] | None,
+        _reading("A role's column, by header, by number from 1, or none. Repeatable.", "ROLE=NAME"),
+    ],
+    "unit": Annotated[
+        list[str] | None, _reading("A column's unit, as in time=ms. Repeatable.", "ROLE=UNIT")
+    ],
+    "scan_period": Annotated[
+        float | None, _reading("Seconds from one scan or frame to the next.", "SECONDS")
+    ],
+    "decimal": Annotated[str | None, _reading("The decimal mark, . or ,", "MARK")],
+    "encoding": Annotated[str | None, _reading("The text's encoding, such as cp1251.", "NAME")],
+    "date_order": Annotated[str | None, _reading("dmy, mdy or ymd.", "ORDER")],
+    "frame_order": Annotated[
+        str | None, _reading("If the frame counter runs back: restart or sort.", "ORDER")
+    ],
+}
 
 
 def pair(text: str, flag: str) -> tuple[str, str]:
@@ -58,10 +57,22 @@ def pair(text: str, flag: str) -> tuple[str, str]:
     return name.strip(), value.strip()
 
 
-def read_options(flags: dict[str, Any]) -> dict[str, Any]:
-    """The readers' keywords, from a command's arguments."""
-    names = ("scan_period", "decimal", "encoding", "date_order", "frame_order")
-    return {name: flags[name] for name in names} | {
-        f"{name}s": dict(pair(text, f"--{name}") for text in flags[name] or ())
-        for name in ("column", "unit")
-    }
+def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the reading flags. It gets them as `options`, the readers' keywords."""
+
+    @functools.wraps(command)
+    def with_flags(**given: Any) -> None:
+        options = {name: given.pop(name) for name in _READING}
+        for name in ("column", "unit"):
+            options[f"{name}s"] = dict(pair(text, f"--{name}") for text in options.pop(name) or ())
+        command(**given, options=options)
+
+    own = [each for name, each in signature(command).parameters.items() if name != "options"]
+    shared = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in _READING.items()
+    ]
+    # Typer reads both the signature and the annotations.
+    vars(with_flags)["__signature__"] = Signature(own + shared)
+    with_flags.__annotations__ = {each.name: each.annotation for each in own + shared}
+    return with_flags

@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -81,6 +81,7 @@ def simulate(
     say(f"next: fatrack track {output / 'detections.csv'} --config {output / 'config.toml'}{known}")
 
 
+@flags.reads_tables
 def evaluate(
     tracks: Annotated[Path, typer.Argument(metavar="TRACKS", help="A tracks.csv, or its folder.")],
     truth: Annotated[Path, typer.Argument(metavar="TRUTH", help="A row for each target and time.")],
@@ -99,16 +100,10 @@ def evaluate(
         Path | None,
         typer.Option("-o", "--output", metavar="FILE", help="Also write the scores as CSV."),
     ] = None,
-    column: flags.Columns = None,
-    unit: flags.Units = None,
-    scan_period: flags.ScanPeriod = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    date_order: flags.DateOrder = None,
-    frame_order: flags.FrameOrder = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Score tracks against the truth. The reading flags apply to TRUTH."""
-    options = flags.read_options(locals())
     import pandas as pd
 
     from fatrack.analysis.metrics import MEASURES

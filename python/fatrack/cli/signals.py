@@ -1,7 +1,7 @@
 """fatrack detect, fatrack spectrum"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -93,6 +93,7 @@ def detect(
     say(f"wrote {output} and {picture}")
 
 
+@flags.reads_tables
 def spectrum(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="One I/Q series.")],
     output: flags.Folder = Path("out-spectrum"),
@@ -103,16 +104,10 @@ def spectrum(
     window: Annotated[
         int | None, typer.Option(help="Samples fitted together. Chosen from the data unless given.")
     ] = None,
-    column: flags.Columns = None,
-    unit: flags.Units = None,
-    scan_period: flags.ScanPeriod = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    date_order: flags.DateOrder = None,
-    frame_order: flags.FrameOrder = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Find the lines, outliers and vibration of one I/Q series."""
-    options = flags.read_options(locals())
     from fatrack.analysis.drawing import hertz
     from fatrack.analysis.signals import draw_series
     from fatrack.io.results import line_table, png_bytes, spectrum_tables

@@ -37,6 +37,7 @@ def _papers(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="The paper's methods")
 
 
+@flags.reads_tables
 def track(
     file: Annotated[
         Path,
@@ -110,22 +111,17 @@ def track(
     feature_accel_std: Annotated[
         float | None, _papers("The process noise of augmented-nn-jpdaf.")
     ] = None,
-    column: flags.Columns = None,
-    unit: flags.Units = None,
-    scan_period: flags.ScanPeriod = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    date_order: flags.DateOrder = None,
-    frame_order: flags.FrameOrder = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Track a file of detections, or a live stream."""
-    given = dict(locals())
+    given = locals() | options
     from fatrack.io.detections import measured_by
     from fatrack.io.settings import config_from_flags, config_toml
     from fatrack.io.truth import read_initial
 
     settings = config_from_flags(config, given)
-    options = flags.read_options(given) | {"scan_period": settings.scan_period}
+    options = options | {"scan_period": settings.scan_period}
     known = None if initial is None else read_initial(initial)
     is_live = str(file) == "-"
     if accel_std is not None and isinstance(settings.motion, fatrack.Manoeuvring):
@@ -211,7 +207,7 @@ def _track_stream(
     tracker: fatrack.Tracker, options: dict[str, Any], *, keep: bool
 ) -> tuple[fatrack.Tracks, fatrack.Detections] | None:
     from fatrack.io.live import track_stream
-    from fatrack.io.options import ReadOptions
+    from fatrack.io.tables.options import ReadOptions
 
     source = cast(io.BufferedIOBase, sys.stdin.buffer)
     return track_stream(

@@ -1,1 +1,1 @@
-"""Files in, files out. One reader, `table.read_table`, serves detections, series and truth."""
+"""Files in, files out. The readers of detections, series and truth share `tables`."""

@@ -10,9 +10,9 @@ from fatrack._arrays import RealArray, check_type
 from fatrack._files import PathLike
 from fatrack._tables import build
 from fatrack.errors import InputError
-from fatrack.io.options import ReadOptions
-from fatrack.io.table import Table, frame_table, read_table
-from fatrack.io.times import read_times, stable_order
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.table import Table, frame_table, read_table
+from fatrack.io.tables.times import read_times, stable_order
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import Detections
 from fatrack.tracking.models import Polar

@@ -8,9 +8,9 @@ import numpy as np
 
 from fatrack.errors import InputError
 from fatrack.io.detections import measured_by
-from fatrack.io.options import ReadOptions
 from fatrack.io.results import csv_bytes
 from fatrack.io.stream import read_scans
+from fatrack.io.tables.options import ReadOptions
 from fatrack.tracking import frames
 from fatrack.tracking.detections import Detections
 from fatrack.tracking.models import Cartesian

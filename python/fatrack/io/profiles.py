@@ -6,9 +6,9 @@ from fatrack._arrays import RealArray, as_finite, check_number, check_positive
 from fatrack._files import PathLike, read_bytes
 from fatrack.detection.profiles import Profiles
 from fatrack.errors import InputError
-from fatrack.io.arrays import Arrays, named_arrays, unpacked
-from fatrack.io.headers import UNITS, interpret, listing
-from fatrack.io.table import naming
+from fatrack.io.tables.arrays import Arrays, named_arrays, unpacked
+from fatrack.io.tables.headers import UNITS, interpret, listing
+from fatrack.io.tables.table import naming
 
 
 def read_profiles(

@@ -9,9 +9,9 @@ from fatrack._arrays import MISSING, ComplexArray, RealArray
 from fatrack._files import PathLike
 from fatrack._tables import build
 from fatrack.errors import InputError
-from fatrack.io.options import ReadOptions
-from fatrack.io.table import Table, read_table
-from fatrack.io.times import has_times, read_times
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.table import Table, read_table
+from fatrack.io.tables.times import has_times, read_times
 from fatrack.spectral.spectrum import MAX_SAMPLES
 from fatrack.tracking.clock import estimate_period, is_irregular
 

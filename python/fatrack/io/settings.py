@@ -13,9 +13,9 @@ import tomli_w
 from fatrack._arrays import check_positive, check_type
 from fatrack._files import PathLike, parsing, read_bytes
 from fatrack.errors import InputError
-from fatrack.io.options import ReadOptions
-from fatrack.io.table import naming
-from fatrack.io.text import decode
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.table import naming
+from fatrack.io.tables.text import decode
 from fatrack.tracking.config import Config
 from fatrack.tracking.models import Cartesian, ConstantAcceleration, ConstantVelocity, Manoeuvring
 

@@ -13,12 +13,12 @@ import numpy as np
 
 from fatrack._arrays import ComplexArray, RealArray
 from fatrack.errors import InputError
-from fatrack.io import text
 from fatrack.io.detections import from_table
-from fatrack.io.dialect import HEAD_LINES, Dialect, find_dialect, is_row, split_cells
-from fatrack.io.options import ReadOptions
-from fatrack.io.table import Table, naming, text_table
-from fatrack.io.times import read_times
+from fatrack.io.tables import text
+from fatrack.io.tables.dialect import HEAD_LINES, Dialect, find_dialect, is_row, split_cells
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.table import Table, naming, text_table
+from fatrack.io.tables.times import read_times
 
 _LONGEST_LINE = 1_000_000
 # Time, positions, features, and the names of the positions' columns.

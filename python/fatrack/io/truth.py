@@ -14,10 +14,10 @@ from fatrack._tables import build
 from fatrack.analysis.truth import Path, Truth
 from fatrack.errors import InputError
 from fatrack.io.detections import position_roles, read_positions
-from fatrack.io.headers import COVARIANCE_PREFIX
-from fatrack.io.options import ReadOptions
-from fatrack.io.table import Table, naming, read_table
-from fatrack.io.times import read_times
+from fatrack.io.tables.headers import COVARIANCE_PREFIX
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.table import Table, naming, read_table
+from fatrack.io.tables.times import read_times
 from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.layout import state_names
 

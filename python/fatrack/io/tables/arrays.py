@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from fatrack._files import MAX_UNPACKED, check_unpacked_size, load_array, load_arrays, parsing
 from fatrack.errors import InputError
-from fatrack.io.dialect import MAX_COLUMNS
-from fatrack.io.headers import interpret
+from fatrack.io.tables.dialect import MAX_COLUMNS
+from fatrack.io.tables.headers import interpret
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
 _MATLAB_SECONDS = 120

@@ -7,10 +7,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from fatrack.errors import InputError
-from fatrack.io.headers import ALL_UNITS, interpret, plain
-from fatrack.io.numbers import BLANKS
-from fatrack.io.options import ReadOptions
-from fatrack.io.text import HEAD_BYTES
+from fatrack.io.tables.headers import ALL_UNITS, interpret, plain
+from fatrack.io.tables.numbers import BLANKS
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.text import HEAD_BYTES
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 HEAD_LINES = 200

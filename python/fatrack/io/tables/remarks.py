@@ -6,9 +6,9 @@ from collections.abc import Collection
 import numpy as np
 
 from fatrack._arrays import IntArray
-from fatrack.io.dialect import HEAD_LINES, Dialect, is_data, split_cells
-from fatrack.io.numbers import BLANKS
-from fatrack.io.text import tidy
+from fatrack.io.tables.dialect import HEAD_LINES, Dialect, is_data, split_cells
+from fatrack.io.tables.numbers import BLANKS
+from fatrack.io.tables.text import tidy
 
 # A spreadsheet's errors, such as #DIV/0!, start with # too.
 _COMMENT = re.compile(r'(?m)^[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t|"])|%|//).*$')

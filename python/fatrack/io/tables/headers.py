@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fatrack.errors import InputError
-from fatrack.io.options import ReadOptions
+from fatrack.io.tables.options import ReadOptions
 
 _ALIASES = {
     "time": (

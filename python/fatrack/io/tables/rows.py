@@ -17,11 +17,11 @@ import pandas as pd
 from fatrack._arrays import IntArray, thread_count
 from fatrack._native import core
 from fatrack.errors import InputError
-from fatrack.io.dialect import MAX_COLUMNS, Dialect, is_row, split_cells
-from fatrack.io.headers import COVARIANCE_PREFIX, assign_roles
-from fatrack.io.numbers import BLANKS, decimal_mark
-from fatrack.io.options import ReadOptions
-from fatrack.io.remarks import Remarks
+from fatrack.io.tables.dialect import MAX_COLUMNS, Dialect, is_row, split_cells
+from fatrack.io.tables.headers import COVARIANCE_PREFIX, assign_roles
+from fatrack.io.tables.numbers import BLANKS, decimal_mark
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.remarks import Remarks
 
 # Before 3.1, pandas's quick parser can be wrong in a number's last digits.
 _IS_OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)

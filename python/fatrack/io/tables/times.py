@@ -5,8 +5,8 @@ import pandas as pd
 
 from fatrack._arrays import IntArray, RealArray
 from fatrack.errors import InputError
-from fatrack.io.stamps import has_stamps, read_stamps
-from fatrack.io.table import Table
+from fatrack.io.tables.stamps import has_stamps, read_stamps
+from fatrack.io.tables.table import Table
 
 
 def has_times(table: Table) -> bool:

@@ -4,7 +4,7 @@ import codecs
 import re
 
 from fatrack.errors import InputError
-from fatrack.io.options import ReadOptions
+from fatrack.io.tables.options import ReadOptions
 
 HEAD_BYTES = 1_000_000
 _BYTE_ORDER_MARKS = (

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fatrack._arrays import BoolArray, IntArray, RealArray
-from fatrack.io.table import Table
+from fatrack.io.tables.table import Table
 
 DAY = 86400
 _ZONE = r"(?i)\d\s*(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"

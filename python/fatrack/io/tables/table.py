@@ -12,10 +12,10 @@ import pandas as pd
 from fatrack._arrays import LARGEST, MISSING, BoolArray, ComplexArray, IntArray, RealArray, exceeds
 from fatrack._files import PathLike, read_bytes
 from fatrack.errors import InputError
-from fatrack.io import arrays, numbers, rows, text
-from fatrack.io.dialect import Dialect, split_header
-from fatrack.io.headers import DECIBELS, UNITS, assign_roles, interpret, listing, plain
-from fatrack.io.options import ReadOptions
+from fatrack.io.tables import arrays, numbers, rows, text
+from fatrack.io.tables.dialect import Dialect, split_header
+from fatrack.io.tables.headers import DECIBELS, UNITS, assign_roles, interpret, listing, plain
+from fatrack.io.tables.options import ReadOptions
 
 
 class Table:

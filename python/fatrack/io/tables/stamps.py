@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from fatrack._arrays import RealArray, exceeds
-from fatrack.io import numbers
-from fatrack.io.dates import DAY, read_dates, stamp_seconds
-from fatrack.io.headers import CALENDAR_ROLES
-from fatrack.io.table import Table
+from fatrack.io.tables import numbers
+from fatrack.io.tables.dates import DAY, read_dates, stamp_seconds
+from fatrack.io.tables.headers import CALENDAR_ROLES
+from fatrack.io.tables.table import Table
 
 # As seconds since 1970 this is the year 5138; as milliseconds, 1973.
 _NOT_SECONDS = 1e11

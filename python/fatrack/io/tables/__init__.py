@@ -1,0 +1,1 @@
+"""Any supported file as columns with roles. `table.read_table` is the way in."""
