@@ -191,6 +191,23 @@ void Associator::marginalise(Graph& graph) {
   for_each_cluster(graph, [&](std::span<const int> rows) { propagate(graph, rows); });
 }
 
+double Associator::log_partition(const Graph& graph, std::span<const double> weights) const {
+  const auto entropy = [](double p) { return p > 0 ? -p * std::log(p) : 0; };
+  double sum = 0;
+  for (Index e = 0; e < std::ssize(graph.edges); ++e) {
+    if (const double p = graph.edges[e].probability; p > 0) {
+      sum += (p * std::log(std::min(weights[e], 1e300))) + entropy(p) - entropy(1 - p);
+    }
+  }
+  for (Index m = 0; m < graph.rows(); ++m) {
+    sum += entropy(1 - hit_probability(graph.row(m)));
+  }
+  for (Index k = 0; k < graph.detections; ++k) {
+    sum += entropy(unclaimed(k));
+  }
+  return sum;
+}
+
 // Williams and Lau's messages, track by track: a track tells a detection
 // mu = w / (1 + its other w nu), and a detection answers nu = 1 / (1 + its other mu).
 void Associator::propagate(Graph& graph, std::span<const int> rows) {

@@ -15,6 +15,9 @@ class Associator {
   // JPDA's marginals by loopy belief propagation. An edge's weight is its likelihood over that of
   // the track being missed and the detection being clutter.
   void marginalise(Graph& graph);
+  // Bethe's estimate of the log of the summed weights of all joint hypotheses. `weights` are the
+  // edges' as they were before `marginalise`.
+  [[nodiscard]] double log_partition(const Graph& graph, std::span<const double> weights) const;
   // After that, the probability that no row has this detection.
   [[nodiscard]] double unclaimed(Index detection) const { return 1 / column_totals_[detection]; }
 

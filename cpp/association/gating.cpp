@@ -7,9 +7,23 @@ namespace fatrack::tracking {
 void gate(const Scan& scan, const Kalman& kalman, const Expectation& expected, double limit,
           std::vector<Edge>& edges) {
   const Index before = std::ssize(edges);
-  scan.search(expected.mean, expected.variance, limit, [&](std::span<const int> candidates) {
-    kalman.gate(expected, scan.positions(), candidates, limit, edges);
-  });
+  const auto visit = [&](std::span<const int> candidates) {
+    kalman.gate(expected, scan.sightings(), candidates, limit, edges);
+  };
+  if (const Detail* extreme = scan.extreme()) {
+    // The box must hold the gates at both ends of the scan.
+    Expectation early;
+    kalman.expect(expected, *extreme, early);
+    MeasurementVector reach{};
+    for (int axis = 0; axis < std::min<Index>(std::ssize(scan.position(0)), 2); ++axis) {
+      reach[axis] =
+          square(std::abs(early.mean[axis] - expected.mean[axis]) +
+                 std::sqrt(limit * std::max(early.variance[axis], expected.variance[axis])));
+    }
+    scan.search(expected.mean, reach, 1, visit);
+  } else {
+    scan.search(expected.mean, expected.variance, limit, visit);
+  }
   keep_nearest(edges, before, kMaxGated);
 }
 

@@ -11,13 +11,26 @@ namespace {
 
 using Keyed = std::pair<double, int>;
 
+Detail unpack(std::span<const double> values) {
+  Detail detail{.lag = values[0]};
+  std::ranges::copy(values.subspan(1, 3), detail.shift.begin());
+  std::ranges::copy(values.subspan(4, kMaxMeasurement), detail.deviation.begin());
+  return detail;
+}
+
 }  // namespace
 
-void Scan::fill(const Sensor& sensor, std::span<const double> positions,
-                std::span<const Complex> features, std::int64_t first_row, int threads) {
-  const Index width = width_ = sensor.size();
-  const Index count = std::ssize(positions) / width;
-  const auto sample = [&](int k) { return is_present(features[k]) ? features[k] : kMissing; };
+void Scan::fill(const Sensor& model, const Rows& given, int threads) {
+  const Index width = width_ = model.size();
+  Index count = rows_given_ = std::ssize(given.positions) / given.width;
+  const bool wraps = model.wraps(0);
+  const auto value_of = [&](int k, Index axis) {
+    const double value = given.positions[(k * given.width) + axis];
+    return wraps && axis == 0 ? wrap_angle(value) : value;
+  };
+  const auto sample = [&](int k) {
+    return !given.features.empty() && is_present(given.features[k]) ? given.features[k] : kMissing;
+  };
   const auto feature_key = [&](int k) {
     const Complex value = sample(k);
     return is_present(value) ? std::tuple(value.real(), value.imag(), k)
@@ -25,42 +38,73 @@ void Scan::fill(const Sensor& sensor, std::span<const double> positions,
   };
   std::vector<Keyed> sorted(count);
   for (int k = 0; k < count; ++k) {
-    sorted[k] = {positions[k * width], k};
+    sorted[k] = {value_of(k, 0), k};
   }
   sort_by_key(sorted, [&](const Keyed& a, const Keyed& b) {
     if (a.first != b.first) {
       return a.first < b.first;
     }
     for (Index axis = 1; axis < width; ++axis) {
-      if (positions[(a.second * width) + axis] != positions[(b.second * width) + axis]) {
-        return positions[(a.second * width) + axis] < positions[(b.second * width) + axis];
+      if (value_of(a.second, axis) != value_of(b.second, axis)) {
+        return value_of(a.second, axis) < value_of(b.second, axis);
       }
     }
     return feature_key(a.second) < feature_key(b.second);
   });
+  if (!given.may_repeat) {
+    const auto repeats = std::ranges::unique(sorted, [&](const Keyed& a, const Keyed& b) {
+      const auto agree = [&](std::span<const double> table, Index length) {
+        return table.empty() || std::ranges::equal(table.subspan(a.second * length, length),
+                                                   table.subspan(b.second * length, length));
+      };
+      const Complex one = sample(a.second);
+      return a.first == b.first && agree(given.positions, given.width) &&
+             agree(given.details, kDetailLength) &&
+             (is_present(one) ? one == sample(b.second) : !is_present(sample(b.second)));
+    });
+    count -= std::ssize(repeats);
+    sorted.resize(count);
+  }
   positions_.resize(count * width);
   features_.resize(count);
   rows_.resize(count);
   for (Index k = 0; k < count; ++k) {
     for (Index axis = 0; axis < width; ++axis) {
-      positions_[(k * width) + axis] = positions[(sorted[k].second * width) + axis];
+      positions_[(k * width) + axis] = value_of(sorted[k].second, axis);
     }
     features_[k] = sample(sorted[k].second);
-    rows_[k] = first_row + sorted[k].second;
+    rows_[k] =
+        given.numbers.empty() ? given.first + sorted[k].second : given.numbers[sorted[k].second];
   }
-  index(sensor, threads);
+  details_.clear();
+  if (std::ranges::any_of(given.details, [](double value) { return value != 0; })) {
+    for (const Keyed& item : sorted) {
+      details_.push_back(unpack(given.details.subspan(Index{item.second} * kDetailLength)));
+    }
+  }
+  index(model, threads);
 }
 
-void Scan::index(const Sensor& sensor, int threads) {
+void Scan::index(const Sensor& model, int threads) {
   constexpr Index kWorthAThread = 512;
   constexpr Index kWorthStrips = 64;
   const Index width = width_;
-  second_wraps_ = sensor.wraps(1);
+  first_wraps_ = model.wraps(0);
+  second_wraps_ = model.wraps(1);
+  if (!details_.empty()) {
+    extreme_ = *std::ranges::min_element(details_, {}, &Detail::lag);
+    for (const Detail& detail : details_) {
+      for (int axis = 0; axis < width; ++axis) {
+        extreme_.deviation[axis] =
+            std::max({extreme_.deviation[axis], detail.deviation[axis], model.deviation(axis)});
+      }
+    }
+  }
   const Index count = size();
   order_.resize(count);
   std::iota(order_.begin(), order_.end(), 0);
   second_.clear();
-  const bool strips = width > 1 && count > kWorthStrips;
+  const bool strips = width > 1 && model.folded_axis() != 1 && count > kWorthStrips;
   strip_ = strips ? static_cast<Index>(1.5 * std::sqrt(static_cast<double>(count))) : 1;
   const auto second_of = [&](int k) {
     const double value = positions_[(k * width) + 1];
@@ -101,13 +145,14 @@ void Scan::prefetch() const {
   whole(positions_);
 }
 
-void Scan::archive(Archive& archive, const Sensor& sensor) {
+void Scan::archive(Archive& archive, const Sensor& model) {
   archive.number("time", time);
   archive.number("period", period, 1e-300);
+  archive.number("pace", pace, 1e-300);
   archive.number("is_silent", is_silent, 0, 1);
   archive.size("size", rows_, "row");
   archive.check(size() <= kMaxDetections);
-  width_ = sensor.size();
+  width_ = model.size();
   positions_.resize(size() * width_);
   features_.resize(size());
   for (Index k = 0; k < size(); ++k) {
@@ -117,8 +162,19 @@ void Scan::archive(Archive& archive, const Sensor& sensor) {
   for (double& value : positions_) {
     archive.number("position", value);
   }
+  archive.size("detail_count", details_, "lag");
+  archive.check(details_.empty() || std::ssize(details_) == size());
+  for (Detail& detail : details_) {
+    archive.number("lag", detail.lag);
+    for (double& value : detail.shift) {
+      archive.number("shift", value);
+    }
+    for (double& value : detail.deviation) {
+      archive.number("deviation", value, 0);
+    }
+  }
   if (archive.is_reading()) {
-    index(sensor, 1);
+    index(model, 1);
   }
 }
 

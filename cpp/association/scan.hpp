@@ -16,19 +16,37 @@ inline constexpr Index kMaxDetections = 100000;
 class Scan {
  public:
   double time = 0;
-  double period = 1;       // the sensor's usual time from one scan to the next
+  double period = 1;  // the sensor's usual time from one scan to the next
+  double pace = 1;    // the same for the scene: the shortest period of a sensor that locates
+  int sensor = 0;
+  Pose pose;
   bool is_silent = false;  // the sensor may not have looked, so a miss is no evidence
 
-  // The detections are the caller's rows from `first_row` on.
-  void fill(const Sensor& sensor, std::span<const double> positions,
-            std::span<const Complex> features, std::int64_t first_row, int threads);
-  void archive(Archive& archive, const Sensor& sensor);
+  struct Rows {
+    std::span<const double> positions;
+    Index width = 0;  // of a row there, which may have more than the sensor measures
+    std::span<const Complex> features{};
+    std::span<const double> details{};        // packed, or none
+    std::span<const std::int64_t> numbers{};  // the caller's; if none, from `first` on
+    std::int64_t first = 0;
+    bool may_repeat = true;  // if not, a row that was logged twice counts once
+  };
+  void fill(const Sensor& model, const Rows& given, int threads);
+  // The sensor and the pose are the owner's to archive.
+  void archive(Archive& archive, const Sensor& model);
 
   [[nodiscard]] Index size() const { return std::ssize(rows_); }
+  [[nodiscard]] Index rows_given() const { return rows_given_; }
   [[nodiscard]] std::span<const double> positions() const { return positions_; }
   [[nodiscard]] Measurement position(Index k) const {
     return positions().subspan(k * width_, width_);
   }
+  [[nodiscard]] Sightings sightings() const { return {positions_, details_}; }
+  [[nodiscard]] Sighting sighting(Index k) const {
+    return {position(k), details_.empty() ? nullptr : &details_[k]};
+  }
+  // The earliest detection's lag and shift, with the largest noise of any. None without details.
+  [[nodiscard]] const Detail* extreme() const { return details_.empty() ? nullptr : &extreme_; }
   [[nodiscard]] Complex feature(Index k) const { return features_[k]; }
   [[nodiscard]] std::int64_t row(Index k) const { return rows_[k]; }
 
@@ -49,6 +67,10 @@ class Scan {
       }
     };
     const double reach = half_width(0);
+    if (first_wraps_ && !(std::abs(centre[0]) + reach < kPi)) {
+      offer(0, size());
+      return;
+    }
     const Index begin = count_below<double>(first_, centre[0] - reach);
     Index end = begin;
     while (end < std::ssize(first_) && first_[end] <= centre[0] + reach) {
@@ -76,18 +98,22 @@ class Scan {
   }
 
  private:
-  void index(const Sensor& sensor, int threads);
+  void index(const Sensor& model, int threads);
 
   Index width_ = 1;
+  Index rows_given_ = 0;
   std::vector<double> positions_;
   std::vector<Complex> features_;
   std::vector<std::int64_t> rows_;
+  std::vector<Detail> details_;
+  Detail extreme_;
 
   // The index: detections in strips along the first component, each sorted along the second.
   std::vector<int> order_;
   std::vector<double> first_;
   std::vector<double> second_;
   Index strip_ = 1;
+  bool first_wraps_ = false;
   bool second_wraps_ = false;
 };
 

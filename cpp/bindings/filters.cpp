@@ -2,7 +2,7 @@
 #include <algorithm>
 
 #include "bindings/options.hpp"
-#include "estimation/imm.hpp"
+#include "estimation/path_score.hpp"
 
 namespace fatrack::bindings {
 namespace {
@@ -27,7 +27,7 @@ Array<double> step_imm(py::handle motion, py::handle sensor, py::handle state_in
   filter.motion().transition(to_number<double>(seconds, "seconds"), 1, step);
   filter.predict(step, {before.data(), shape}, state);
   filter.expect(state, expected);
-  filter.update(expected, view(positions), edges, state);
+  filter.update(expected, {view(positions)}, edges, state);
   return after;
 }
 
@@ -66,8 +66,11 @@ Array<double> map_clutter(py::handle motion, py::handle sensor_in, py::handle st
   for (Index k = 0; k + 1 < starts.size(); ++k) {
     const Index count = starts.at(k + 1) - starts.at(k);
     tracking::Scan scan;
-    scan.fill(*sensor, view(positions).subspan(starts.at(k) * width, count * width),
-              std::vector<Complex>(count), starts.at(k), 1);
+    scan.fill(*sensor,
+              {.positions = view(positions).subspan(starts.at(k) * width, count * width),
+               .width = width,
+               .first = starts.at(k)},
+              1);
     std::vector<double> density(count);
     map.estimate(scan, 1, density);
     for (Index place = 0; place < count; ++place) {
@@ -78,9 +81,31 @@ Array<double> map_clutter(py::handle motion, py::handle sensor_in, py::handle st
   return densities;
 }
 
+// Each sighting's log density given those before it on its path, and its normalised innovation
+// squared. NaN for the first of a path.
+py::tuple score_paths(py::handle motion, py::handle sensor, py::handle starts_in,
+                      py::handle times_in, py::handle positions_in, py::handle period_in,
+                      py::handle speed_in) {
+  const tracking::Imm filter(to_motion_options(motion), to_sensor_options(sensor));
+  const auto starts = to_array<std::int64_t>(starts_in, "starts", {kAny});
+  const auto times = to_array<double>(times_in, "times", {kAny});
+  const auto positions =
+      to_array<double>(positions_in, "position", {times.size(), filter.sensor().size()});
+  require(starts.size() > 0 && starts.at(0) == 0 && view(starts).back() == times.size() &&
+              std::ranges::is_sorted(view(starts)),
+          "starts must rise from 0 to the number of detections");
+  Array<double> densities(times.size());
+  Array<double> distances(times.size());
+  tracking::score_paths(
+      filter, {view(starts), view(times), view(positions)}, to_number<double>(period_in, "period"),
+      to_number<double>(speed_in, "speed"), mutable_view(densities), mutable_view(distances));
+  return py::make_tuple(densities, distances);
+}
+
 }  // namespace
 
 void bind_filters(py::module_& module) {
+  module.def("score_paths", score_paths);
   module.def("step_imm", step_imm);
   module.def("step_existence", step_existence);
   module.def("map_clutter", map_clutter);

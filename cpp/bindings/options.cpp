@@ -59,6 +59,7 @@ tracking::MotionOptions to_motion_options(py::handle table) {
   tracking::MotionOptions options;
   given.read("state_size", options.state_size);
   given.read("order", options.order);
+  given.read("is_continuous", options.is_continuous);
   given.read("drive_std", options.drive_std);
   given.read("transition", options.transition);
   given.read("process_noise", options.process_noise);
@@ -72,11 +73,25 @@ tracking::SensorOptions to_sensor_options(py::handle table) {
   using enum tracking::SensorKind;
   const Table given(table);
   tracking::SensorOptions options;
-  given.choose("kind", options.kind, {{"linear", kLinear}, {"polar", kPolar}});
+  given.choose("kind", options.kind,
+               {{"linear", kLinear},
+                {"cartesian", kCartesian},
+                {"polar", kPolar},
+                {"range", kRange},
+                {"bearing", kBearing}});
   given.read("size", options.size);
   given.read("noise", options.noise);
   given.read("observation", options.observation);
   given.read("inverse", options.inverse);
+  given.read("has_rate", options.has_rate);
+  given.read("max_range_rate", options.max_range_rate);
+  given.read("max_range", options.max_range);
+  given.read("field_of_view", options.field_of_view);
+  given.read("heading", options.pose.heading);
+  std::vector<double> position(3);
+  given.read("position", position);
+  require(tracking::is_matrix(position, 3, 1), "a sensor's position has 3 finite coordinates");
+  std::ranges::copy(position, options.pose.position.begin());
   return options;
 }
 
@@ -86,7 +101,13 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
   const Table all(tables);
   tracking::TrackerOptions options;
   options.motion = to_motion_options(all["motion"]);
-  options.sensor = to_sensor_options(all["sensor"]);
+  require(all["sensors"] && py::isinstance<py::list>(all["sensors"]), "sensors must be a list");
+  for (const py::handle sensor : all["sensors"]) {
+    options.channels.push_back({to_sensor_options(sensor)});
+    Table(sensor).read("detection_probability", options.channels.back().detection_probability);
+  }
+  all.read("extent", options.extent);
+  all.read("sums_likelihood", options.sums_likelihood);
   all.read("threads", options.threads);
 
   const Table association(all["association"]);
@@ -104,7 +125,6 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
   feature.read("noise_std", options.feature.noise_std);
 
   Table(all["background"]).read("clutter_density", options.background.clutter_density);
-  Table(all["population"]).read("detection_probability", options.population.detection_probability);
   Table(all["initiator"]).read("max_speed", options.initiator.max_speed);
 
   const Table life_cycle(all["life_cycle"]);

@@ -12,6 +12,21 @@ using namespace py::literals;
 using tracking::Piece;
 using tracking::Report;
 
+// An array, or none for None.
+template <class Value>
+struct Optional {
+  Optional(py::handle object, const char* name, std::initializer_list<Index> shape) {
+    if (!object.is_none()) {
+      const auto array = to_array<Value>(object, name, shape);
+      values = view(array);
+      owner = array;
+    }
+  }
+
+  py::object owner;
+  std::span<const Value> values;
+};
+
 // Mixtures as their means and covariances.
 class Moments {
  public:
@@ -42,10 +57,35 @@ class Moments {
   double* covariance_values_;
 };
 
+// Each state's extent and returns a scan, and pairs of a state's place and one of its input rows.
+void add_clouds(const Report& report, Index count, Index axes, py::dict& table) {
+  Array<double> extents({count, axes, axes});
+  Array<double> returns(count);
+  std::vector<std::int64_t> members;
+  std::ranges::fill(mutable_view(extents), kNaN);
+  Index place = 0;
+  for (const Piece& piece : report) {
+    for (const Piece::Entry& entry : piece.entries) {
+      returns.mutable_at(place) = entry.cloud ? entry.cloud->rate() : kNaN;
+      for (Index k = 0; entry.cloud && k < axes * axes; ++k) {
+        extents.mutable_at(place, k / axes, k % axes) =
+            entry.cloud->extent[(3 * (k / axes)) + (k % axes)];
+      }
+      for (size_t k = 0; entry.cloud && k < entry.cloud->rows.size(); ++k) {
+        members.insert(members.end(), {place, entry.cloud->rows[k]});
+      }
+      ++place;
+    }
+  }
+  table["extent"] = extents;
+  table["returns"] = returns;
+  table["members"] = Array<std::int64_t>({std::ssize(members) / 2, Index{2}}, members.data());
+}
+
 // Grouped by track, in order of id. Each track's rows begin at its entry of "starts".
 py::dict to_table(Report report, const tracking::Context& context) {
   constexpr Index kWorthAThread = 512;
-  const tracking::MixtureShape shape = context.filter.shape();
+  const tracking::MixtureShape shape = context.shape;
   std::erase_if(report, [](const Piece& piece) { return piece.entries.empty(); });
   std::ranges::stable_sort(report, {}, &Piece::id);
   py::list ids;
@@ -66,6 +106,8 @@ py::dict to_table(Report report, const tracking::Context& context) {
   Array<double> doppler(count);
   Array<double> ranges(count);
   Array<std::int64_t> rows(count);
+  Array<std::int64_t> sensors(count);
+  Array<double> sites({count, Index{3}});
   Array<Complex> features(count);
   Array<Complex> samples(count);
   Array<bool> used(count);
@@ -85,17 +127,23 @@ py::dict to_table(Report report, const tracking::Context& context) {
                      doppler.mutable_data()[row] = entry.doppler;
                      ranges.mutable_data()[row] = entry.range;
                      rows.mutable_data()[row] = entry.row;
+                     sensors.mutable_data()[row] = entry.sensor;
+                     std::ranges::copy(entry.site, sites.mutable_data() + (3 * row));
                      features.mutable_data()[row] = entry.feature;
                      samples.mutable_data()[row] = entry.sample;
                      used.mutable_data()[row++] = entry.feature_used;
                    }
                  }
                });
-  return py::dict("ids"_a = ids, "starts"_a = starts, "time"_a = times, "mean"_a = moments.means,
-                  "covariance"_a = moments.covariances, "detection"_a = rows,
-                  "feature"_a = features, "sample"_a = samples, "feature_used"_a = used,
-                  "existence"_a = existence, "doppler"_a = doppler, "range"_a = ranges,
-                  "mixture"_a = mixtures);
+  py::dict table("ids"_a = ids, "starts"_a = starts, "time"_a = times, "mean"_a = moments.means,
+                 "covariance"_a = moments.covariances, "detection"_a = rows, "feature"_a = features,
+                 "sample"_a = samples, "feature_used"_a = used, "existence"_a = existence,
+                 "doppler"_a = doppler, "range"_a = ranges, "mixture"_a = mixtures,
+                 "sensor"_a = sensors, "site"_a = sites);
+  if (context.has_clouds()) {
+    add_clouds(report, count, context.motion.axes(), table);
+  }
+  return table;
 }
 
 class Engine {
@@ -104,24 +152,32 @@ class Engine {
       : engine_(std::make_unique<tracking::Engine>(to_tracker_options(options))) {}
 
   void set_known_tracks(py::handle means_in, py::handle covariances_in) {
-    const Index size = context().filter.shape().size;
+    const Index size = context().shape.size;
     const auto means = to_array<double>(means_in, "mean", {kAny, size});
     const auto covariances =
         to_array<double>(covariances_in, "covariance", {means.shape(0), size, size});
     engine_->set_known_tracks(view(means), view(covariances));
   }
 
-  void add_scans(py::handle times_in, py::handle starts_in, py::handle positions_in,
-                 py::handle features_in, py::handle inferred_in, py::handle period) {
-    const Index width = context().filter.sensor().size();
-    const auto times = to_array<double>(times_in, "times", {kAny});
-    const auto starts = to_array<std::int64_t>(starts_in, "starts", {times.size() + 1});
-    const auto positions = to_array<double>(positions_in, "position", {kAny, width});
-    const auto features = to_array<Complex>(features_in, "feature", {positions.shape(0)});
-    const auto inferred = to_array<bool>(inferred_in, "is_inferred", {times.size()});
-    const tracking::ScanBatch batch{view(times),     view(starts),
-                                    view(positions), view(features),
-                                    view(inferred),  to_number<double>(period, "period")};
+  // `scans` is a sequence: see Scans in tracking/scans.py. The last four of it may be None.
+  void add_scans(const py::tuple& scans, py::handle pace) {
+    require(scans.size() == 10, "scans must hold ten arrays");
+    const auto times = to_array<double>(scans[0], "times", {kAny});
+    const Index count = times.size();
+    const auto starts = to_array<std::int64_t>(scans[1], "starts", {count + 1});
+    const auto positions = to_array<double>(scans[2], "position", {kAny, kAny});
+    const auto features = to_array<Complex>(scans[3], "feature", {positions.shape(0)});
+    const auto inferred = to_array<bool>(scans[4], "is_inferred", {count});
+    const auto periods = to_array<double>(scans[5], "period", {count});
+    const Optional<std::int64_t> sensors(scans[6], "sensor", {count});
+    const Optional<double> poses(scans[7], "pose", {count, tracking::ScanBatch::kPoseLength});
+    const Optional<double> details(scans[8], "detail", {features.size(), tracking::kDetailLength});
+    const Optional<std::int64_t> rows(scans[9], "row", {features.size()});
+    require(positions.shape(1) > 0, "position must have a column");
+    const tracking::ScanBatch batch{
+        view(times),    view(starts),   view(positions), positions.shape(1),
+        view(features), view(inferred), view(periods),   to_number<double>(pace, "pace"),
+        sensors.values, poses.values,   details.values,  rows.values};
     require(batch.starts.front() >= 0 && batch.starts.back() <= features.size() &&
                 std::ranges::is_sorted(batch.starts),
             "starts must rise, and stay within the detections");
@@ -179,9 +235,10 @@ class Engine {
   [[nodiscard]] py::dict status() const {
     const tracking::TrackStore& store = context().store;
     return py::dict("scans"_a = store.end_scan(), "rows"_a = store.rows_taken_in(),
-                    "ids_given"_a = store.ids_given(), "samples"_a = context().environment.samples,
-                    "coherence"_a = context().environment.most_evidence,
-                    "clutter_density"_a = context().environment.background.mean_density());
+                    "ids_given"_a = store.ids_given(), "samples"_a = context().samples_taken,
+                    "log_likelihood"_a = context().log_likelihood,
+                    "coherence"_a = context().most_evidence,
+                    "clutter_density"_a = context().channels[0].background.mean_density());
   }
 
   [[nodiscard]] py::dict save() {

@@ -5,8 +5,7 @@
 namespace fatrack::tracking {
 
 TargetRates Population::rates(const Scan& scan, double seconds) const {
-  const double lifetime =
-      (seconds_alive_ + (options_.periods_a_death * scan.period)) / (deaths_ + 1);
+  const double lifetime = (seconds_alive_ + (options_.periods_a_death * scan.pace)) / (deaths_ + 1);
   const double trials = options_.detection_trials;
   return {
       .survival = std::exp(-seconds / lifetime),
@@ -44,8 +43,9 @@ double Population::coherent_share() const {
 }
 
 void Population::count_scan(double unclaimed, double seconds_alive) {
-  for (double* count : {&unclaimed_, &births_, &seconds_alive_, &deaths_, &hits_, &misses_,
-                        &outliers_, &samples_, &coherent_, &hidings_, &scans_hidden_}) {
+  for (double* count :
+       {&unclaimed_, &births_, &seconds_alive_, &deaths_, &hits_, &misses_, &outliers_, &clouds_,
+        &returns_, &samples_, &coherent_, &hidings_, &scans_hidden_}) {
     *count *= 1 - (1 / options_.memory);
   }
   unclaimed_ += unclaimed;
@@ -67,6 +67,8 @@ void Population::archive(Archive& archive) {
   archive.number("hits", hits_, 0);
   archive.number("misses", misses_, 0);
   archive.number("outliers", outliers_, 0);
+  archive.number("clouds", clouds_, 0);
+  archive.number("returns", returns_, 0);
   archive.number("samples", samples_, 0);
   archive.number("coherent", coherent_, 0);
   archive.number("hidings", hidings_, 0);

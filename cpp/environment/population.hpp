@@ -37,6 +37,12 @@ class Population {
   // Of the tracks' samples, the share that is coherent.
   [[nodiscard]] double coherent_share() const;
 
+  // The returns a scan of a target with an extent. Until some are seen, this many.
+  [[nodiscard]] double returns(double guess) const { return (returns_ + guess) / (clouds_ + 1); }
+  void count_cloud(double returns) {
+    clouds_ += 1;
+    returns_ += returns;
+  }
   void count_sample(double coherent) {
     samples_ += 1;
     coherent_ += coherent;
@@ -60,6 +66,8 @@ class Population {
   double hits_ = 0;
   double misses_ = 0;
   double outliers_ = 0;
+  double clouds_ = 0;
+  double returns_ = 0;
   double samples_ = 0;
   double coherent_ = 0;
   double hidings_ = 0;

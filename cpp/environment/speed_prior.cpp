@@ -34,8 +34,8 @@ double student_peak(int axes) {
 
 }  // namespace
 
-SpeedPrior::SpeedPrior(double max_speed, const Sensor& sensor)
-    : max_speed_(max_speed), deviation_(sensor.deviation(0)) {}
+SpeedPrior::SpeedPrior(double max_speed, double deviation)
+    : max_speed_(max_speed), deviation_(deviation) {}
 
 void SpeedPrior::set_period(double period) {
   if (period_ == 0) {

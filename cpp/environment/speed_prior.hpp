@@ -15,7 +15,7 @@ using PerSpeed = std::array<double, kSpeedClasses>;
 class SpeedPrior {
  public:
   // A `max_speed` that is not NaN gives one Gaussian, for good.
-  SpeedPrior(double max_speed, const Sensor& sensor);
+  SpeedPrior(double max_speed, double deviation);
 
   // The classes are multiples of the sensor's noise a scan, so units have no effect.
   void set_period(double period);

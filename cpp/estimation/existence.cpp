@@ -34,17 +34,20 @@ void Presence::predict_tentative(const TargetRates& rates) {
 
 void Presence::update(const TargetRates& rates, double hit, double covered) {
   hit = std::min(hit, 1.0);
+  const double existence_before = existence();
   // Without a detection, the target is absent, hidden, or in view and missed.
   const double in_view = visible * (1 - covered);
-  const double missed = existence() * in_view * (1 - detection_probability(rates));
+  const double covered_miss = rates.view * (1 - detection_probability(rates));
+  const double missed = existence() * in_view * (covered_miss + (1 - rates.view));
   const double hidden = existence() * (1 - in_view);
   const double scale = (1 - hit) / (absence + hidden + missed);
   const double exists = hit + (scale * (hidden + missed));
   absence = std::min(absence * scale, 1.0);
   if (exists > 0) {
     visible = std::min((hit + (scale * missed)) / exists, 1.0);
-    hits = (kCountMemory * hits) + (hit / exists);
-    misses = (kCountMemory * misses) + (scale * missed / exists);
+    const double memory = 1 - (rates.view * (1 - kCountMemory));
+    hits = (memory * hits) + (hit / exists);
+    misses = (memory * misses) + (scale * existence_before * in_view * covered_miss / exists);
   }
 }
 

@@ -14,6 +14,7 @@ struct TargetRates {
   double detection_scans = 4;
   double hiding = 0;
   double returning = 1;
+  double view = 1;  // that the target in hand lies in the sensor's coverage
 };
 
 struct Presence {
@@ -28,7 +29,7 @@ struct Presence {
   [[nodiscard]] double detection_probability(const TargetRates& rates) const;
   // The chance of a detection, given that the target exists.
   [[nodiscard]] double detectability(const TargetRates& rates) const {
-    return visible * detection_probability(rates);
+    return rates.view * visible * detection_probability(rates);
   }
   // r Pd / (1 - r Pd): times a detection's likelihood ratio, the weight of that pair.
   [[nodiscard]] double detection_odds(const TargetRates& rates) const {

@@ -5,7 +5,7 @@ namespace fatrack::tracking {
 Imm::Imm(const MotionOptions& motion, const SensorOptions& sensor)
     : motion_(motion),
       sensor_(make_sensor(sensor, motion_)),
-      kalman_(make_kalman(motion_.state_size(), *sensor_)) {}
+      kalman_(make_kalman(motion_, *sensor_)) {}
 
 void Imm::predict(const Transition& step, ConstMixture from, Mixture to) const {
   const int modes = from.modes();
@@ -32,11 +32,11 @@ void Imm::expect(ConstMixture state, std::span<Expectation> expected) const {
   }
 }
 
-void Imm::update(std::span<const Expectation> expected, Positions positions,
+void Imm::update(std::span<const Expectation> expected, Sightings sightings,
                  std::span<const Edge> edges, Mixture state) const {
   const int modes = state.modes();
   if (modes == 1) {
-    kalman_->update(expected[0], positions, edges, state.mode(0));
+    kalman_->update(expected[0], sightings, edges, state.mode(0));
     return;
   }
   // Each detection's probability is shared among the modes, by how well each foresaw it.
@@ -50,7 +50,7 @@ void Imm::update(std::span<const Expectation> expected, Positions positions,
     double nearest = kInfinity;
     for (int mode = 0; mode < modes; ++mode) {
       const size_t before = shares[mode].size();
-      kalman_->gate(expected[mode], positions, {&edge.detection, 1}, kInfinity, shares[mode]);
+      kalman_->gate(expected[mode], sightings, {&edge.detection, 1}, kInfinity, shares[mode]);
       shares[mode].resize(before + 1);  // a state that has overflowed gates nothing
       nearest = std::min(nearest, shares[mode].back().distance);
     }
@@ -72,8 +72,19 @@ void Imm::update(std::span<const Expectation> expected, Positions positions,
     for (Edge& share : shares[mode]) {
       share.probability = posterior[mode] > 0 ? share.probability / posterior[mode] : 0;
     }
-    kalman_->update(expected[mode], positions, shares[mode], state.mode(mode));
+    kalman_->update(expected[mode], sightings, shares[mode], state.mode(mode));
   }
+}
+
+double Imm::view(ConstGaussian state) const {
+  if (sensor_->sees_everywhere()) {
+    return 1;
+  }
+  double variance = 0;
+  for (int axis = 0; axis < motion_.axes(); ++axis) {
+    variance += state.covariance()[axis + (axis * state.size())] / motion_.axes();
+  }
+  return sensor_->view(state.mean(), std::sqrt(variance));
 }
 
 double Imm::drive(ConstMixture state) const {

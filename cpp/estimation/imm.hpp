@@ -10,6 +10,12 @@ class Imm {
  public:
   Imm(const MotionOptions& motion, const SensorOptions& sensor);
 
+  Imm(const Imm&) = delete;
+  Imm& operator=(const Imm&) = delete;
+  Imm(Imm&&) = delete;
+  Imm& operator=(Imm&&) = delete;
+  ~Imm() = default;
+
   [[nodiscard]] const Motion& motion() const { return motion_; }
   [[nodiscard]] const Sensor& sensor() const { return *sensor_; }
   [[nodiscard]] const Kalman& kalman() const { return *kalman_; }
@@ -20,8 +26,10 @@ class Imm {
   // One expectation for each mode.
   void expect(ConstMixture state, std::span<Expectation> expected) const;
   // An edge's probability is that of its detection being the target's, in whichever mode.
-  void update(std::span<const Expectation> expected, Positions positions,
+  void update(std::span<const Expectation> expected, Sightings sightings,
               std::span<const Edge> edges, Mixture state) const;
+  // The probability that the state lies in the sensor's coverage.
+  [[nodiscard]] double view(ConstGaussian state) const;
   // The variance of the process noise, averaged over the modes.
   [[nodiscard]] double drive(ConstMixture state) const;
 

@@ -8,6 +8,8 @@
 namespace fatrack::tracking {
 namespace {
 
+constexpr double kLeastSeconds = 1e-300;
+
 // N and M are the sizes of the state and the measurement, or Eigen::Dynamic.
 template <int N, int M>
 class SizedKalman final : public Kalman {
@@ -19,9 +21,10 @@ class SizedKalman final : public Kalman {
   using Gain = Matrix<N, M>;
 
  public:
-  SizedKalman(int state_size, const Sensor& sensor)
-      : sensor_(&sensor),
-        state_size_(state_size),
+  SizedKalman(const Motion& motion, const Sensor& sensor)
+      : motion_(&motion),
+        sensor_(&sensor),
+        state_size_(motion.state_size()),
         is_linear_(sensor.is_linear()),
         identity_(Square::identity(n())),
         halves_(identity_),
@@ -41,10 +44,13 @@ class SizedKalman final : public Kalman {
     linear_inverse_ = inversion.gain;
   }
 
-  void initiate(Measurement measurement, const StateVector& variance, double scale,
+  void initiate(Sighting first, const StateVector& variance, double scale,
                 Gaussian state) const override {
+    if (sensor_->folded_axis() >= 0) {  // or the track would settle on the slowest alias
+      scale = std::max(scale, square(sensor_->fold()));
+    }
     Inversion inversion;
-    sensor_->invert(measurement, inversion);
+    sensor_->invert(first.position, inversion);
     const Gain G = Gain::load(inversion.gain, n(), m());
     const Square U = Square::load(inversion.unseen, n(), n());
     Square weighted = U;
@@ -53,8 +59,20 @@ class SizedKalman final : public Kalman {
         weighted(i, j) *= scale * variance[j];
       }
     }
-    store(Mean::load(inversion.mean, n(), 1), G * noise_ * G.transpose() + weighted * U.transpose(),
-          state);
+    const Square unseen = weighted * U.transpose();
+    const Mean x = Mean::load(inversion.mean, n(), 1);
+    Noise R = first.detail == nullptr ? noise_ : noise_of(*first.detail);
+    store(x, G * R * G.transpose() + unseen, state);
+    if (!is_linear_ &&
+        (R(0, 0) += sensor_->curvature(state.mean(), state.covariance())) > noise_(0, 0)) {
+      store(x, G * R * G.transpose() + unseen, state);
+    }
+    if (first.detail != nullptr) {
+      for (int axis = 0; axis < motion_->axes(); ++axis) {
+        state.mean()[axis] += first.detail->shift[axis];
+      }
+      predict(passing(-first.detail->lag), motion_->mean_drive(), state, state);
+    }
   }
 
   void predict(const Transition& step, double drive, ConstGaussian from,
@@ -70,16 +88,16 @@ class SizedKalman final : public Kalman {
     (F * square_of(elapsed.noise) * F.transpose() + square_of(step.noise)).store(elapsed.noise);
   }
 
-  [[nodiscard]] MeasurementVector carry_forward(Measurement measurement,
+  [[nodiscard]] MeasurementVector carry_forward(const Sensor& source, Measurement measurement,
                                                 const Transition& elapsed) const override {
     const Square F = square_of(elapsed.matrix);
     MeasurementVector later{};
-    if (is_linear_) {
+    if (is_linear_ && &source == sensor_) {
       const Mean x = Gain::load(linear_inverse_, n(), m()) * Residual::load(measurement, m(), 1);
       (Slope::load(linear_slope_, m(), n()) * (F * x)).store(later);
     } else {
       Inversion inversion;
-      sensor_->invert(measurement, inversion);
+      source.invert(measurement, inversion);
       (F * Mean::load(inversion.mean, n(), 1)).store(inversion.mean);
       sensor_->observe(std::span(inversion.mean).first(n()), later, inversion.gain);
     }
@@ -87,8 +105,50 @@ class SizedKalman final : public Kalman {
   }
 
   void expect(ConstGaussian state, Expectation& expected) const override {
-    const Slope H = observe(state, expected);
-    const Noise S = H * covariance_of(state) * H.transpose() + noise_;
+    expected.is_plain = is_linear_;
+    observe(state, expected);
+    if (!is_linear_) {
+      noise_.store(expected.noise);
+      allow_for_geometry(state, expected);
+    }
+    whiten(state, expected);
+  }
+
+  void expect(ConstGaussian state, const NoiseMatrix& noise, Expectation& expected) const override {
+    expected.is_plain = false;
+    observe(state, expected);
+    expected.noise = noise;
+    allow_for_geometry(state, expected);
+    whiten(state, expected);
+  }
+
+  void expect(const Expectation& common, const Detail& detail, Expectation& own) const override {
+    const ConstGaussian state(common.state, n());
+    observe(state, detail, own);
+    allow_for_geometry(state, own);
+    whiten(state, own);
+  }
+
+  void allow_for_geometry(ConstGaussian state, Expectation& expected) const {
+    expected.noise[0] += sensor_->curvature(state.mean(), state.covariance());
+    const int axis = sensor_->folded_axis();
+    if (axis < 0) {
+      return;
+    }
+    // Until the track knows which alias it has, a folded rate is as likely anywhere.
+    const Slope H = slope_of(expected);
+    if ((H * covariance_of(state) * H.transpose())(axis, axis) > square(sensor_->fold() / 6)) {
+      expected.noise[axis + (axis * m())] = square(sensor_->fold()) / (2 * kPi);
+      for (int k = 0; k < n(); ++k) {
+        expected.jacobian[axis + (k * m())] = 0;
+      }
+    }
+  }
+
+  void whiten(ConstGaussian state, Expectation& expected) const {
+    expected.state = state.values().data();
+    const Slope H = slope_of(expected);
+    const Noise S = H * covariance_of(state) * H.transpose() + noise_of(expected);
     // Gram-Schmidt under S gives the inverse Cholesky factor row by row.
     const auto whitener = [&](int i, int j) -> double& { return expected.whitener[i + (j * m())]; };
     double peak = 1;
@@ -116,8 +176,17 @@ class SizedKalman final : public Kalman {
     expected.peak = peak;
   }
 
-  void gate(const Expectation& expected, Positions positions, std::span<const int> candidates,
+  void gate(const Expectation& expected, Sightings sightings, std::span<const int> candidates,
             double limit, std::vector<Edge>& edges) const override {
+    const std::span<const double> positions = sightings.positions;
+    if (!sightings.details.empty()) {
+      Expectation own;
+      for (const int& candidate : candidates) {
+        expect(expected, sightings.details[candidate], own);
+        gate(own, {positions}, {&candidate, 1}, limit, edges);
+      }
+      return;
+    }
     for (const int candidate : candidates) {
       const Residual apart = residual(expected, positions, candidate);
       double distance = 0;
@@ -134,8 +203,35 @@ class SizedKalman final : public Kalman {
     }
   }
 
-  void update(const Expectation& expected, Positions positions, std::span<const Edge> edges,
+  // Each detection has a gain of its own, so the hypotheses are merged one by one.
+  void update_apart(const Expectation& expected, Sightings sightings, std::span<const Edge> edges,
+                    Gaussian state) const {
+    LocalGaussian merged(n());
+    LocalGaussian term(n());
+    MomentMatcher sum(merged.view());
+    Expectation own;
+    double miss = 1;
+    for (const Edge& edge : edges) {
+      if (edge.probability > 0) {
+        const Edge taken{.detection = edge.detection, .probability = 1};
+        std::ranges::copy(state.values(), term.view().values().begin());
+        expect(expected, sightings.details[edge.detection], own);
+        update(own, {sightings.positions}, {&taken, 1}, term.view());
+        sum.add(edge.probability, term.view());
+        miss -= edge.probability;
+      }
+    }
+    sum.add(std::max(miss, 0.0), state);
+    std::ranges::copy(merged.view().values(), state.values().begin());
+  }
+
+  void update(const Expectation& expected, Sightings sightings, std::span<const Edge> edges,
               Gaussian state) const override {
+    if (!sightings.details.empty()) {
+      update_apart(expected, sightings, edges, state);
+      return;
+    }
+    const std::span<const double> positions = sightings.positions;
     double hit = 0;
     Residual innovation = Residual::zero(m(), 1);
     for (const Edge& edge : edges) {
@@ -147,7 +243,7 @@ class SizedKalman final : public Kalman {
     }
     const double miss = std::max(1 - hit, 0.0);
     // The spread of the hypotheses is summed from squares, so that it cannot turn negative.
-    Noise spread = hit * noise_ + miss * (innovation * innovation.transpose());
+    Noise spread = hit * noise_of(expected) + miss * (innovation * innovation.transpose());
     for (const Edge& edge : edges) {
       const Residual apart = residual(expected, positions, edge.detection) - innovation;
       spread += edge.probability * (apart * apart.transpose());
@@ -161,12 +257,20 @@ class SizedKalman final : public Kalman {
           hit * (A * P * A.transpose()) + K * spread * K.transpose() + miss * P, state);
   }
 
-  void inform(ConstGaussian near, Measurement measurement, double weight,
+  void inform(ConstGaussian near, Sighting sighting, double weight,
               Gaussian message) const override {
     Expectation expected;
-    const Slope H = observe(near, expected);
-    const Residual linearised = residual(expected, measurement, 0) + H * mean_of(near);
-    const Gain weighted = weight * (H.transpose() * precision_);
+    Noise precision = precision_;
+    expected.is_plain = is_linear_;
+    if (sighting.detail == nullptr) {
+      observe(near, expected);
+    } else {
+      observe(near, *sighting.detail, expected);
+      precision.values = invert(AnyMatrix::load(expected.noise, m(), m())).values;
+    }
+    const Slope H = slope_of(expected);
+    const Residual linearised = residual(expected, sighting.position, 0) + H * mean_of(near);
+    const Gain weighted = weight * (H.transpose() * precision);
     (mean_of(message) + weighted * linearised).store(message.mean());
     (covariance_of(message) + weighted * H).store(message.covariance());
   }
@@ -180,7 +284,8 @@ class SizedKalman final : public Kalman {
     (back * Y * F).store(earlier.covariance());
   }
 
-  bool combine(ConstGaussian predicted, ConstGaussian message, Gaussian informed) const override {
+  [[nodiscard]] bool combine(ConstGaussian predicted, ConstGaussian message,
+                             Gaussian informed) const override {
     const Mean x = mean_of(predicted);
     const Square P = covariance_of(predicted);
     const Square Y = covariance_of(message);
@@ -206,18 +311,55 @@ class SizedKalman final : public Kalman {
     }
   }
 
-  // Sets the expected measurement, and returns its slope.
-  Slope observe(ConstGaussian state, Expectation& expected) const {
-    if (is_linear_) {
+  // These set the expected measurement and its slope.
+  void observe(ConstGaussian state, Expectation& expected) const {
+    if (expected.is_plain) {
       (slope_of(expected) * mean_of(state)).store(expected.mean);
     } else {
       sensor_->observe(state.mean(), expected.mean, expected.jacobian);
     }
-    return slope_of(expected);
+  }
+  // z = h(F x + w), where F and w go from the scan's time to the detection's.
+  void observe(ConstGaussian state, const Detail& detail, Expectation& expected) const {
+    const Transition step = passing(detail.lag);
+    const Square F = square_of(step.matrix);
+    StateVector then;
+    (F * mean_of(state)).store(then);
+    for (int axis = 0; axis < motion_->axes(); ++axis) {
+      then[axis] -= detail.shift[axis];
+    }
+    expected.is_plain = false;
+    sensor_->observe(std::span(then).first(n()), expected.mean, expected.jacobian);
+    const Slope H = slope_of(expected);
+    (noise_of(detail) + motion_->mean_drive() * (H * square_of(step.noise) * H.transpose()))
+        .store(expected.noise);
+    (H * F).store(expected.jacobian);
+  }
+  // Custom motion knows only whole scans.
+  [[nodiscard]] Transition passing(double seconds) const {
+    Transition step;
+    if (motion_->axes() > 0) {
+      motion_->transition(seconds, std::abs(seconds) + kLeastSeconds, step);
+    } else {
+      identity_.store(step.matrix);
+      Square::zero(n(), n()).store(step.noise);
+    }
+    return step;
   }
 
   [[nodiscard]] Slope slope_of(const Expectation& expected) const {
-    return Slope::load(is_linear_ ? linear_slope_ : expected.jacobian, m(), n());
+    return Slope::load(expected.is_plain ? linear_slope_ : expected.jacobian, m(), n());
+  }
+  [[nodiscard]] Noise noise_of(const Expectation& expected) const {
+    return expected.is_plain ? noise_ : Noise::load(expected.noise, m(), m());
+  }
+  [[nodiscard]] Noise noise_of(const Detail& detail) const {
+    Noise own = noise_;
+    for (int axis = 0; axis < m(); ++axis) {
+      own(axis, axis) =
+          detail.deviation[axis] > 0 ? square(detail.deviation[axis]) : own(axis, axis);
+    }
+    return own;
   }
   [[nodiscard]] Square square_of(std::span<const double> packed) const {
     return Square::load(packed, n(), n());
@@ -233,7 +375,7 @@ class SizedKalman final : public Kalman {
         state.covariance());
   }
 
-  [[nodiscard]] Residual residual(const Expectation& expected, Positions positions,
+  [[nodiscard]] Residual residual(const Expectation& expected, std::span<const double> positions,
                                   Index detection) const {
     Residual apart = Residual::load(positions.subspan(detection * m()), m(), 1) -
                      Residual::load(expected.mean, m(), 1);
@@ -243,6 +385,7 @@ class SizedKalman final : public Kalman {
     return apart;
   }
 
+  const Motion* motion_;
   const Sensor* sensor_;
   int state_size_;
   bool is_linear_;
@@ -257,15 +400,15 @@ class SizedKalman final : public Kalman {
 
 }  // namespace
 
-std::unique_ptr<Kalman> make_kalman(int state_size, const Sensor& sensor) {
-  const std::pair sizes{state_size, sensor.size()};
+std::unique_ptr<Kalman> make_kalman(const Motion& motion, const Sensor& sensor) {
+  const std::pair sizes{motion.state_size(), sensor.size()};
   if (sizes == std::pair{2, 1}) {
-    return std::make_unique<SizedKalman<2, 1>>(state_size, sensor);
+    return std::make_unique<SizedKalman<2, 1>>(motion, sensor);
   }
   if (sizes == std::pair{4, 2}) {
-    return std::make_unique<SizedKalman<4, 2>>(state_size, sensor);
+    return std::make_unique<SizedKalman<4, 2>>(motion, sensor);
   }
-  return std::make_unique<SizedKalman<Eigen::Dynamic, Eigen::Dynamic>>(state_size, sensor);
+  return std::make_unique<SizedKalman<Eigen::Dynamic, Eigen::Dynamic>>(motion, sensor);
 }
 
 }  // namespace fatrack::tracking

@@ -13,10 +13,13 @@ namespace fatrack::tracking {
 // What a predicted state expects the sensor to report.
 struct alignas(64) Expectation {
   MeasurementVector mean;
-  double peak;  // the Gaussian density at its mean
+  double peak;          // the Gaussian density at its mean
+  const double* state;  // which must stay as it is, for as long as this is in use
+  bool is_plain;        // H and R are a linear sensor's own, and not the ones below
   MeasurementVector variance;
-  std::array<double, size_t{kMaxMeasurement} * kMaxMeasurement> whitener;  // L^-1, where S = L L^T
-  Jacobian jacobian;  // H, unless the sensor is linear
+  NoiseMatrix whitener;  // L^-1, where S = L L^T
+  Jacobian jacobian;
+  NoiseMatrix noise;
 };
 
 // A detection in a track's gate.
@@ -32,9 +35,6 @@ struct Edge {
   [[nodiscard]] double likelihood() const { return peak * std::exp(-distance / 2); }
 };
 
-// A scan's measurements, one after another.
-using Positions = std::span<const double>;
-
 // The steps of an extended Kalman filter for one sensor. It holds no state, so threads may share
 // it.
 class Kalman {
@@ -47,35 +47,41 @@ class Kalman {
   virtual ~Kalman() = default;
 
   // The state after a first detection. What that leaves unseen gets `scale` times these variances.
-  virtual void initiate(Measurement measurement, const StateVector& variance, double scale,
+  virtual void initiate(Sighting first, const StateVector& variance, double scale,
                         Gaussian state) const = 0;
   virtual void predict(const Transition& step, double drive, ConstGaussian from,
                        Gaussian to) const = 0;
   // Adds a step to the time that has `elapsed`.
   virtual void accumulate(const Transition& step, Transition& elapsed) const = 0;
   // The measurement that would follow this one after that time, were all that it leaves unseen 0.
-  [[nodiscard]] virtual MeasurementVector carry_forward(Measurement measurement,
+  [[nodiscard]] virtual MeasurementVector carry_forward(const Sensor& source,
+                                                        Measurement measurement,
                                                         const Transition& elapsed) const = 0;
   virtual void expect(ConstGaussian state, Expectation& expected) const = 0;
+  // The same with another R, and for one detection with its own time, place and noise.
+  virtual void expect(ConstGaussian state, const NoiseMatrix& noise,
+                      Expectation& expected) const = 0;
+  virtual void expect(const Expectation& common, const Detail& detail, Expectation& own) const = 0;
   // Appends those of the candidates that lie within the gate.
-  virtual void gate(const Expectation& expected, Positions positions,
+  virtual void gate(const Expectation& expected, Sightings sightings,
                     std::span<const int> candidates, double limit,
                     std::vector<Edge>& edges) const = 0;
   // The probabilistic data association update. One edge of probability 1 makes it Kalman's.
-  virtual void update(const Expectation& expected, Positions positions, std::span<const Edge> edges,
+  virtual void update(const Expectation& expected, Sightings sightings, std::span<const Edge> edges,
                       Gaussian state) const = 0;
 
   // A message says what later scans know of a state, as an information vector and matrix. These add
   // a detection of the given weight to one, with the sensor linearised at `near`, and take one a
   // step back.
-  virtual void inform(ConstGaussian near, Measurement measurement, double weight,
+  virtual void inform(ConstGaussian near, Sighting sighting, double weight,
                       Gaussian message) const = 0;
   virtual void retrodict(const Transition& step, double drive, ConstGaussian later,
                          Gaussian earlier) const = 0;
   // A predicted state, told the message. False if rounding has spoilt it.
-  virtual bool combine(ConstGaussian predicted, ConstGaussian message, Gaussian informed) const = 0;
+  [[nodiscard]] virtual bool combine(ConstGaussian predicted, ConstGaussian message,
+                                     Gaussian informed) const = 0;
 };
 
-std::unique_ptr<Kalman> make_kalman(int state_size, const Sensor& sensor);
+std::unique_ptr<Kalman> make_kalman(const Motion& motion, const Sensor& sensor);
 
 }  // namespace fatrack::tracking

@@ -32,14 +32,18 @@ struct CoherenceAt {
   Coherence filter;
 };
 
+struct Echo {
+  CoherenceAt running;
+  CoherenceAt settled;
+};
+
 // What one track knows of its feature.
 struct FeatureHistory {
   Index first = 0;  // the scan of forecasts[0]
   std::vector<Forecast> forecasts;
   AugmentedState augmented;
-  CoherenceAt running;
-  CoherenceAt settled;
-  double evidence = 0;  // that its echo is coherent, in nats, since that was last in doubt
+  std::vector<Echo> echoes;  // as each sensor hears it
+  double evidence = 0;       // that its echo is coherent, in nats, since that was last in doubt
 
   [[nodiscard]] Forecast at(Index scan) const {
     return scan >= first && scan - first < std::ssize(forecasts) ? forecasts[scan - first]

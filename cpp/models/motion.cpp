@@ -45,10 +45,14 @@ void Motion::transition(double seconds, double period, Transition& step) const {
   std::fill_n(step.noise.begin(), size * size, 0);
   for (int i = 0; i < order; ++i) {
     for (int j = 0; j < order; ++j) {
+      const double noise = options_.is_continuous
+                               ? period * std::abs(seconds) * taylor[order - 1 - i] *
+                                     taylor[order - 1 - j] / ((2 * order) - 1 - i - j)
+                               : taylor[order - i] * taylor[order - j];
       for (int axis = 0; axis < count; ++axis) {
         const int place = (i * count) + axis + (((j * count) + axis) * size);
         step.matrix[place] = j >= i ? taylor[j - i] : 0;
-        step.noise[place] = taylor[order - i] * taylor[order - j];
+        step.noise[place] = noise;
       }
     }
   }

@@ -16,6 +16,9 @@ struct MotionOptions {
   // The time constant, in scan periods, over which a target forgets its mode. A turn must last
   // several scans to be seen at all, and much longer values make the filter slow to notice one.
   double dwell = 15;
+  // The drive is constant over each step. Where sensors take turns, the steps are arbitrary, so it
+  // is white noise instead, which changes the velocity as much over one period.
+  bool is_continuous = false;
   std::vector<double> transition;
   std::vector<double> process_noise;
   std::vector<double> reverse_transition;  // the same two, back in time

@@ -6,20 +6,24 @@
 #include <vector>
 
 #include "models/motion.hpp"
+#include "models/sighting.hpp"
 
 namespace fatrack::tracking {
 
-enum class SensorKind : std::uint8_t { kLinear, kPolar };
+enum class SensorKind : std::uint8_t { kLinear, kCartesian, kPolar, kRange, kBearing };
 
 struct SensorOptions {
   SensorKind kind = SensorKind::kLinear;
   int size = 1;
-  std::vector<double> noise;        // R
-  std::vector<double> observation;  // H, of a linear sensor
-  std::vector<double> inverse;      // its least-squares inverse
+  std::vector<double> noise;          // R
+  std::vector<double> observation;    // H, of a linear sensor
+  std::vector<double> inverse;        // its least-squares inverse
+  bool has_rate = false;              // the last component is the range rate
+  double max_range_rate = kInfinity;  // rates are known only modulo twice this
+  Pose pose;
+  double max_range = kInfinity;
+  double field_of_view = 2 * kPi;
 };
-
-using Measurement = std::span<const double>;
 
 // What one measurement says of a state.
 struct Inversion {
@@ -45,7 +49,29 @@ class Sensor {
   // Whether this component repeats every full turn.
   [[nodiscard]] bool wraps(int axis) const { return axis == wrapping_axis_; }
   [[nodiscard]] double difference(int axis, double to, double from) const {
+    if (axis == folded_axis_) {
+      return std::remainder(to - from, fold_);
+    }
     return wraps(axis) ? wrap_angle(to - from) : to - from;
+  }
+  // The component that is known only modulo `fold`, or -1.
+  [[nodiscard]] int folded_axis() const { return folded_axis_; }
+  [[nodiscard]] double fold() const { return fold_; }
+  [[nodiscard]] bool has_rate() const { return has_rate_; }
+  [[nodiscard]] const Pose& pose() const { return pose_; }
+
+  [[nodiscard]] bool sees_everywhere() const {
+    return std::isinf(max_range_) && field_of_view_ >= 2 * kPi;
+  }
+  // The probability that a position, with this standard deviation, lies in its coverage.
+  [[nodiscard]] double view(std::span<const double> mean, double deviation) const;
+
+  // Whether one measurement gives a position. If not, it cannot be inverted.
+  [[nodiscard]] virtual bool locates() const { return true; }
+  // What the linearisation's error adds to the variance of the first component, at this state.
+  [[nodiscard]] virtual double curvature(std::span<const double> /*mean*/,
+                                         std::span<const double> /*covariance*/) const {
+    return 0;
   }
 
   // Whether the Jacobians are the same everywhere.
@@ -57,11 +83,21 @@ class Sensor {
   [[nodiscard]] virtual double range(Measurement measurement) const = 0;
 
  protected:
-  Sensor(const SensorOptions& options, int wrapping_axis);
+  Sensor(const SensorOptions& options, int axes, int wrapping_axis);
+  [[nodiscard]] int axes() const { return axes_; }
+  // A Cartesian measurement's, from its first `count` components.
+  [[nodiscard]] double distance_of(Measurement measurement, int count) const;
 
  private:
   int size_;
+  int axes_;
   int wrapping_axis_;
+  int folded_axis_;
+  double fold_;
+  bool has_rate_;
+  Pose pose_;
+  double max_range_;
+  double field_of_view_;
   std::vector<double> noise_;
   MeasurementVector deviation_{};
   double cell_volume_ = 1;

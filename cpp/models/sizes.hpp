@@ -16,6 +16,7 @@ inline constexpr int kMaxModes = 4;
 using StateVector = std::array<double, kMaxState>;
 using StateMatrix = std::array<double, size_t{kMaxState} * kMaxState>;
 using MeasurementVector = std::array<double, kMaxMeasurement>;
+using NoiseMatrix = std::array<double, size_t{kMaxMeasurement} * kMaxMeasurement>;
 using Jacobian = std::array<double, size_t{kMaxMeasurement} * kMaxState>;
 
 inline bool is_matrix(const std::vector<double>& values, Index rows, Index columns) {

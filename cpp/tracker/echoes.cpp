@@ -17,21 +17,27 @@ void take_sample(const TrackStore& store, const Track& track, Index number, Cohe
   }
 }
 
-void catch_up(const TrackStore& store, const Track& track, Index last, CoherenceAt& echo) {
+void catch_up(const TrackStore& store, const Track& track, Index sensor, Index last,
+              CoherenceAt& echo) {
   for (Index number = std::max(echo.scan + 1, track.first()); number <= last; ++number) {
-    echo.filter.advance(store.record(number).coherence_step);
-    take_sample(store, track, number, echo.filter);
-    echo.scan = number;
+    if (store.scan(number).sensor == sensor) {
+      echo.filter.advance(store.record(number).coherence_step);
+      take_sample(store, track, number, echo.filter);
+      echo.scan = number;
+    }
   }
 }
 
 }  // namespace
 
 const Coherence& predict_echo(const TrackStore& store, Track& track, Index number) {
-  CoherenceAt& echo = track.features.running;
-  if (echo.scan != number - 1) {
-    echo = track.features.settled;
-    catch_up(store, track, number - 1, echo);
+  const ScanRecord& record = store.record(number);
+  std::vector<Echo>& echoes = track.features.echoes;
+  echoes.resize(std::max<Index>(std::ssize(echoes), record.scan.sensor + 1));
+  CoherenceAt& echo = echoes[record.scan.sensor].running;
+  if (echo.scan != record.last_look) {
+    echo = echoes[record.scan.sensor].settled;
+    catch_up(store, track, record.scan.sensor, number - 1, echo);
   }
   echo.filter.advance(store.record(number).coherence_step);
   echo.scan = number;
@@ -40,14 +46,14 @@ const Coherence& predict_echo(const TrackStore& store, Track& track, Index numbe
 
 void update_echo(const Context& context, Track& track, Index number) {
   constexpr double kPaceMemory = 0.97;
-  Coherence& filter = track.features.running.filter;
+  Coherence& filter = track.features.echoes[context.store.scan(number).sensor].running.filter;
   take_sample(context.store, track, number, filter);
   Step& step = track.step(number);
   step.turn = filter.mean_turn();
-  step.pace = kPaceMemory * track.step(number - 1).pace;
+  step.pace = kPaceMemory * context.store.last_look(track, number).pace;
   const ConstGaussian state = track.state(number).mode(0);
-  const int axes = context.filter.motion().axes();
-  const double scale = context.store.scan(number).period / context.filter.sensor().deviation(0);
+  const int axes = context.motion.axes();
+  const double scale = context.store.scan(number).period / context.deviation;
   for (int k = axes; k < 2 * axes; ++k) {
     const double doubt = std::sqrt(state.covariance()[Index{k} * (state.size() + 1)]);
     step.pace = std::max(step.pace, scale * (std::abs(state.mean()[k]) - doubt));
@@ -70,36 +76,37 @@ void discount_static_echoes(const Step& before, std::span<Edge> edges) {
 
 void settle_echoes(Context& context, Index end) {
   for_each_track(context.store.tracks(), context.options.threads, [&](Track& track, Index) {
-    catch_up(context.store, track, std::min(end, track.end()) - 1, track.features.settled);
+    track.features.echoes.resize(context.channels.size());
+    for (Index sensor = 0; sensor < std::ssize(context.channels); ++sensor) {
+      catch_up(context.store, track, sensor, std::min(end, track.end()) - 1,
+               track.features.echoes[sensor].settled);
+    }
   });
 }
 
 void learn_coherence(Context& context) {
-  Environment& environment = context.environment;
   const Index number = context.store.end_scan() - 1;
   for (const Track& track : context.store.tracks()) {
     if (track.is_confirmed() && track.spans(number) &&
         is_present(context.store.sample(track, number))) {
-      environment.population.count_sample(track.newest().coherent);
-      environment.samples += 1;
-      environment.most_evidence = std::max(environment.most_evidence, track.features.evidence);
+      context.channel(number).population.count_sample(track.newest().coherent);
+      context.samples_taken += 1;
+      context.most_evidence = std::max(context.most_evidence, track.features.evidence);
     }
   }
 }
 
 void archive_echoes(Context& context, Archive& archive) {
-  archive.number("samples", context.environment.samples, 0);
-  archive.number("most_evidence", context.environment.most_evidence, 0);
+  archive.number("samples", context.samples_taken, 0);
+  archive.number("most_evidence", context.most_evidence, 0);
   for (Track& track : context.store.tracks()) {
     archive.number("evidence", track.features.evidence, 0);
-    for (CoherenceAt* echo : {&track.features.running, &track.features.settled}) {
-      archive.number("scan", echo->scan, -1);
-      echo->filter.archive(archive);
-    }
-    for (Index number = track.first(); number < track.end(); ++number) {
-      archive.number("coherent", track.step(number).coherent, 0, 1);
-      archive.number("pace", track.step(number).pace, 0);
-      archive.any("turn", track.step(number).turn);
+    track.features.echoes.resize(context.channels.size());
+    for (Echo& echo : track.features.echoes) {
+      for (CoherenceAt* at : {&echo.running, &echo.settled}) {
+        archive.number("scan", at->scan, -1);
+        at->filter.archive(archive);
+      }
     }
   }
 }

@@ -17,8 +17,18 @@ namespace fatrack::tracking {
 namespace {
 
 TrackerOptions checked(TrackerOptions options) {
-  const double detection = options.population.detection_probability;
-  require(detection > 0 && detection <= 1, "detection_probability must be in (0, 1]");
+  require(!options.channels.empty() && options.channels.size() <= 1024,
+          "there must be 1 to 1024 sensors");
+  for (const ChannelOptions& channel : options.channels) {
+    require(channel.detection_probability > 0 && channel.detection_probability <= 1,
+            "detection_probability must be in (0, 1]");
+  }
+  if (!std::isnan(options.extent)) {
+    require(options.extent > 0 && options.motion.order > 0,
+            "an extent must be positive, and needs kinematic motion");
+    // The later passes choose one detection for a track.
+    options.hindsight = {false, false, false, false, false, false};
+  }
   require(!(options.background.clutter_density < 0) && options.association.gate > 0 &&
               options.association.bias >= 0 && options.association.threshold >= 0,
           "clutter_density, gate, B and eta must not be negative");
@@ -26,28 +36,21 @@ TrackerOptions checked(TrackerOptions options) {
   return options;
 }
 
-void check_batch(const ScanBatch& batch, double latest, Index width) {
-  require(batch.period > 0 && std::isfinite(batch.period), "the scan period must be positive");
-  for (Index k = 0; k < std::ssize(batch.times); ++k) {
-    require(std::isfinite(batch.times[k]) && batch.times[k] > std::exchange(latest, batch.times[k]),
-            "scan times must be finite and increasing");
-    require(batch.starts[k + 1] - batch.starts[k] <= kMaxDetections,
-            "a scan may hold at most 100000 detections");
-  }
-  const Index rows = batch.starts.back() - batch.starts.front();
-  require(std::ranges::all_of(batch.positions.subspan(batch.starts.front() * width, rows * width),
-                              [](double value) { return std::isfinite(value); }),
-          "positions must be finite");
+bool are_finite(std::span<const double> values) {
+  return std::ranges::all_of(values, [](double value) { return std::isfinite(value); });
 }
 
 }  // namespace
 
 Engine::Engine(TrackerOptions options)
-    : context_(checked(std::move(options))), update_(context_), initiator_(context_) {}
+    : context_(checked(std::move(options))),
+      update_(context_),
+      initiator_(context_),
+      clouds_(context_) {}
 
 void Engine::set_known_tracks(std::span<const double> means, std::span<const double> covariances) {
   TrackStore& store = context_.store;
-  const int size = context_.filter.shape().size;
+  const int size = context_.shape.size;
   require(store.end_scan() == 0 && !store.has_known_tracks(),
           "known tracks are set once, before any scan");
   require(std::ssize(covariances) == std::ssize(means) * size, "each mean needs one covariance");
@@ -60,14 +63,63 @@ void Engine::set_known_tracks(std::span<const double> means, std::span<const dou
   }
 }
 
+void Engine::check(const ScanBatch& batch) const {
+  const TrackStore& store = context_.store;
+  double latest = store.end_scan() > 0 ? store.scan(store.end_scan() - 1).time : -kInfinity;
+  require(!(batch.pace <= 0) && are_finite(batch.poses), "a pace or a pose is out of range");
+  for (Index k = 0; k < std::ssize(batch.times); ++k) {
+    require(batch.periods[k] > 0 && std::isfinite(batch.periods[k]),
+            "the scan period must be positive");
+    require(
+        std::isfinite(batch.times[k]) && batch.times[k] >= std::exchange(latest, batch.times[k]),
+        "scan times must be finite and increasing");
+    const Index size = batch.starts[k + 1] - batch.starts[k];
+    require(size <= kMaxDetections, "a scan may hold at most 100000 detections");
+    const Index sensor = batch.sensors.empty() ? 0 : batch.sensors[k];
+    require(sensor >= 0 && sensor < std::ssize(context_.channels) &&
+                (size == 0 || context_.options.channels[sensor].sensor.size <= batch.width),
+            "a scan does not fit its sensor");
+  }
+  const auto used = [&](std::span<const double> table, Index width) {
+    return table.subspan(batch.starts.front() * width,
+                         (batch.starts.back() - batch.starts.front()) * width);
+  };
+  require(are_finite(used(batch.positions, batch.width)) &&
+              (batch.details.empty() || are_finite(used(batch.details, kDetailLength))),
+          "positions must be finite");
+}
+
+void Engine::fill(const ScanBatch& batch, Index k, std::int64_t first_row, int threads,
+                  Scan& scan) const {
+  const Index from = batch.starts[k];
+  const Index size = batch.starts[k + 1] - from;
+  const auto part = [&](auto table, Index width) {
+    return table.empty() ? table : table.subspan(from * width, size * width);
+  };
+  scan.time = batch.times[k];
+  scan.period = batch.periods[k];
+  scan.pace = std::isnan(batch.pace) ? scan.period : batch.pace;
+  scan.sensor = batch.sensors.empty() ? 0 : static_cast<int>(batch.sensors[k]);
+  scan.is_silent = size == 0 && batch.is_inferred[k];
+  const Sensor& sensor = context_.channels[scan.sensor].filter->sensor();
+  scan.pose = sensor.pose();
+  if (!batch.poses.empty()) {
+    const std::span<const double> pose = batch.poses.subspan(k * ScanBatch::kPoseLength);
+    scan.pose = {{pose[0], pose[1], pose[2]}, {pose[3], pose[4], pose[5]}, pose[6]};
+  }
+  scan.fill(sensor,
+            {part(batch.positions, batch.width), batch.width, part(batch.features, 1),
+             part(batch.details, kDetailLength), part(batch.rows, 1), first_row,
+             context_.store.has_known_tracks()},
+            threads);
+}
+
 void Engine::add_scans(const ScanBatch& batch) {
   constexpr Index kWorthAThread = 512;
   const TrackStore& store = context_.store;
   const int threads = context_.options.threads;
-  const Index width = context_.filter.sensor().size();
   const Index count = std::ssize(batch.times);
-  check_batch(batch, store.end_scan() > 0 ? store.scan(store.end_scan() - 1).time : -kInfinity,
-              width);
+  check(batch);
   // Each thread sorts a scan of its own.
   std::vector<Scan> ready;
   for (Index first = 0; first < count; first += std::ssize(ready)) {
@@ -75,16 +127,9 @@ void Engine::add_scans(const ScanBatch& batch) {
     ready.resize(is_large ? std::min<Index>(threads, count - first) : 1);
     parallel_for(std::ssize(ready), 1, threads, [&](Index begin, Index end, int) {
       for (Index k = begin; k < end; ++k) {
-        const Index from = batch.starts[first + k];
-        const Index size = batch.starts[first + k + 1] - from;
-        Scan& scan = ready[k];
-        scan.time = batch.times[first + k];
-        scan.period = batch.period;
-        scan.is_silent = size == 0 && batch.is_inferred[first + k];
-        scan.fill(context_.filter.sensor(), batch.positions.subspan(from * width, size * width),
-                  batch.features.subspan(from, size),
-                  store.rows_taken_in() + from - batch.starts[first],
-                  ready.size() > 1 ? 1 : threads);
+        fill(batch, first + k,
+             store.rows_taken_in() + batch.starts[first + k] - batch.starts[first],
+             ready.size() > 1 ? 1 : threads, ready[k]);
       }
     });
     for (Scan& scan : ready) {
@@ -95,34 +140,40 @@ void Engine::add_scans(const ScanBatch& batch) {
 
 void Engine::add_scan(Scan scan) {
   TrackStore& store = context_.store;
-  const Index number = store.end_scan();
-  const bool has_births = !store.has_known_tracks();
-  ScanRecord& record = store.add_scan(std::move(scan), context_.options.threads);
+  std::shared_ptr<const Imm> filter = context_.filter_for(scan);
+  ScanRecord& record = store.add_scan(std::move(scan), std::move(filter), context_.options.threads);
   describe_background(record);
   if (context_.follows_coherence()) {
-    record.coherence_step = CoherenceStep(store.seconds_before(number) / record.scan.period);
+    record.coherence_step = CoherenceStep(record.seconds_unseen / record.scan.period);
   }
+  if (context_.has_clouds()) {
+    clouds_.run(unclaimed_);
+  } else {
+    follow_points();
+  }
+  learn_background(record);
+  if (context_.follows_coherence()) {
+    learn_coherence(context_);
+  }
+  if (!store.has_known_tracks()) {
+    confirm_and_delete(context_);
+    learn_persistence();
+  }
+}
 
-  update_.weigh_tracks(number);
+void Engine::follow_points() {
+  const bool has_births = !context_.store.has_known_tracks();
+  update_.weigh_tracks(context_.store.end_scan() - 1);
   if (has_births) {
     initiator_.weigh(update_.graph());
   }
   update_.associate();
   update_.unclaimed(unclaimed_);
   update_.update_tracks(true);
-
   if (has_births) {
     for (const Initiator::Promoted& candidate : initiator_.update(update_.graph(), unclaimed_)) {
       start_track(context_, candidate);
     }
-  }
-  learn_background(record);
-  if (context_.follows_coherence()) {
-    learn_coherence(context_);
-  }
-  if (has_births) {
-    confirm_and_delete(context_);
-    learn_persistence();
   }
 }
 
@@ -136,36 +187,43 @@ bool Engine::learns_background() const {
 void Engine::describe_background(ScanRecord& record) {
   // Clutter at this rate leaves one scan in a thousand empty, so such a scan is likelier an outage.
   constexpr double kNeverEmpty = 7;
-  Environment& environment = context_.environment;
+  Channel& channel = context_.channels[record.scan.sensor];
   const int threads = context_.options.threads;
   Scan& scan = record.scan;
-  environment.speeds.set_period(scan.period);
+  context_.speeds.set_period(scan.pace);
   if (context_.options.feature.kind != FeatureKind::kNone) {
-    environment.clutter_features.place(scan, threads, record.levels);
+    channel.clutter_features.place(scan, threads, record.levels);
   }
   if (!learns_background()) {
     record.background.assign(scan.size(),
                              std::max(kLeastDensity, context_.options.background.clutter_density));
     return;
   }
-  scan.is_silent |= scan.size() == 0 && environment.background.rate() > kNeverEmpty;
+  scan.is_silent |= scan.size() == 0 && channel.background.rate() > kNeverEmpty;
   if (!scan.is_silent) {
-    environment.background.estimate(scan, environment.population.birth_share(), threads,
-                                    record.background);
+    channel.background.estimate(scan, channel.population.birth_share(), threads, record.background);
   }
 }
 
 void Engine::learn_background(const ScanRecord& record) {
-  Environment& environment = context_.environment;
+  Channel& channel = context_.channels[record.scan.sensor];
   if (record.scan.is_silent) {
     return;
   }
-  learn_population(context_, std::reduce(unclaimed_.begin(), unclaimed_.end()));
+  const double unclaimed = std::reduce(unclaimed_.begin(), unclaimed_.end());
+  learn_population(context_, unclaimed);
+  if (context_.options.sums_likelihood) {
+    // The tracks' part is a ratio to this, the likelihood of Poisson clutter.
+    context_.log_likelihood -= unclaimed;
+    for (const double density : record.background) {
+      context_.log_likelihood += std::log(density);
+    }
+  }
   if (learns_background()) {
-    environment.background.learn(unclaimed_, context_.options.threads);
+    channel.background.learn(unclaimed_, context_.options.threads);
   }
   if (context_.options.feature.kind != FeatureKind::kNone) {
-    environment.clutter_features.learn(record.scan, record.levels, unclaimed_);
+    channel.clutter_features.learn(record.scan, record.levels, unclaimed_);
   }
 }
 
@@ -174,8 +232,16 @@ void Engine::learn_persistence() {
   constexpr Index kScansLater = 14;
   constexpr Index kLongerThanAnEcho = 9;
   const TrackStore& store = context_.store;
-  const Index later = store.end_scan() - 1 - kScansLater;
-  if (later <= store.first_scan()) {
+  const auto looks_back = [&](Index number, Index looks) {
+    for (; looks > 0 && number >= store.first_scan(); --looks) {
+      number = store.record(number).last_look;
+    }
+    return number;
+  };
+  const Index much_later = looks_back(store.end_scan() - 1, kScansLater - kLongerThanAnEcho);
+  const Index later = looks_back(much_later, kLongerThanAnEcho);
+  const Index first = looks_back(later, 1);
+  if (first < store.first_scan() || context_.has_clouds()) {
     return;
   }
   const auto leftovers = [&](Index number) {
@@ -190,8 +256,8 @@ void Engine::learn_persistence() {
     };
     return Persistence::Leftovers{&store.scan(number), includes};
   };
-  context_.environment.persistence.learn(context_.filter.sensor(), leftovers(later - 1),
-                                         leftovers(later), leftovers(later + kLongerThanAnEcho));
+  context_.channel(first).persistence.learn(context_.filter(first).sensor(), leftovers(first),
+                                            leftovers(later), leftovers(much_later));
 }
 
 Index Engine::confirmed_tracks() const {
@@ -276,6 +342,8 @@ void Engine::restart_young_tracks() {
 Index Engine::refilter(const WindowForecasts& window) {
   TrackStore& store = context_.store;
   const HindsightOptions& hindsight = context_.options.hindsight;
+  require(!context_.has_clouds() && context_.channels.size() == 1,
+          "only one sensor's point targets are filtered again");
   set_forecasts(window);
   if (!std::exchange(needs_refilter_, false)) {
     return 0;
@@ -321,21 +389,22 @@ void Engine::finish(Report& report) {
 
 void Engine::archive(Archive& archive) {
   TrackStore& store = context_.store;
-  Environment& environment = context_.environment;
-  store.archive(archive, context_.filter.sensor());
+  store.archive(archive, [&](const Scan& scan) { return context_.filter_for(scan); });
   initiator_.archive(archive);
-  environment.background.archive(archive);
-  if (archive.section("clutter_feature")) {
-    environment.clutter_features.archive(archive);
-  }
-  if (archive.section("persistence")) {
-    environment.persistence.archive(archive);
-  }
-  if (archive.section("population")) {
-    environment.population.archive(archive);
+  for (Channel& channel : context_.channels) {
+    channel.background.archive(archive);
+    if (archive.section("clutter_feature")) {
+      channel.clutter_features.archive(archive);
+    }
+    if (archive.section("persistence")) {
+      channel.persistence.archive(archive);
+    }
+    if (archive.section("population")) {
+      channel.population.archive(archive);
+    }
   }
   if (archive.section("speed")) {
-    environment.speeds.archive(archive);
+    context_.speeds.archive(archive);
   }
   if (context_.follows_coherence() && archive.section("echo")) {
     archive_echoes(context_, archive);
@@ -343,10 +412,10 @@ void Engine::archive(Archive& archive) {
   for (Index number = store.first_scan(); archive.is_reading() && number < store.end_scan();
        ++number) {
     ScanRecord& record = store.record(number);
-    environment.speeds.set_period(record.scan.period);
-    record.coherence_step = CoherenceStep(store.seconds_before(number) / record.scan.period);
+    context_.speeds.set_period(record.scan.pace);
+    record.coherence_step = CoherenceStep(record.seconds_unseen / record.scan.period);
     if (context_.options.feature.kind != FeatureKind::kNone) {
-      environment.clutter_features.place(record.scan, 1, record.levels);
+      context_.channel(number).clutter_features.place(record.scan, 1, record.levels);
     }
   }
 }

@@ -4,20 +4,29 @@
 #include <span>
 #include <vector>
 
+#include "tracker/cloud_update.hpp"
 #include "tracker/initiator.hpp"
 #include "tracker/report.hpp"
 #include "tracker/scan_update.hpp"
 
 namespace fatrack::tracking {
 
-// Scan k holds the rows from starts[k] to starts[k + 1].
+// Scan k holds the rows from starts[k] to starts[k + 1]. The lists that may be empty are marked.
 struct ScanBatch {
+  static constexpr Index kPoseLength = 7;
+
   std::span<const double> times;
   std::span<const std::int64_t> starts;
   std::span<const double> positions;
+  Index width = 1;  // of a row of positions
   std::span<const Complex> features;
   std::span<const bool> is_inferred;  // from a gap in time
-  double period = 1;
+  std::span<const double> periods;
+  double pace = kNaN;                     // see Scan; NaN: each scan's period
+  std::span<const std::int64_t> sensors;  // or none, for the first
+  std::span<const double> poses;          // packed; or none, for those of the settings
+  std::span<const double> details;        // packed; or none
+  std::span<const std::int64_t> rows;     // or none, to count on
 };
 
 // Tables with a row for each confirmed track, and a column for each scan of the window.
@@ -67,7 +76,10 @@ class Engine {
   void archive(Archive& archive);
 
  private:
+  void check(const ScanBatch& batch) const;
+  void fill(const ScanBatch& batch, Index k, std::int64_t first_row, int threads, Scan& scan) const;
   void add_scan(Scan scan);
+  void follow_points();
   void describe_background(ScanRecord& record);
   void learn_background(const ScanRecord& record);
   void learn_persistence();
@@ -79,6 +91,7 @@ class Engine {
   Context context_;
   ScanUpdate update_;
   Initiator initiator_;
+  CloudUpdate clouds_;
   std::vector<double> unclaimed_;
   std::vector<Track*> confirmed_;
   bool needs_refilter_ = false;

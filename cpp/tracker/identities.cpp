@@ -19,18 +19,17 @@ double mismatch(const Track& given, Track& followed) {
 
 // The given states as the sensor would see them. A row is a track's place.
 Scan given_positions(const Context& context) {
-  const Index width = context.filter.sensor().size();
+  const Index width = context.filter(0).sensor().size();
   std::vector<double> positions;
   Expectation expected;
   for (const Track& track : context.store.tracks()) {
-    context.filter.kalman().expect(track.state(0).mode(0), expected);
+    context.filter(0).kalman().expect(track.state(0).mode(0), expected);
     for (Index axis = 0; axis < width; ++axis) {
       positions.push_back(std::isfinite(expected.mean[axis]) ? expected.mean[axis] : 0);
     }
   }
   Scan scan;
-  scan.fill(context.filter.sensor(), positions, std::vector<Complex>(positions.size() / width), 0,
-            1);
+  scan.fill(context.filter(0).sensor(), {positions, width}, 1);
   return scan;
 }
 
@@ -38,8 +37,8 @@ Scan given_positions(const Context& context) {
 void find_neighbours(const Context& context, const Scan& given, Track& track,
                      std::vector<Edge>& edges) {
   constexpr double kVague = 1e4;
-  const Kalman& kalman = context.filter.kalman();
-  LocalGaussian began(context.filter.shape().size);
+  const Kalman& kalman = context.filter(0).kalman();
+  LocalGaussian began(context.shape.size);
   collapse(track.state(0), began.view());
   Expectation own;
   kalman.expect(began.view(), own);

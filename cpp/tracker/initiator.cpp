@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "association/gating.hpp"
+#include "tracker/crossing.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -29,27 +30,40 @@ Initiator::Initiator(Context& context)
     : context_(&context), filler_(kCandidatesAtATime, context.options.threads) {}
 
 Gaussian Initiator::state(Candidates& group, Index k) const {
-  const int size = context_->filter.shape().size;
+  const int size = context_->shape.size;
   return {&group.states[k * gaussian_length(size)], size};
 }
 
-Measurement Initiator::position(const Cohort& cohort, Index k) const {
-  const Index width = context_->filter.sensor().size();
-  return std::span(cohort.positions).subspan(k * width, width);
+Sighting Initiator::first_of(const Cohort& cohort, Index k) const {
+  return context_->store.scan(cohort.scan).sighting(cohort.seeds[k].detection);
+}
+
+TargetRates Initiator::rates(double view) const {
+  TargetRates own = rates_;
+  own.view = view;
+  return own;
+}
+
+void Initiator::drop_forgotten_cohorts() {
+  std::erase_if(cohorts_,
+                [&](const Cohort& cohort) { return cohort.scan < context_->store.first_scan(); });
 }
 
 // Pruning saves time, and in a nearly empty scene there is none to save. There even the unlikeliest
 // pair of detections gets a third scan to prove itself.
 double Initiator::pair_pruning() const {
   constexpr double kBusy = 8;  // unclaimed detections a scan
-  const auto count =
-      std::max<double>(context_->environment.background.rate(), record_->scan.size());
+  const auto count = std::max<double>(channel_->background.rate(), record_->scan.size());
   return square(square(std::min(count / kBusy, 1.0)));
 }
 
 void Initiator::weigh(Graph& graph) {
   number_ = context_->store.end_scan() - 1;
   record_ = &context_->store.record(number_);
+  filter_ = record_->filter.get();
+  channel_ = &context_->channel(number_);
+  is_heeded_ = !record_->scan.is_silent && !filter_->sensor().wraps(0);
+  drop_forgotten_cohorts();
   rates_ = context_->rates(number_);
   context_->transition(number_, step_);
   estimate_free_shares(graph);
@@ -59,15 +73,17 @@ void Initiator::weigh(Graph& graph) {
   const double pruning = pair_pruning();
   for (Cohort& cohort : cohorts_) {
     cohort.first_row = graph.rows();
-    cohort.repeat = context_->environment.persistence.probability(number_ - cohort.scan);
-    cohort.model.advance(step_);
+    cohort.repeat = channel_->persistence.probability(number_ - cohort.scan);
+    cohort.model.advance(step_, *filter_);
     cohort.periods += context_->store.seconds_before(number_) / record_->scan.period;
-    if (context_->follows_coherence()) {
+    if (context_->follows_one_echo()) {
       cohort.coherence_step = CoherenceStep(cohort.periods);
     }
     cohort.presence.predict_tentative(rates_);
-    if (context_->filter.sensor().is_linear() && !cohort.seeds.empty()) {
-      cohort.shared = cohort.model.displacement(position(cohort, 0), context_->environment.speeds);
+    cohort.shared.reset();
+    if (filter_->sensor().is_linear() && context_->filter(cohort.scan).sensor().is_linear() &&
+        context_->store.scan(cohort.scan).extreme() == nullptr && !cohort.seeds.empty()) {
+      cohort.shared = cohort.model.displacement(first_of(cohort, 0), context_->speeds);
     }
     filler_.add_rows(graph, std::ssize(cohort.seeds),
                      [&](Index k, Graph& part) { weigh_seed(cohort, k, pruning, part); });
@@ -92,18 +108,20 @@ void Initiator::estimate_free_shares(const Graph& graph) {
 }
 
 void Initiator::weigh_candidate(Index k, Graph& graph) {
-  const Kalman& kalman = context_->filter.kalman();
+  const Kalman& kalman = filter_->kalman();
   Candidate& candidate = candidates_.list[k];
   const Gaussian predicted = state(candidates_, k);
-  kalman.predict(step_, context_->filter.motion().mean_drive(), predicted, predicted);
+  kalman.predict(step_, context_->motion.mean_drive(), predicted, predicted);
   candidate.presence.predict_tentative(rates_);
-  Expectation expected;
-  kalman.expect(predicted, expected);
-  gate(record_->scan, kalman, expected, context_->options.association.gate, graph.edges);
-  const double odds = candidate.presence.detection_odds(rates_);
-  const double repeat =
-      context_->environment.persistence.probability(number_ - candidate.last.scan);
-  if (context_->follows_coherence()) {
+  candidate.view = filter_->view(predicted);
+  if (is_heeded_) {
+    Expectation expected;
+    kalman.expect(predicted, expected);
+    gate(record_->scan, kalman, expected, context_->options.association.gate, graph.edges);
+  }
+  const double odds = candidate.presence.detection_odds(rates(candidate.view));
+  const double repeat = channel_->persistence.probability(number_ - candidate.last.scan);
+  if (context_->follows_one_echo()) {
     Coherence& echo = candidates_.echoes[k];
     echo.advance(record_->coherence_step);
     for (Edge& edge : graph.open_row()) {
@@ -120,31 +138,38 @@ void Initiator::weigh_candidate(Index k, Graph& graph) {
   keep_heaviest(graph);
 }
 
-void Initiator::weigh_seed(const Cohort& cohort, Index k, double pruning, Graph& graph) const {
+void Initiator::weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph) const {
   const Scan& scan = record_->scan;
-  if (scan.size() == 0) {
+  Seed& seed = cohort.seeds[k];
+  const Sighting first = first_of(cohort, k);
+  seed.view = is_heeded_ ? cohort.model.view(first) : 0;
+  if (scan.size() == 0 || !is_heeded_) {
     return;
   }
-  const Seed& seed = cohort.seeds[k];
-  const double chance = seed.existence * rates_.survival * cohort.presence.detectability(rates_);
+  const double chance =
+      seed.view * seed.existence * rates_.survival * cohort.presence.detectability(rates_);
   const double odds = chance / (1 - chance);
   const double least_weight = pruning * seed.floor;
   std::optional<Displacement> own;
   if (!cohort.shared) {
-    own = cohort.model.displacement(position(cohort, k), context_->environment.speeds);
+    own = cohort.model.displacement(first, context_->speeds);
   }
   const Displacement& displacement = own ? *own : *cohort.shared;
   MeasurementVector reach{};
-  if (!displacement.reach(least_weight * seed.background / odds, context_->options.association.gate,
+  // Another sensor's densities are in other units.
+  const double background = context_->store.scan(cohort.scan).sensor == scan.sensor
+                                ? seed.background
+                                : channel_->background.mean_density();
+  if (!displacement.reach(least_weight * background / odds, context_->options.association.gate,
                           reach)) {
     return;
   }
-  const MeasurementVector centre = cohort.model.centre(position(cohort, k));
+  const MeasurementVector centre = cohort.model.centre(first);
   scan.search(centre, reach, 1, [&](std::span<const int> detections) {
     for (const int detection : detections) {
       const MeasurementVector offset = cohort.model.offset(centre, scan.position(detection));
       double distance = 0;
-      for (int axis = 0; axis < context_->filter.sensor().size(); ++axis) {
+      for (int axis = 0; axis < filter_->sensor().size(); ++axis) {
         distance += square(offset[axis]) / reach[axis];
       }
       if (distance <= 1) {
@@ -162,12 +187,12 @@ void Initiator::weigh_seed(const Cohort& cohort, Index k, double pruning, Graph&
 
 std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
                                                        std::span<const double> unclaimed) {
-  const Index length = gaussian_length(context_->filter.shape().size);
+  const Index length = gaussian_length(context_->shape.size);
   list_parents(graph);
   record_->links.resize(graph.detections);
   merged_.list.resize(continued_.size());
   merged_.states.resize(continued_.size() * length);
-  merged_.echoes.resize(context_->follows_coherence() ? continued_.size() : 0);
+  merged_.echoes.resize(context_->follows_one_echo() ? continued_.size() : 0);
   parallel_for(std::ssize(continued_), kCandidatesAtATime, context_->options.threads,
                [&](Index begin, Index end, int) {
                  for (Index place = begin; place < end; ++place) {
@@ -188,6 +213,9 @@ std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
     }
   }
   keep_missed_candidates(graph);
+  if (is_heeded_ && !filter_->sensor().locates()) {
+    add_crossings();
+  }
   std::swap(candidates_, next_);
   keep_missed_seeds(graph);
   add_seeds(unclaimed);
@@ -221,10 +249,10 @@ void Initiator::list_parents(const Graph& graph) {
 }
 
 void Initiator::continue_parent(const Parent& parent, int detection, Gaussian continued) {
-  const Kalman& kalman = context_->filter.kalman();
+  const Kalman& kalman = filter_->kalman();
   if (const Cohort* cohort = parent.cohort) {
-    const SpeedPrior& speeds = context_->environment.speeds;
-    const Measurement first = position(*cohort, parent.place);
+    const SpeedPrior& speeds = context_->speeds;
+    const Sighting first = first_of(*cohort, parent.place);
     const Measurement next = record_->scan.position(detection);
     const PerSpeed classes =
         cohort->shared
@@ -237,7 +265,7 @@ void Initiator::continue_parent(const Parent& parent, int detection, Gaussian co
   Expectation expected;
   kalman.expect(continued, expected);
   const Edge taken{.detection = detection, .probability = 1};
-  kalman.update(expected, record_->scan.positions(), {&taken, 1}, continued);
+  kalman.update(expected, record_->scan.sightings(), {&taken, 1}, continued);
 }
 
 void Initiator::merge_parents(int detection, Index place) {
@@ -248,9 +276,12 @@ void Initiator::merge_parents(int detection, Index place) {
     best = parents_[k].probability > best->probability ? &parents_[k] : best;
   }
   MomentMatcher sum(state(merged_, place));
-  LocalGaussian continued(context_->filter.shape().size);
+  LocalGaussian continued(context_->shape.size);
   for (Index k = first_parent_[detection]; k >= 0; k = parents_[k].next) {
-    if (parents_[k].probability >= kNegligibleParent * best->probability) {
+    // Those that share only a range may be far apart, with nothing between them.
+    if (&parents_[k] == best ||
+        (filter_->sensor().locates() &&
+         parents_[k].probability >= kNegligibleParent * best->probability)) {
       continue_parent(parents_[k], detection, continued.view());
       sum.add(parents_[k].probability, continued.view());
     }
@@ -269,7 +300,7 @@ void Initiator::merge_parents(int detection, Index place) {
   candidate.presence.update(rates_, 1);
   candidate.presence.absence = std::max(1 - existence, 1e-9);
   candidate.floor = std::min(candidate.floor, existence / 2);
-  if (context_->follows_coherence()) {
+  if (context_->follows_one_echo()) {
     follow_echo(*best, detection, place);
   }
 }
@@ -280,9 +311,10 @@ void Initiator::follow_echo(const Parent& parent, int detection, Index place) {
   double& coherent = merged_.list[place].coherent;
   const Complex sample = record_->scan.feature(detection);
   if (const Cohort* cohort = parent.cohort) {
-    coherent = context_->environment.population.coherent_share();
+    coherent = channel_->population.coherent_share();
     echo = {};
-    echo.update(cohort->seeds[parent.place].sample, 1);
+    echo.update(context_->store.scan(cohort->scan).feature(cohort->seeds[parent.place].detection),
+                1);
     echo.advance(cohort->coherence_step);
   } else {
     echo = candidates_.echoes[parent.place];
@@ -296,7 +328,7 @@ void Initiator::keep(const Candidate& candidate, Candidates& group, Index k) {
   const std::span<const double> values = state(group, k).values();
   next_.list.push_back(candidate);
   next_.states.insert(next_.states.end(), values.begin(), values.end());
-  if (context_->follows_coherence()) {
+  if (context_->follows_one_echo()) {
     next_.echoes.push_back(group.echoes[k]);
   }
 }
@@ -304,8 +336,8 @@ void Initiator::keep(const Candidate& candidate, Candidates& group, Index k) {
 void Initiator::keep_missed_candidates(const Graph& graph) {
   for (Index k = 0; k < std::ssize(candidates_.list); ++k) {
     Candidate candidate = candidates_.list[k];
-    if (!record_->scan.is_silent) {
-      candidate.presence.update(rates_, 0);
+    if (is_heeded_) {
+      candidate.presence.update(rates(candidate.view), 0);
       candidate.presence.absence += candidate.presence.existence() *
                                     std::min(hit_probability(graph.row(first_row_ + k)), 1.0);
     }
@@ -316,48 +348,52 @@ void Initiator::keep_missed_candidates(const Graph& graph) {
 }
 
 void Initiator::keep_missed_seeds(const Graph& graph) {
-  const Index width = context_->filter.sensor().size();
-  const bool has_looked = !record_->scan.is_silent;
   for (Cohort& cohort : cohorts_) {
-    const double detectability = has_looked ? cohort.presence.detectability(rates_) : 0;
+    const double in_view = cohort.presence.detectability(rates_);
     Index kept = 0;
     for (Index k = 0; k < std::ssize(cohort.seeds); ++k) {
       Seed seed = cohort.seeds[k];
+      const double detectability = seed.view * in_view;
       const double before = seed.existence * rates_.survival;
       seed.existence = (1 - hit_probability(graph.row(cohort.first_row + k))) * before *
                        (1 - detectability) / (1 - (before * detectability));
       if (seed.existence > seed.floor) {
-        for (Index axis = 0; axis < width; ++axis) {
-          cohort.positions[(kept * width) + axis] = cohort.positions[(k * width) + axis];
-        }
         cohort.seeds[kept++] = seed;
       }
     }
     cohort.seeds.resize(kept);
-    cohort.positions.resize(kept * width);
-    if (has_looked) {
+    if (is_heeded_) {
       cohort.presence.update(rates_, 0);
     }
   }
   std::erase_if(cohorts_, [](const Cohort& cohort) { return cohort.seeds.empty(); });
 }
 
+void Initiator::add_crossings() {
+  for (Crossing& crossing : cross_ranges(*context_)) {
+    const double floor = crossing.existence * context_->options.initiator.pruning;
+    next_.list.push_back(
+        {{.absence = 1 - crossing.existence}, floor, {number_, crossing.detection}});
+    std::ranges::copy(crossing.state.view().values(), std::back_inserter(next_.states));
+  }
+}
+
 void Initiator::add_seeds(std::span<const double> unclaimed) {
+  if (!filter_->sensor().locates()) {
+    return;
+  }
   const Scan& scan = record_->scan;
   const double pruning = context_->options.initiator.pruning;
   Cohort* cohort = nullptr;
   for (int k = 0; k < scan.size(); ++k) {
     const double background = record_->background[k];
-    const double birth = context_->environment.background.birth_probability(background);
+    const double birth = channel_->background.birth_probability(background);
     if (unclaimed[k] > pruning && birth > 0) {
       if (cohort == nullptr) {
-        cohort = &cohorts_.emplace_back(number_, SeedModel(context_->filter, scan.period));
+        cohort = &cohorts_.emplace_back(number_, SeedModel(*filter_, scan.pace));
         cohort->seeds.reserve(scan.size());
-        cohort->positions.reserve(scan.positions().size());
       }
-      cohort->seeds.push_back(
-          {k, birth * unclaimed[k], birth * pruning, background, scan.feature(k)});
-      std::ranges::copy(scan.position(k), std::back_inserter(cohort->positions));
+      cohort->seeds.push_back({k, birth * unclaimed[k], birth * pruning, background});
     }
   }
 }
@@ -370,8 +406,7 @@ void Initiator::archive(Archive& archive) {
   };
   if (archive.section("candidate")) {
     archive.size("count", candidates_.list, "floor");
-    candidates_.states.resize(candidates_.list.size() *
-                              gaussian_length(context_->filter.shape().size));
+    candidates_.states.resize(candidates_.list.size() * gaussian_length(context_->shape.size));
     for (Candidate& candidate : candidates_.list) {
       candidate.presence.archive(archive);
       archive.number("floor", candidate.floor, 0, 1);
@@ -379,7 +414,7 @@ void Initiator::archive(Archive& archive) {
       archive.number("coherent", candidate.coherent, 0, 1);
       archive_detection(candidate.last.scan, candidate.last.detection);
     }
-    candidates_.echoes.resize(context_->follows_coherence() ? candidates_.list.size() : 0);
+    candidates_.echoes.resize(context_->follows_one_echo() ? candidates_.list.size() : 0);
     for (Coherence& echo : candidates_.echoes) {
       echo.archive(archive);
     }
@@ -388,27 +423,25 @@ void Initiator::archive(Archive& archive) {
     }
   }
   if (archive.section("seed")) {
-    std::vector<char> places(cohorts_.size());
-    archive.size("cohort_count", places, "scan");
-    for (size_t k = 0; k < places.size(); ++k) {
-      Cohort& cohort = archive.is_reading()
-                           ? cohorts_.emplace_back(0, SeedModel(context_->filter, 1))
-                           : cohorts_[k];
-      archive.number("scan", cohort.scan, 0, store.end_scan() - 1);
+    drop_forgotten_cohorts();
+    std::vector<Index> scans;
+    std::ranges::transform(cohorts_, std::back_inserter(scans), &Cohort::scan);
+    archive.size("cohort_count", scans, "scan");
+    for (size_t k = 0; k < scans.size(); ++k) {
+      archive.number("scan", scans[k], store.first_scan(), store.end_scan() - 1);
+      Cohort& cohort =
+          archive.is_reading()
+              ? cohorts_.emplace_back(scans[k], SeedModel(context_->filter(scans[k]), 1))
+              : cohorts_[k];
       archive.number("periods", cohort.periods, 0);
       cohort.model.archive(archive);
       cohort.presence.archive(archive);
       archive.size("count", cohort.seeds, "existence");
-      cohort.positions.resize(cohort.seeds.size() * context_->filter.sensor().size());
       for (Seed& seed : cohort.seeds) {
         archive_detection(cohort.scan, seed.detection);
         archive.number("existence", seed.existence, 0, 1);
         archive.number("floor", seed.floor, 0, 1);
         archive.any("background", seed.background);
-        archive.any("sample", seed.sample);
-      }
-      for (double& value : cohort.positions) {
-        archive.number("position", value);
       }
     }
   }

@@ -40,6 +40,7 @@ class Initiator {
     double floor = 0;  // the existence at which it is dropped
     DetectionId last;
     double coherent = 0;  // see predict_coherent
+    double view = 1;      // of the scan in hand
   };
   struct Candidates {
     std::vector<Candidate> list;
@@ -51,7 +52,7 @@ class Initiator {
     double existence = 0;
     double floor = 0;
     double background = 0;
-    Complex sample;
+    double view = 1;  // of the scan in hand
   };
   // The seeds of one scan, which have all been missed equally often since.
   struct Cohort {
@@ -62,7 +63,6 @@ class Initiator {
     double periods = 0;  // since that scan
     Presence presence;   // given existence
     std::vector<Seed> seeds;
-    std::vector<double> positions;
     // Of the scan in hand.
     Index first_row = 0;
     double repeat = 0;
@@ -78,13 +78,16 @@ class Initiator {
   };
 
   [[nodiscard]] Gaussian state(Candidates& group, Index k) const;
-  [[nodiscard]] Measurement position(const Cohort& cohort, Index k) const;
+  [[nodiscard]] Sighting first_of(const Cohort& cohort, Index k) const;
+  [[nodiscard]] TargetRates rates(double view) const;
+  void drop_forgotten_cohorts();
+  void add_crossings();
   [[nodiscard]] double pair_pruning() const;
   void estimate_free_shares(const Graph& graph);
   void weigh_candidate(Index k, Graph& graph);
-  void weigh_seed(const Cohort& cohort, Index k, double pruning, Graph& graph) const;
+  void weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph) const;
   void list_parents(const Graph& graph);
-  void continue_parent(const Parent& parent, int detection, Gaussian state);
+  void continue_parent(const Parent& parent, int detection, Gaussian continued);
   void merge_parents(int detection, Index place);
   void follow_echo(const Parent& parent, int detection, Index place);
   void keep(const Candidate& candidate, Candidates& group, Index k);
@@ -100,6 +103,10 @@ class Initiator {
   // The scan in hand.
   Index number_ = 0;
   ScanRecord* record_ = nullptr;
+  const Imm* filter_ = nullptr;
+  const Channel* channel_ = nullptr;
+  // A bearing says too little of a new target, so such a scan only lets time pass.
+  bool is_heeded_ = true;
   Transition step_;
   TargetRates rates_;
   Index first_row_ = 0;

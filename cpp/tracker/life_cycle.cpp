@@ -34,9 +34,11 @@ void confirm(Context& context, Track& track) {
   context.store.confirm(track);
   find_start(context, track);
   track.is_new = true;
-  context.environment.population.count_birth();
-  context.environment.persistence.count_birth();
-  context.environment.speeds.learn(speed_classes(context, track));
+  for (Channel& channel : context.channels) {
+    channel.population.count_birth();
+    channel.persistence.count_birth();
+  }
+  context.speeds.learn(speed_classes(context, track));
 }
 
 }  // namespace
@@ -56,7 +58,9 @@ void confirm_and_delete(Context& context) {
     if (is_lost || !(step.presence.existence() >=
                      (track.is_confirmed() ? options.deletion : options.tentative_deletion))) {
       if (track.is_confirmed()) {
-        context.environment.population.count_death();
+        for (Channel& channel : context.channels) {
+          channel.population.count_death();
+        }
       }
       store.end_track(track, track.is_confirmed() ? end_of_likely_detections(context, track)
                                                   : store.first_open_scan());
@@ -90,7 +94,7 @@ void look_back_again(Context& context, Index end) {
 void learn_population(Context& context, double unclaimed) {
   const Index number = context.store.end_scan() - 1;
   const TargetRates rates = context.rates(number);
-  Population& population = context.environment.population;
+  Population& population = context.channel(number).population;
   double alive = 0;
   for (const Track& track : context.store.tracks()) {
     if (!track.is_confirmed() || track.has_ended() || track.first() == number) {
@@ -99,14 +103,14 @@ void learn_population(Context& context, double unclaimed) {
     alive += track.newest().presence.existence();
     population.count_outlier(track.newest().outlier);
     if (track.newest().detection() >= 0) {
-      const Step& before = track.step(number - 1);
+      const Step& before = context.store.last_look(track, number);
       const double returned = (1 - before.presence.visible) * rates.returning;
       const double stayed = before.presence.visible * (1 - rates.hiding);
       population.count_detection(before.looks_missed,
                                  before.looks_missed > 0 ? returned / (returned + stayed) : 0);
     }
   }
-  population.count_scan(unclaimed, alive * context.store.seconds_before(number));
+  population.count_scan(unclaimed, alive * context.store.record(number).seconds_unseen);
 }
 
 Index end_of_likely_detections(const Context& context, const Track& track) {

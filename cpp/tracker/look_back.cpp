@@ -23,14 +23,14 @@ class BackwardFilter {
       times.push_back(store.scan(number).time);
       std::ranges::copy(track.state(number).values(), std::back_inserter(state_));
     }
-    smooth(context.filter.motion(), store.scan(track.first()).period, times, state_);
-    state_.resize(context.filter.shape().length());
+    smooth(context.motion, store.scan(track.first()).pace, times, state_);
+    state_.resize(context.shape.length());
     later_ = state_;
     for (Index number = track.end() - 1; number >= track.first(); --number) {
       const Assignment& taken = track.step(number).assignment();
       presence_.predict_tentative(rates(number));
       presence_.update(rates(number), taken.probability);
-      if (context.follows_coherence()) {
+      if (context.follows_one_echo()) {
         echo_.update(std::conj(store.sample(track, number)), taken.probability);
         echo_.advance(store.record(number).coherence_step);
       }
@@ -41,19 +41,19 @@ class BackwardFilter {
   void predict(Index number) {
     const TrackStore& store = context_->store;
     Transition step;
-    context_->filter.motion().transition(-store.seconds_before(number + 1),
-                                         store.scan(number).period, step);
+    context_->motion.transition(-store.seconds_before(number + 1), store.scan(number).pace, step);
     later_.swap(state_);
-    context_->filter.predict(step, {later_.data(), context_->filter.shape()}, state());
+    context_->filter(number).predict(step, {later_.data(), context_->shape}, state());
     presence_.predict_tentative(rates(number));
+    view_ = context_->filter(number).view(state().mode(0));
   }
 
   // Weighs the free detections. Returns the scan's likelihood with the target over that without.
   double weigh(Index number) {
     const ScanRecord& record = context_->store.record(number);
-    context_->filter.expect(state(), expected_);
+    context_->filter(number).expect(state(), expected_);
     edges_.clear();
-    gate(record.scan, context_->filter.kalman(), state(), expected_, {},
+    gate(record.scan, context_->filter(number).kalman(), state(), expected_, {},
          context_->options.association.gate, edges_);
     std::erase_if(edges_, [&](const Edge& edge) {
       return context_->store.holds(number)[edge.detection] != TrackStore::Hold::kFree;
@@ -87,17 +87,18 @@ class BackwardFilter {
   [[nodiscard]] TargetRates rates(Index number) const {
     TargetRates own = context_->rates(number);
     own.detection_scans = 1;
+    own.view = view_;
     return own;
   }
-  Mixture state() { return {state_.data(), context_->filter.shape()}; }
+  Mixture state() { return {state_.data(), context_->shape}; }
 
   void update(Index number) {
     const Scan& scan = context_->store.scan(number);
-    context_->filter.update(expected_, scan.positions(), edges_, state());
+    context_->filter(number).update(expected_, scan.sightings(), edges_, state());
     if (!scan.is_silent) {
       presence_.update(rates(number), hit_probability(edges_));
     }
-    if (context_->follows_coherence() && !edges_.empty()) {
+    if (context_->follows_one_echo() && !edges_.empty()) {
       const Edge& best = *std::ranges::max_element(edges_, {}, &Edge::probability);
       echo_.update(std::conj(scan.feature(best.detection)), best.probability);
     }
@@ -112,6 +113,7 @@ class BackwardFilter {
   Presence presence_;
   Coherence echo_;
   double coherent_;
+  double view_ = 1;
 };
 
 }  // namespace
@@ -119,7 +121,7 @@ class BackwardFilter {
 bool look_back(Context& context, Track& track) {
   // The search stops once a birth is this many nats less likely than at the best scan.
   constexpr double kHopeless = 14;
-  TrackStore& store = context.store;
+  const TrackStore& store = context.store;
   BackwardFilter filter(context, track);
   // How likely it is that the target's first detection came k scans before the track's.
   std::vector<double> chances{1};
@@ -142,6 +144,9 @@ bool look_back(Context& context, Track& track) {
   const Index birth =
       track.first() - (std::ranges::lower_bound(chances, chances.back() / 2) - chances.begin());
   std::erase_if(path, [&](const DetectionId& taken) { return taken.scan < birth; });
+  while (!path.empty() && !context.locates(path.back().scan)) {
+    path.pop_back();
+  }
   if (path.empty()) {
     return false;
   }

@@ -4,7 +4,7 @@ namespace fatrack::tracking {
 
 void pass_back(const Context& context, const Track& track, Index number, ConstGaussian later,
                Gaussian earlier) {
-  const Kalman& kalman = context.filter.kalman();
+  const Kalman& kalman = context.kalman(number);
   const ConstMixture state = track.state(number);
   if (later.values().data() != earlier.values().data()) {
     std::ranges::copy(later.values(), earlier.values().begin());
@@ -13,12 +13,12 @@ void pass_back(const Context& context, const Track& track, Index number, ConstGa
     // Squared, since a doubtful detection tells less than its probability. One whose feature speaks
     // against it tells less still, or a track that has strayed would pull its own past along.
     const double weight = square(taken.probability) * std::min(taken.feature_ratio, 1.0);
-    kalman.inform(state.mode(0), context.store.scan(number).position(taken.detection), weight,
+    kalman.inform(state.mode(0), context.store.scan(number).sighting(taken.detection), weight,
                   earlier);
   }
   Transition step;
   context.transition(number, step);
-  kalman.retrodict(step, context.filter.drive(state), earlier, earlier);
+  kalman.retrodict(step, context.filter(number).drive(state), earlier, earlier);
 }
 
 void send_messages_back(Context& context) {

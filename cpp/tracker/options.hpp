@@ -50,13 +50,19 @@ struct HindsightOptions {
   bool identities = true;
 };
 
+struct ChannelOptions {
+  SensorOptions sensor;
+  double detection_probability = 0.9;  // where learning it starts
+};
+
 struct TrackerOptions {
   MotionOptions motion;
-  SensorOptions sensor;
+  std::vector<ChannelOptions> channels;
+  double extent = kNaN;          // the spread of a target's returns; NaN if it gives one
+  bool sums_likelihood = false;  // of the scans, by which settings can be compared
   AssociationOptions association;
   FeatureOptions feature;
   BackgroundOptions background;
-  PopulationOptions population;
   InitiatorOptions initiator;
   LifeCycleOptions life_cycle;
   HindsightOptions hindsight;

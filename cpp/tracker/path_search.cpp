@@ -60,11 +60,7 @@ class Claims {
 class PathSearch {
  public:
   PathSearch(const Context& context, const Claims& claims)
-      : context_(&context),
-        store_(&context.store),
-        kalman_(&context.filter.kalman()),
-        claims_(&claims),
-        size_(context.filter.shape().size) {}
+      : context_(&context), store_(&context.store), claims_(&claims), size_(context.shape.size) {}
 
   bool improve(Track& track) {
     const Index begin = store_->first_open(track);
@@ -141,14 +137,14 @@ class PathSearch {
     return std::log(detected_ * left * edge.peak / background) - (edge.distance / 2);
   }
 
-  void predict(Gaussian path, Expectation& expected) const {
-    kalman_->predict(step_, context_->filter.motion().mean_drive(), path, path);
-    kalman_->expect(path, expected);
+  void predict(Index number, Gaussian path, Expectation& expected) const {
+    context_->kalman(number).predict(step_, context_->motion.mean_drive(), path, path);
+    context_->kalman(number).expect(path, expected);
   }
 
   void take(Index number, const Expectation& expected, int detection, Gaussian path) const {
     const Edge taken{.detection = detection, .probability = 1};
-    kalman_->update(expected, store_->scan(number).positions(), {&taken, 1}, path);
+    context_->kalman(number).update(expected, store_->scan(number).sightings(), {&taken, 1}, path);
   }
 
   // The score of the path that the track has now.
@@ -158,12 +154,13 @@ class PathSearch {
     double score = 0;
     for (Index number = begin; number < track.end(); ++number) {
       context_->transition(number, step_);
-      predict(state(states_, 0), expected);
+      predict(number, state(states_, 0), expected);
       edges_.clear();
       const Assignment& taken = track.step(number).assignment();
       if (taken.detection >= 0) {
-        kalman_->gate(expected, store_->scan(number).positions(), {&taken.detection, 1},
-                      context_->options.association.gate, edges_);
+        context_->kalman(number).gate(expected, store_->scan(number).sightings(),
+                                      {&taken.detection, 1}, context_->options.association.gate,
+                                      edges_);
       }
       if (edges_.empty()) {
         score += miss_score(number);
@@ -184,9 +181,9 @@ class PathSearch {
     const double miss = miss_score(number);
     const std::span<const TrackStore::Hold> holds = store_->holds(number);
     for (Index k = 0; k < count; ++k) {
-      predict(state(states_, k), expected_[k]);
+      predict(number, state(states_, k), expected_[k]);
       edges_.clear();
-      gate(store_->scan(number), *kalman_, expected_[k],
+      gate(store_->scan(number), context_->kalman(number), expected_[k],
            kPathGateShare * context_->options.association.gate, edges_);
       const double score = nodes_[level + k].score;
       options_.push_back({score + miss, level + k, -1});
@@ -228,7 +225,6 @@ class PathSearch {
 
   const Context* context_;
   const TrackStore* store_;
-  const Kalman* kalman_;
   const Claims* claims_;
   int size_;
   double detected_ = 0;

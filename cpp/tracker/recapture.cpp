@@ -1,5 +1,7 @@
 #include "tracker/recapture.hpp"
 
+#include <optional>
+
 #include "association/gating.hpp"
 #include "tracker/track_start.hpp"
 
@@ -18,7 +20,7 @@ constexpr std::array<Index, 4> kLeads{1, 4, 8, 16};
 // stood so at that scan.
 double evidence_for(const Context& context, const Track& young, Index last, ConstMixture start,
                     Presence presence) {
-  const MixtureShape shape = context.filter.shape();
+  const MixtureShape shape = context.shape;
   std::vector<double> before(start.values().begin(), start.values().end());
   std::vector<double> after(before.size());
   double evidence = 0;
@@ -49,20 +51,20 @@ double own_evidence(const Context& context, const Track& track, Index last) {
 }  // namespace
 
 void Recapture::index_tracks() {
-  const Index width = context_->filter.sensor().size();
+  const Index width = newest_filter().sensor().size();
   std::vector<double> positions;
   Expectation expected;
   for (Track& track : context_->store.tracks()) {
     if (track.is_confirmed() && !track.has_ended()) {
       confirmed_.push_back(&track);
-      context_->filter.kalman().expect(track.state(track.end() - 1).mode(0), expected);
+      newest_filter().kalman().expect(track.state(track.end() - 1).mode(0), expected);
       for (Index axis = 0; axis < width; ++axis) {
         positions.push_back(std::isfinite(expected.mean[axis]) ? expected.mean[axis] : 0);
       }
     }
   }
-  expected_.emplace().fill(context_->filter.sensor(), positions,
-                           std::vector<Complex>(confirmed_.size()), 0, 1);
+  is_indexed_ = true;
+  expected_.fill(newest_filter().sensor(), {positions, width}, 1);
 }
 
 bool Recapture::offer(Track& young) {
@@ -71,13 +73,13 @@ bool Recapture::offer(Track& young) {
   if (young.step(first).detection() < 0) {
     return false;
   }
-  if (!expected_) {
+  if (!is_indexed_) {
     index_tracks();
   }
   Expectation place;
   std::vector<Edge> near;
-  context_->filter.kalman().expect(young.state(young.end() - 1).mode(0), place);
-  gate(*expected_, context_->filter.kalman(), place,
+  newest_filter().kalman().expect(young.state(young.end() - 1).mode(0), place);
+  gate(expected_, newest_filter().kalman(), place,
        square(kFarthestStray) * context_->options.association.gate, near);
   keep_nearest(near, 0, kTracksTried);
 
@@ -86,7 +88,7 @@ bool Recapture::offer(Track& young) {
   Track* best = nullptr;
   Index best_last = 0;
   for (const Edge& edge : near) {
-    Track& old = *confirmed_[expected_->row(edge.detection)];
+    Track& old = *confirmed_[expected_.row(edge.detection)];
     for (const Index lead : kLeads) {
       const Index last = std::max(first - lead, store.first_open_scan() - 1);
       if (old.has_ended() || !old.spans(last) || last < old.reported_from) {

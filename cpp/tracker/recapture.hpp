@@ -1,7 +1,5 @@
 #pragma once
 
-#include <optional>
-
 #include "tracker/context.hpp"
 
 namespace fatrack::tracking {
@@ -17,10 +15,14 @@ class Recapture {
   bool offer(Track& young);
 
  private:
+  [[nodiscard]] const Imm& newest_filter() const {
+    return context_->filter(context_->store.end_scan() - 1);
+  }
   void index_tracks();
 
   Context* context_;
-  std::optional<Scan> expected_;  // of the confirmed tracks; a row is a place in `confirmed_`
+  bool is_indexed_ = false;
+  Scan expected_;  // of the confirmed tracks; a row is a place in `confirmed_`
   std::vector<Track*> confirmed_;
 };
 

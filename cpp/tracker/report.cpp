@@ -34,10 +34,14 @@ void append(const Context& context, const Track& track, Index begin, Index end, 
          .time = scan.time,
          .existence = step.presence.existence(),
          .doppler = has_doppler ? std::arg(step.turn) / (2 * kPi * scan.period) : kNaN,
-         .range = is_hit ? context.filter.sensor().range(scan.position(step.detection())) : kNaN,
+         .range =
+             is_hit ? context.filter(number).sensor().range(scan.position(step.detection())) : kNaN,
          .sample = sample,
          .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
-         .feature_used = has_lines || step.coherent > kSurelyCoherent});
+         .feature_used = has_lines || step.coherent > kSurelyCoherent,
+         .sensor = scan.sensor,
+         .site = scan.pose.position,
+         .cloud = step.cloud});
   }
   const double* first = track.state(begin).values().data();
   piece.states.insert(piece.states.end(), first,

@@ -32,7 +32,7 @@ const Edge* best_edge(std::span<const Edge> edges, const Allowed& allowed) {
 
 ScanUpdate::ScanUpdate(Context& context)
     : context_(&context),
-      modes_(context.filter.shape().modes),
+      modes_(context.shape.modes),
       filler_(kTracksAtATime, context.options.threads) {}
 
 void ScanUpdate::weigh_tracks(Index number) {
@@ -47,14 +47,17 @@ void ScanUpdate::weigh_tracks(Index number) {
     poll_interrupt();
   }
   store.reopen(number);
+  filter_ = &context_->filter(number);
+  channel_ = &context_->channel(number);
+  views_.resize(tracks_.size());
   samples_ = context_->samples(number);
   background_ = store.record(number).background;
   holds_ = store.holds(number);
   rates_ = context_->rates(number);
-  coherent_share_ = context_->environment.population.coherent_share();
+  coherent_share_ = channel_->population.coherent_share();
   context_->transition(number, step_);
   if (!store.has_known_tracks()) {
-    tails_ = {context_->environment.population.outlier_share(), context_->filter.sensor().size()};
+    tails_ = {channel_->population.outlier_share(), filter_->sensor().size()};
     least_background_ = background_.empty() ? 1 : std::ranges::min(background_);
   }
   expected_.resize(std::max(expected_.size(), tracks_.size() * modes_));
@@ -91,25 +94,25 @@ void ScanUpdate::prefetch_track(Index m) const {
 void ScanUpdate::weigh_track(Index m, Graph& graph) {
   const Index number = samples_.number;
   Track& track = *tracks_[m];
-  const Step& before = track.step(number - 1);
   Step& step = track.step(number);
-  context_->filter.predict(step_, track.state(number - 1), track.state(number));
-  context_->filter.expect(track.state(number), expected(m));
+  filter_->predict(step_, track.state(number - 1), track.state(number));
+  filter_->expect(track.state(number), expected(m));
   context_->features->predict(samples_, track.features);
-  step.presence = before.presence;
+  views_[m] = filter_->view(track.state(number).mode(0));
+  step.presence = context_->store.presence_before(track, number);
   if (track.is_confirmed()) {
     step.presence.predict(rates_);
   } else {
     step.presence.predict_tentative(rates_);
   }
-  const double odds = step.presence.detection_odds(rates_);
+  const double odds = step.presence.detection_odds(rates(m));
   gate_track(m, odds, graph);
   weigh_features(track, graph.open_row());
   if (needs_marginals()) {
     const double repeat =
         is_established(track) || context_->store.has_known_tracks()
             ? 0
-            : context_->environment.persistence.probability(before.scans_missed + 1);
+            : channel_->persistence.probability(last_look(track).scans_missed + 1);
     for (Edge& edge : graph.open_row()) {
       edge.weight = odds * likelihood_ratio(edge.likelihood() * edge.feature_ratio,
                                             background_[edge.detection], repeat);
@@ -120,7 +123,7 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
 
 // Only such a track is believed to jump, and is no longer taken for a false echo that lasts.
 bool ScanUpdate::is_established(const Track& track) const {
-  return track.is_confirmed() && track.step(samples_.number - 1).is_mature();
+  return track.is_confirmed() && last_look(track).is_mature();
 }
 
 void ScanUpdate::gate_track(Index m, double odds, Graph& graph) {
@@ -132,15 +135,15 @@ void ScanUpdate::gate_track(Index m, double odds, Graph& graph) {
         options.is_gate_given
             ? options.gate
             : tails.gate(options.gate, odds * expected(m)[0].peak / least_background_);
-    gate(*samples_.scan, context_->filter.kalman(), track.state(samples_.number), expected(m),
-         tails, limit, graph.edges);
+    gate(*samples_.scan, filter_->kalman(), track.state(samples_.number), expected(m), tails, limit,
+         graph.edges);
   }
   graph.drop_from_open_row(
       [&](const Edge& edge) { return holds_[edge.detection] == TrackStore::Hold::kPinned; });
 }
 
 void ScanUpdate::weigh_features(Track& track, std::span<Edge> edges) const {
-  const Step& before = track.step(samples_.number - 1);
+  const Step& before = last_look(track);
   Step& step = track.step(samples_.number);
   step.belief = kFirstBelief;
   if (!context_->follows_coherence()) {
@@ -168,7 +171,7 @@ void ScanUpdate::weigh_features(Track& track, std::span<Edge> edges) const {
 
 // Later scans help to choose the detection. They never enter the update.
 bool ScanUpdate::gate_with_hindsight(Track& track, std::vector<Edge>& edges) const {
-  const Kalman& kalman = context_->filter.kalman();
+  const Kalman& kalman = filter_->kalman();
   const ConstMixture state = track.state(samples_.number);
   LocalGaussian informed(state.size());
   collapse(state, informed.view());
@@ -181,9 +184,24 @@ bool ScanUpdate::gate_with_hindsight(Track& track, std::vector<Edge>& edges) con
   return true;
 }
 
+void ScanUpdate::marginalise() {
+  if (!context_->options.sums_likelihood) {
+    associator_.marginalise(graph_);
+    return;
+  }
+  std::vector<double> weights;
+  std::ranges::transform(graph_.edges, std::back_inserter(weights), &Edge::weight);
+  associator_.marginalise(graph_);
+  context_->log_likelihood += associator_.log_partition(graph_, weights);
+  for (Index m = 0; !samples_.scan->is_silent && m < std::ssize(tracks_); ++m) {
+    context_->log_likelihood -=
+        std::log1p(tracks_[m]->step(samples_.number).presence.detection_odds(rates(m)));
+  }
+}
+
 void ScanUpdate::associate() {
   if (needs_marginals()) {
-    associator_.marginalise(graph_);
+    marginalise();
   }
   if (is_nearest()) {
     assign_nearest();
@@ -267,7 +285,7 @@ Index ScanUpdate::update_tracks(bool is_new) {
 // The probability that the target lies too close to another track's detection to give its own.
 double ScanUpdate::covered(std::span<const Edge> edges) const {
   const double volume =
-      context_->options.association.resolution_cells * context_->filter.sensor().cell_volume();
+      context_->options.association.resolution_cells * filter_->sensor().cell_volume();
   double clear = 1;
   for (const Edge& edge : edges) {
     if (const double others = std::min(held_[edge.detection] - edge.probability, 1.0);
@@ -283,7 +301,7 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
   Track& track = *tracks_[m];
   Step& step = track.step(number);
   if (!context_->store.has_known_tracks() && !samples_.scan->is_silent) {
-    step.presence.update(rates_, hit_probability(graph_.row(m)), covered(graph_.row(m)));
+    step.presence.update(rates(m), hit_probability(graph_.row(m)), covered(graph_.row(m)));
     step.outlier = 0;
     for (const Edge& edge : graph_.row(m)) {
       step.outlier += edge.probability * tails_.posterior(edge.distance);
@@ -297,7 +315,7 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
       edge.probability /= total;
     }
   }
-  context_->filter.update(expected(m), samples_.scan->positions(), edges, track.state(number));
+  filter_->update(expected(m), samples_.scan->sightings(), edges, track.state(number));
   step.belief = update_belief(step.belief, edges);
 
   Assignment assignment;
@@ -306,7 +324,8 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
                   edge->feature_ratio};
     context_->features->update(samples_, edge->detection, track.features);
   }
-  step.count_misses(track.step(number - 1), assignment.detection < 0, samples_.scan->is_silent);
+  step.count_misses(track.step(number - 1), last_look(track), assignment.detection < 0, views_[m],
+                    samples_.scan->is_silent);
   if (context_->options.life_cycle.max_misses > 0 && track.is_confirmed()) {
     // The user has said how long a track may coast, so until then it must be able to recover.
     step.presence.absence = std::min(step.presence.absence, 0.75);

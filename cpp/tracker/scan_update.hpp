@@ -37,6 +37,15 @@ class ScanUpdate {
   }
   // The graph whose probabilities update the states.
   [[nodiscard]] Graph& deciding() { return is_nearest() ? nearest_ : graph_; }
+  [[nodiscard]] TargetRates rates(Index m) const {
+    TargetRates own = rates_;
+    own.view = views_[m];
+    return own;
+  }
+  [[nodiscard]] const Step& last_look(const Track& track) const {
+    return context_->store.last_look(track, samples_.number);
+  }
+  void marginalise();
   void prefetch_track(Index m) const;
   void weigh_track(Index m, Graph& graph);
   [[nodiscard]] bool is_established(const Track& track) const;
@@ -61,6 +70,9 @@ class ScanUpdate {
 
   // The scan in hand.
   std::vector<Track*> tracks_;
+  const Imm* filter_ = nullptr;
+  const Channel* channel_ = nullptr;
+  std::vector<double> views_;  // of each track: see TargetRates
   FeatureScan samples_{};
   std::span<const double> background_;
   std::span<const TrackStore::Hold> holds_;

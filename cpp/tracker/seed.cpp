@@ -5,7 +5,7 @@
 namespace fatrack::tracking {
 
 SeedModel::SeedModel(const Imm& filter, double period)
-    : filter_(&filter), variance_(filter.motion().variance_per_speed(period)) {
+    : filter_(&filter), next_(&filter), variance_(filter.motion().variance_per_speed(period)) {
   const int size = filter.shape().size;
   for (int k = 0; k < size * size; ++k) {
     elapsed_.matrix[k] = k % (size + 1) == 0 ? 1 : 0;
@@ -13,30 +13,39 @@ SeedModel::SeedModel(const Imm& filter, double period)
   }
 }
 
-void SeedModel::initiate(Measurement first, double speed, Gaussian state) const {
+void SeedModel::initiate(Sighting first, double speed, Gaussian state) const {
   filter_->kalman().initiate(first, variance_, speed, state);
 }
 
-void SeedModel::predict(Measurement first, double speed, Gaussian state) const {
+void SeedModel::predict(Sighting first, double speed, Gaussian state) const {
   initiate(first, speed, state);
   filter_->kalman().predict(elapsed_, filter_->motion().mean_drive(), state, state);
 }
 
-MeasurementVector SeedModel::centre(Measurement first) const {
-  return filter_->kalman().carry_forward(first, elapsed_);
+MeasurementVector SeedModel::centre(Sighting first) const {
+  return next_->kalman().carry_forward(filter_->sensor(), first.position, elapsed_);
 }
 
-Displacement SeedModel::displacement(Measurement first, const SpeedPrior& prior) const {
+double SeedModel::view(Sighting first) const {
+  if (next_->sensor().sees_everywhere()) {
+    return 1;
+  }
+  LocalGaussian state(filter_->shape().size);
+  predict(first, 0, state.view());
+  return next_->view(state.view());
+}
+
+Displacement SeedModel::displacement(Sighting first, const SpeedPrior& prior) const {
   // The variances are linear in the speed's, so two points give them all.
   const double speed = prior.variance().back();
   LocalGaussian state(filter_->shape().size);
   Expectation still;
   Expectation fast;
   predict(first, 0, state.view());
-  filter_->kalman().expect(state.view(), still);
+  next_->kalman().expect(state.view(), still);
   predict(first, speed, state.view());
-  filter_->kalman().expect(state.view(), fast);
-  const int axes = filter_->sensor().size();
+  next_->kalman().expect(state.view(), fast);
+  const int axes = next_->sensor().size();
   for (int axis = 0; axis < axes; ++axis) {
     fast.variance[axis] = std::max(fast.variance[axis] - still.variance[axis], 0.0) / speed;
   }
@@ -46,12 +55,12 @@ Displacement SeedModel::displacement(Measurement first, const SpeedPrior& prior)
 MeasurementVector SeedModel::offset(const MeasurementVector& centre, Measurement next) const {
   MeasurementVector apart{};
   for (int axis = 0; axis < std::ssize(next); ++axis) {
-    apart[axis] = filter_->sensor().difference(axis, next[axis], centre[axis]);
+    apart[axis] = next_->sensor().difference(axis, next[axis], centre[axis]);
   }
   return apart;
 }
 
-PerSpeed SeedModel::speed_classes(const Displacement& displacement, Measurement first,
+PerSpeed SeedModel::speed_classes(const Displacement& displacement, Sighting first,
                                   Measurement next) const {
   PerSpeed classes = displacement.parts(offset(centre(first), next));
   const double total = std::reduce(classes.begin(), classes.end());

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "estimation/cloud.hpp"
 #include "estimation/existence.hpp"
 #include "estimation/state.hpp"
 #include "features/feature_model.hpp"
@@ -26,10 +27,13 @@ class Step {
   // Until it has had ten detections, a track may yet be a false echo that lasted.
   [[nodiscard]] bool is_mature() const { return presence.hits >= 10; }
 
-  void count_misses(const Step& before, bool is_missed, bool is_silent) {
+  // `last_look` is its step at the same sensor's scan before.
+  void count_misses(const Step& before, const Step& last_look, bool is_missed, double view,
+                    bool is_silent) {
     constexpr int kMost = 1 << 30;
-    scans_missed = is_missed ? std::min(before.scans_missed, kMost) + 1 : 0;
-    looks_missed = is_missed ? std::min(before.looks_missed, kMost) + (is_silent ? 0 : 1) : 0;
+    const int miss = view > 0.5 ? 1 : 0;
+    scans_missed = is_missed ? std::min(before.scans_missed, kMost) + miss : 0;
+    looks_missed = is_missed ? std::min(last_look.looks_missed, kMost) + (is_silent ? 0 : miss) : 0;
   }
 
   Presence presence;
@@ -39,7 +43,8 @@ class Step {
   double pace = 0;               // how fast it has surely moved of late, in noises a scan
   double outlier = 0;            // the probability of a detection from the tails; not saved
   int scans_missed = 0;          // in a row
-  int looks_missed = 0;          // the same, without the silent scans
+  int looks_missed = 0;          // the same for this sensor, without its silent scans
+  SharedCloud cloud;
 
  private:
   friend class TrackStore;
@@ -57,6 +62,9 @@ struct Piece {
     Complex sample;
     Complex feature;
     bool feature_used = false;
+    int sensor = 0;
+    Vector3 site{};  // the sensor's position
+    SharedCloud cloud{};
   };
   std::int64_t id = 0;
   std::vector<Entry> entries;
@@ -99,6 +107,8 @@ class alignas(64) Track {
   std::vector<Step> steps_;
   std::vector<double> states_;
   std::vector<double> messages_;
+  std::vector<Step>
+      earlier_;  // each sensor's last step that has left the window, if there are several
   Index settled_ = 0;
   std::int64_t id_ = -1;
   bool has_ended_ = false;

@@ -18,7 +18,7 @@ constexpr double kHopelessPast = 6;
 Edge look_back_for_detection(const Context& context, const Track& track, Index number,
                              ConstGaussian informed) {
   const ScanRecord& record = context.store.record(number);
-  const Kalman& kalman = context.filter.kalman();
+  const Kalman& kalman = context.kalman(number);
   Expectation expected;
   kalman.expect(informed, expected);
   std::vector<Edge> edges;
@@ -44,12 +44,13 @@ Edge look_back_for_detection(const Context& context, const Track& track, Index n
 
 double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
                         Mixture state, Presence& presence) {
-  const Imm& filter = context.filter;
+  const Imm& filter = context.filter(number);
   const ScanRecord& record = context.store.record(number);
-  const TargetRates rates = context.rates(number);
+  TargetRates rates = context.rates(number);
   Transition step;
   context.transition(number, step);
   filter.predict(step, before, state);
+  rates.view = filter.view(state.mode(0));
   presence.predict_tentative(rates);
   if (record.scan.is_silent) {
     return 1;
@@ -62,13 +63,13 @@ double take_for_certain(const Context& context, Index number, int detection, Con
     filter.expect(state, expected);
     for (int mode = 0; mode < state.modes(); ++mode) {
       edges.clear();
-      filter.kalman().gate(expected[mode], record.scan.positions(), {&detection, 1}, kInfinity,
+      filter.kalman().gate(expected[mode], record.scan.sightings(), {&detection, 1}, kInfinity,
                            edges);
       ratio += edges.empty() ? 0 : state.weight(mode) * edges[0].likelihood();
     }
     ratio /= record.background[detection];
     edges.assign(1, {.detection = detection, .probability = 1});
-    filter.update(expected, record.scan.positions(), edges, state);
+    filter.update(expected, record.scan.sightings(), edges, state);
   }
   const double weight = ratio * presence.detection_odds(rates);
   presence.update(rates, weight > 0 ? 1 / (1 + (1 / weight)) : 0);
@@ -79,13 +80,12 @@ void replay(const Context& context, Track& track, Index from) {
   const TrackStore& store = context.store;
   if (from == track.first()) {
     Step& own = track.step(from);
-    LocalGaussian start(context.filter.shape().size);
-    SeedModel(context.filter, store.scan(from).period)
-        .initiate(store.scan(from).position(own.detection()),
-                  context.environment.speeds.mean_variance(speed_classes(context, track)),
-                  start.view());
+    LocalGaussian start(context.shape.size);
+    SeedModel(context.filter(from), store.scan(from).pace)
+        .initiate(store.scan(from).sighting(own.detection()),
+                  context.speeds.mean_variance(speed_classes(context, track)), start.view());
     fill_modes(start.view(), track.state(from));
-    own.presence = {.absence = 1 - context.environment.background.birth_probability(
+    own.presence = {.absence = 1 - context.channel(from).background.birth_probability(
                                        store.record(from).background[own.detection()])};
     own.scans_missed = own.looks_missed = 0;
     ++from;
@@ -93,10 +93,12 @@ void replay(const Context& context, Track& track, Index from) {
   for (Index number = from; number < track.end(); ++number) {
     const Step& before = track.step(number - 1);
     Step& own = track.step(number);
-    own.presence = before.presence;
+    own.presence = store.presence_before(track, number);
     take_for_certain(context, number, own.detection(), track.state(number - 1), track.state(number),
                      own.presence);
-    own.count_misses(before, own.detection() < 0, store.scan(number).is_silent);
+    own.count_misses(before, store.last_look(track, number), own.detection() < 0,
+                     context.filter(number).view(track.state(number).mode(0)),
+                     store.scan(number).is_silent);
   }
 }
 
@@ -108,9 +110,11 @@ void restart_from(Context& context, Track& track, std::span<const DetectionId> p
 }
 
 PerSpeed speed_classes(const Context& context, const Track& track) {
-  const auto is_hit = [&](Index number) { return track.step(number).detection() >= 0; };
-  const auto position = [&](Index number) {
-    return context.store.scan(number).position(track.step(number).detection());
+  const auto is_hit = [&](Index number) {
+    return track.step(number).detection() >= 0 && context.locates(number);
+  };
+  const auto sighting = [&](Index number) {
+    return context.store.scan(number).sighting(track.step(number).detection());
   };
   Index first = track.first();
   Index last = track.end() - 1;
@@ -120,18 +124,18 @@ PerSpeed speed_classes(const Context& context, const Track& track) {
   while (first < last && !is_hit(last)) {
     --last;
   }
-  const SpeedPrior& speeds = context.environment.speeds;
+  const SpeedPrior& speeds = context.speeds;
   if (first == last) {
     return speeds.weight();
   }
-  SeedModel model(context.filter, context.store.scan(first).period);
+  SeedModel model(context.filter(first), context.store.scan(first).pace);
   Transition step;
   for (Index number = first + 1; number <= last; ++number) {
     context.transition(number, step);
-    model.advance(step);
+    model.advance(step, context.filter(number));
   }
-  return model.speed_classes(model.displacement(position(first), speeds), position(first),
-                             position(last));
+  return model.speed_classes(model.displacement(sighting(first), speeds), sighting(first),
+                             sighting(last).position);
 }
 
 void start_track(Context& context, const Initiator::Promoted& candidate) {
@@ -156,6 +160,10 @@ void start_track(Context& context, const Initiator::Promoted& candidate) {
       break;
     }
   }
+  while (path.size() > 1 && !context.locates(path.back().scan)) {
+    path.pop_back();
+    is_whole = false;
+  }
   std::ranges::reverse(path);
   Track& track = store.add_track();
   store.replace_past(track, path, newest + 1);
@@ -171,9 +179,8 @@ void start_track(Context& context, const Initiator::Promoted& candidate) {
 bool retrace(Context& context, Track& track, Index trusted) {
   // So much wider than the track's own state that only the message counts.
   constexpr double kVague = 1e4;
-  TrackStore& store = context.store;
-  const Kalman& kalman = context.filter.kalman();
-  const int size = context.filter.shape().size;
+  const TrackStore& store = context.store;
+  const int size = context.shape.size;
   LocalGaussian message(size);
   LocalGaussian informed(size);
   std::ranges::fill(message.view().values(), 0);
@@ -190,6 +197,7 @@ bool retrace(Context& context, Track& track, Index trusted) {
   Transition step;
   for (Index number = trusted - 1;
        number >= store.first_open_scan() && score > best_score - kHopelessPast; --number) {
+    const Kalman& kalman = context.kalman(number);
     const ConstMixture near = track.state(std::max(number, track.first()));
     collapse(near, informed.view());
     for (double& value : informed.view().covariance()) {
@@ -204,7 +212,7 @@ bool retrace(Context& context, Track& track, Index trusted) {
     const Edge edge = look_back_for_detection(context, track, number, informed.view());
     if (const double odds = edge.weight * detected / (1 - detected); odds > 1) {
       path.push_back({number, edge.detection});
-      kalman.inform(informed.view(), store.scan(number).position(edge.detection),
+      kalman.inform(informed.view(), store.scan(number).sighting(edge.detection),
                     square(1 / (1 + (1 / odds))), message.view());
       score += std::log(edge.weight * detected);
       presence.update(rates, 1);
@@ -215,7 +223,7 @@ bool retrace(Context& context, Track& track, Index trusted) {
       presence.update(rates, 0);
     }
     context.transition(number, step);
-    kalman.retrodict(step, context.filter.drive(near), message.view(), message.view());
+    kalman.retrodict(step, context.filter(number).drive(near), message.view(), message.view());
   }
   path.resize(best_length);
   if (path.empty()) {

@@ -5,9 +5,13 @@
 
 namespace fatrack::tracking {
 
-ScanRecord& TrackStore::add_scan(Scan scan, int threads) {
-  next_row_ += scan.size();
+ScanRecord& TrackStore::add_scan(Scan scan, std::shared_ptr<const Imm> filter, int threads) {
+  next_row_ += scan.rows_given();
+  const Look last = std::exchange(looks_[scan.sensor], {end_scan(), scan.time});
   Slot& added = slots_.emplace_back();
+  added.record.filter = std::move(filter);
+  added.record.last_look = last.scan;
+  added.record.seconds_unseen = last.scan < 0 ? scan.period : scan.time - last.time;
   added.holds.resize(scan.size());
   added.record.scan = std::move(scan);
   const Index end = end_scan();
@@ -131,6 +135,11 @@ void TrackStore::advance(Index end, Index keep, int threads) {
   // The last final scan stays: the next re-filtering starts from its states.
   keep = window_start_ = std::max(std::min(keep, end - 1), window_start_);
   for_each_track(tracks(), threads, [&](Track& track, Index) {
+    for (Index number = track.first_; looks_.size() > 1 && number < std::min(keep, track.end());
+         ++number) {
+      track.earlier_.resize(looks_.size());
+      track.earlier_[scan(number).sensor] = track.step(number);
+    }
     resize(track, std::max(track.first_, keep), track.end());
     track.features.forget_before(keep);
   });
@@ -139,7 +148,8 @@ void TrackStore::advance(Index end, Index keep, int threads) {
   constexpr Index kDetectionsToLookBack = 8192;
   for (Index held = 0;
        !has_known_tracks_ && keep > std::max(first_scan_, end_scan() - kScansToLookBack); --keep) {
-    if ((held += scan(keep - 1).size()) > kDetectionsToLookBack) {
+    held += scan(keep - 1).size();
+    if (held > kDetectionsToLookBack) {
       break;
     }
   }

@@ -1,11 +1,13 @@
 #pragma once
 
 #include <deque>
+#include <functional>
 #include <span>
 #include <vector>
 
 #include "association/scan.hpp"
 #include "common/parallel.hpp"
+#include "estimation/imm.hpp"
 #include "tracker/track.hpp"
 
 namespace fatrack::tracking {
@@ -25,17 +27,20 @@ struct Link {
 // A scan, and what was concluded about each of its detections when it came in.
 struct ScanRecord {
   Scan scan;
-  std::vector<double> background;  // see Background
-  std::vector<double> levels;      // see ClutterFeatures
+  std::shared_ptr<const Imm> filter;  // for its sensor, in its pose
+  Index last_look = -1;               // that sensor's scan before
+  double seconds_unseen = 0;          // since then
+  std::vector<double> background;     // see Background
+  std::vector<double> levels;         // see ClutterFeatures
   std::vector<Link> links;
-  CoherenceStep coherence_step;  // from the scan before
+  CoherenceStep coherence_step;  // from the last look
 };
 
 // The window's scans and tracks. It alone writes assignments, and so knows which detections are
 // taken.
 class TrackStore {
  public:
-  explicit TrackStore(MixtureShape shape) : shape_(shape) {}
+  TrackStore(MixtureShape shape, Index sensors) : shape_(shape), looks_(sensors) {}
 
   [[nodiscard]] Index first_scan() const { return first_scan_; }
   // Scans before this one are kept only for new tracks to look back on.
@@ -51,7 +56,7 @@ class TrackStore {
   }
   [[nodiscard]] std::int64_t rows_taken_in() const { return next_row_; }
   // Every live track gets a step for it.
-  ScanRecord& add_scan(Scan scan, int threads);
+  ScanRecord& add_scan(Scan scan, std::shared_ptr<const Imm> filter, int threads);
 
   [[nodiscard]] std::span<Track> tracks() { return tracks_; }
   [[nodiscard]] std::span<const Track> tracks() const { return tracks_; }
@@ -62,7 +67,28 @@ class TrackStore {
   [[nodiscard]] Index first_open(const Track& track) const {
     return std::max({first_open_scan_, track.first() + 1, track.settled() + 1});
   }
+  // What a track has learnt of one sensor carries on from its step at that sensor's scan before.
+  [[nodiscard]] const Step& last_look(const Track& track, Index number) const {
+    static const Step unseen;
+    if (looks_.size() == 1) {
+      return track.step(number - 1);
+    }
+    const ScanRecord& now = record(number);
+    if (track.spans(now.last_look)) {
+      return track.step(now.last_look);
+    }
+    return track.earlier_.empty() ? unseen : track.earlier_[now.scan.sensor];
+  }
+  // The same for its presence, but existence is common to all sensors.
+  [[nodiscard]] Presence presence_before(const Track& track, Index number) const {
+    Presence presence = last_look(track, number).presence;
+    presence.absence = track.step(number - 1).presence.absence;
+    return presence;
+  }
   [[nodiscard]] Complex sample(const Track& track, Index number) const {
+    if (const SharedCloud& cloud = track.step(number).cloud) {
+      return cloud->sample;
+    }
     const int detection = track.step(number).detection();
     return detection >= 0 ? scan(number).feature(detection) : kMissing;
   }
@@ -100,7 +126,8 @@ class TrackStore {
   // Scans before `end` become final, and those before `keep` leave the window.
   void advance(Index end, Index keep, int threads);
 
-  void archive(Archive& archive, const Sensor& sensor);
+  using FilterFor = std::function<std::shared_ptr<const Imm>(const Scan&)>;
+  void archive(Archive& archive, const FilterFor& filter_for);
 
  private:
   struct Slot {
@@ -111,10 +138,16 @@ class TrackStore {
   [[nodiscard]] const Slot& slot(Index number) const { return slots_[number - first_scan_]; }
   void resize(Track& track, Index first, Index end) const;
   void release(const Track& track, Index begin, Index end);
-  void archive_scans(Archive& archive, const Sensor& sensor);
+  void archive_scans(Archive& archive, const FilterFor& filter_for);
   void archive_track(Archive& archive, Track& track);
 
+  struct Look {
+    Index scan = -1;
+    double time = 0;
+  };
+
   MixtureShape shape_;
+  std::vector<Look> looks_;  // each sensor's newest
   bool has_known_tracks_ = false;
   Index first_scan_ = 0;
   Index window_start_ = 0;

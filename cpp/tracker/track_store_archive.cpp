@@ -5,7 +5,7 @@
 namespace fatrack::tracking {
 namespace {
 
-void archive_piece(Archive& archive, Piece& piece, Index state_length) {
+void archive_piece(Archive& archive, Piece& piece, Index state_length, Index sensors) {
   archive.size("withheld_count", piece.entries, "withheld_time");
   for (Piece::Entry& entry : piece.entries) {
     archive.number("withheld_row", entry.row, -1);
@@ -16,6 +16,11 @@ void archive_piece(Archive& archive, Piece& piece, Index state_length) {
     archive.any("withheld_sample", entry.sample);
     archive.any("withheld_feature", entry.feature);
     archive.number("withheld_feature_used", entry.feature_used, 0, 1);
+    archive.number("withheld_sensor", entry.sensor, 0, sensors - 1);
+    for (double& value : entry.site) {
+      archive.number("withheld_site", value);
+    }
+    archive_cloud(archive, entry.cloud);
   }
   piece.states.resize(piece.entries.size() * state_length);
   for (double& value : piece.states) {
@@ -23,15 +28,47 @@ void archive_piece(Archive& archive, Piece& piece, Index state_length) {
   }
 }
 
+void archive_step(Archive& archive, Step& step) {
+  archive.number("belief", step.belief, 0, 1);
+  archive.number("coherent", step.coherent, 0, 1);
+  archive.number("pace", step.pace, 0);
+  archive.any("turn", step.turn);
+  archive.number("scans_missed", step.scans_missed, 0, 2e9);
+  archive.number("looks_missed", step.looks_missed, 0, 2e9);
+  step.presence.archive(archive);
+  archive_cloud(archive, step.cloud);
+}
+
+void archive_pose(Archive& archive, Pose& pose) {
+  for (Vector3* vector : {&pose.position, &pose.velocity}) {
+    for (double& value : *vector) {
+      archive.number("pose", value);
+    }
+  }
+  archive.number("pose", pose.heading);
+}
+
 }  // namespace
 
-void TrackStore::archive_scans(Archive& archive, const Sensor& sensor) {
+void TrackStore::archive_scans(Archive& archive, const FilterFor& filter_for) {
   archive.check(archive.section("scan"));
   archive.size("count", slots_, "time");
   double previous = -kInfinity;
+  for (Look& look : looks_) {
+    archive.number("look", look.scan, -1, end_scan() - 1);
+    archive.number("look_time", look.time);
+  }
+  Index place = first_scan_;
   for (auto& [record, holds] : slots_) {
-    record.scan.archive(archive, sensor);
-    archive.check(record.scan.time > std::exchange(previous, record.scan.time));
+    archive.number("sensor", record.scan.sensor, 0, std::ssize(looks_) - 1);
+    archive.number("last_look", record.last_look, -1, place++ - 1);
+    archive.number("seconds_unseen", record.seconds_unseen, 0);
+    archive_pose(archive, record.scan.pose);
+    if (archive.is_reading()) {
+      record.filter = filter_for(record.scan);
+    }
+    record.scan.archive(archive, record.filter->sensor());
+    archive.check(record.scan.time >= std::exchange(previous, record.scan.time));
     holds.resize(record.scan.size());
     record.background.resize(record.scan.size(), 1);
     record.links.resize(record.scan.size());
@@ -76,16 +113,18 @@ void TrackStore::archive_track(Archive& archive, Track& track) {
     archive.number("probability", step.assignment_.probability, 0);
     archive.number("trust", step.assignment_.trust, 0);
     archive.number("feature_ratio", step.assignment_.feature_ratio, 0);
-    archive.number("belief", step.belief, 0, 1);
-    archive.number("scans_missed", step.scans_missed, 0, 2e9);
-    archive.number("looks_missed", step.looks_missed, 0, 2e9);
-    step.presence.archive(archive);
+    archive_step(archive, step);
+  }
+  archive.size("earlier_count", track.earlier_, "belief");
+  archive.check(track.earlier_.empty() || track.earlier_.size() == looks_.size());
+  for (Step& step : track.earlier_) {
+    archive_step(archive, step);
   }
   track.features.archive(archive);
-  archive_piece(archive, track.withheld, shape_.length());
+  archive_piece(archive, track.withheld, shape_.length(), std::ssize(looks_));
 }
 
-void TrackStore::archive(Archive& archive, const Sensor& sensor) {
+void TrackStore::archive(Archive& archive, const FilterFor& filter_for) {
   archive.check(archive.section("store"));
   archive.number("has_known_tracks", has_known_tracks_, 0, 1);
   archive.number("first_scan", first_scan_, 0);
@@ -94,7 +133,7 @@ void TrackStore::archive(Archive& archive, const Sensor& sensor) {
   archive.number("first_open_scan", first_open_scan_, window_start_ > 0 ? window_start_ + 1 : 0);
   archive.number("next_id", next_id_, 0);
   archive.number("next_row", next_row_, 0);
-  archive_scans(archive, sensor);
+  archive_scans(archive, filter_for);
   archive.check(first_open_scan_ <= end_scan());
   archive.check(archive.section("track"));
   archive.size("count", tracks_, "id");

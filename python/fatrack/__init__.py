@@ -7,9 +7,11 @@ from fatrack import _version
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.spectral.program import Solution, solve, solve_many
 from fatrack.spectral.spectrum import Spectrum, estimate_spectrum
+from fatrack.tracking.batch import track
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import Detections, InitialTracks
 from fatrack.tracking.models import (
+    Bearing,
     Cartesian,
     ConstantAcceleration,
     ConstantVelocity,
@@ -17,9 +19,10 @@ from fatrack.tracking.models import (
     LinearSensor,
     Manoeuvring,
     Polar,
+    Range,
 )
 from fatrack.tracking.track import Track
-from fatrack.tracking.tracker import Tracker, track
+from fatrack.tracking.tracker import Tracker
 from fatrack.tracking.tracks import Tracks
 
 if TYPE_CHECKING:
@@ -40,6 +43,7 @@ if TYPE_CHECKING:
 __version__ = _version.VERSION
 
 __all__ = [
+    "Bearing",
     "Cartesian",
     "Config",
     "ConstantAcceleration",
@@ -52,6 +56,7 @@ __all__ = [
     "Manoeuvring",
     "Polar",
     "Profiles",
+    "Range",
     "Scene",
     "Solution",
     "Spectrum",

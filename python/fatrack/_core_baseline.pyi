@@ -1,6 +1,6 @@
 # The compiled core. `_core_avx2` is the same code built for newer processors.
 from collections.abc import Mapping
-from typing import TypeAlias, TypedDict
+from typing import NotRequired, TypeAlias, TypedDict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,11 @@ class _Table(TypedDict):
     doppler: _Real
     range: _Real
     mixture: _Real
+    sensor: _Int
+    site: _Real
+    extent: NotRequired[_Real]
+    returns: NotRequired[_Real]
+    members: NotRequired[_Int]
 
 class _Window(TypedDict):
     ids: _Int
@@ -39,6 +44,7 @@ class _Status(TypedDict):
     ids_given: int
     samples: float
     coherence: float
+    log_likelihood: float
     clutter_density: float
 
 def has_avx2() -> bool: ...
@@ -92,6 +98,16 @@ def step_existence(
 def map_clutter(
     motion: Mapping[str, object], sensor: Mapping[str, object], starts: _Int, position: _Real, /
 ) -> _Real: ...
+def score_paths(
+    motion: Mapping[str, object],
+    sensor: Mapping[str, object],
+    starts: _Int,
+    time: _Real,
+    position: _Real,
+    period: float,
+    speed: float,
+    /,
+) -> tuple[_Real, _Real]: ...
 def motion_matrices(motion: Mapping[str, object], seconds: float, /) -> tuple[_Real, _Real]: ...
 def smooth(
     motion: Mapping[str, object], period: float, time: _Real, states: _Real, /
@@ -109,16 +125,7 @@ def read_rows(
 class Engine:
     def __init__(self, options: Mapping[str, object], /) -> None: ...
     def set_known_tracks(self, mean: _Real, covariance: _Real, /) -> None: ...
-    def add_scans(
-        self,
-        times: _Real,
-        starts: _Int,
-        position: _Real,
-        feature: _Complex,
-        is_inferred: _Bool,
-        period: float,
-        /,
-    ) -> None: ...
+    def add_scans(self, scans: tuple[object, ...], pace: float, /) -> None: ...
     def samples(self) -> _Window: ...
     def refilter(self, fitted: _Complex, mean: _Complex, variance: _Real, /) -> int: ...
     def search_paths(self) -> None: ...

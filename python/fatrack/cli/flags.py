@@ -47,7 +47,20 @@ _READING = {
     "frame_order": Annotated[
         str | None, _reading("If the frame counter runs back: restart or sort.", "ORDER")
     ],
+    "origin": Annotated[
+        str | None,
+        _reading("Where x and y are 0, in degrees. The first row unless given.", "LAT,LON[,ALT]"),
+    ],
 }
+
+
+def numbers(text: str, flag: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"{flag} is {text!r}; it must be a number, or several with commas"
+        ) from None
 
 
 def pair(text: str, flag: str) -> tuple[str, str]:
@@ -65,6 +78,8 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
         options = {name: given.pop(name) for name in _READING}
         for name in ("column", "unit"):
             options[f"{name}s"] = dict(pair(text, f"--{name}") for text in options.pop(name) or ())
+        if options["origin"] is not None:
+            options["origin"] = numbers(options["origin"], "--origin")
         command(**given, options=options)
 
     own = [each for name, each in signature(command).parameters.items() if name != "options"]

@@ -13,7 +13,7 @@ from fatrack.io.tables.options import ReadOptions
 from fatrack.io.tables.table import Table, read_table
 from fatrack.io.tables.times import has_times, read_times
 from fatrack.spectral.spectrum import MAX_SAMPLES
-from fatrack.tracking.clock import estimate_period, is_irregular
+from fatrack.tracking.period import estimate_period, is_irregular
 
 
 class Series(NamedTuple):

@@ -5,7 +5,7 @@ import numpy as np
 from fatrack.analysis.truth import Path
 from fatrack.simulation.simulate import Simulation
 from fatrack.tracking.detections import Detections, InitialTracks
-from fatrack.tracking.tracker import track
+from fatrack.tracking.recording import run
 
 
 def true_association(simulation: Simulation) -> list[Path]:
@@ -20,6 +20,6 @@ def true_association(simulation: Simulation) -> list[Path]:
         own = Detections(
             target.time[seen], simulation.detections.position[rows[seen]], scan_time=target.time
         )
-        (found,) = track(own, config, InitialTracks(target.time[0], [guess], covariance))
+        (found,) = run(own, config, InitialTracks(target.time[0], [guess], covariance))
         paths.append(Path(target.id, found.time, found.mean, found.covariance, np.r_[-1, rows[1:]]))
     return paths

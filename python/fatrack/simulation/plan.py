@@ -18,9 +18,9 @@ from fatrack.errors import InputError, TrackingWarning
 from fatrack.simulation.limit import true_association
 from fatrack.simulation.scene import Scene
 from fatrack.simulation.simulate import Simulation, simulate
+from fatrack.tracking import recording
 from fatrack.tracking.config import METHODS, Config
 from fatrack.tracking.track import Track
-from fatrack.tracking.tracker import track
 
 LIMIT = "limit"
 # Part of the stored format: a block's number tells which runs it holds.
@@ -135,7 +135,7 @@ def score(simulation: Simulation, config: Config | None) -> Scores:
     truth, position_std = simulation.truth, simulation.scene.position_std
     if config is None:
         return evaluate(true_association(simulation), truth, position_std, vibration_hz=[])
-    tracks = track(simulation.detections, config, simulation.initial)
+    tracks = recording.run(simulation.detections, config, simulation.initial)
     model = METHODS[config.method].feature
     vibration: Sequence[float] | None = None if model == "lines" else []
     if model == "batch":

@@ -20,8 +20,8 @@ from fatrack._arrays import (
 )
 from fatrack.errors import InputError
 from fatrack.tracking.config import Config
-from fatrack.tracking.detections import MAX_DETECTIONS
 from fatrack.tracking.models import Cartesian, ConstantVelocity, Manoeuvring
+from fatrack.tracking.scans import MAX_DETECTIONS
 
 MAX_ROWS = 20_000_000
 

@@ -1,95 +1,203 @@
-"""The scan period, and the scans that left no detection."""
+"""Turns one sensor's time stamps into scans, as they come."""
 
-import statistics
-from collections.abc import Sequence
-from itertools import pairwise
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
-from fatrack._arrays import BoolArray, IntArray, RealArray
-from fatrack.errors import InputError
+from fatrack._arrays import RealArray
+from fatrack.tracking.layout import Channel
+from fatrack.tracking.period import fill_gaps
+from fatrack.tracking.scans import DETAIL_LENGTH, LAG, SHIFT, SITE, Scans, check_scan_size, join
+from fatrack.tracking.timing import Timing, as_frames, judge
 
-MAX_GAP = 100_000
-MAX_INFERRED = 5_000_000
-# How far a gap may be from a whole number of periods, as a share of one period: to count in the
-# estimate, and to count as regular at all.
-_CLOSE = 0.3
-_JITTER = 0.4
-# Over more periods than this, the period's own error outweighs the jitter.
-_LONG_GAP = 8
-
-
-def estimate_period(stamps: Sequence[float]) -> float | None:
-    """The period of which the gaps are whole multiples, or None if they are irregular."""
-    gaps = sorted([later - earlier for earlier, later in pairwise(stamps)])
-    if not gaps:
-        return None
-    if gaps[-1] < 1.2 * gaps[0]:
-        return (stamps[-1] - stamps[0]) / len(gaps)
-    best: tuple[int, float | None] = (int(0.85 * len(gaps) - 1e-9), None)
-    for scans_in_usual_gap in (1, 2, 3, 4):
-        guess = statistics.median_low(gaps) / scans_in_usual_gap
-        shortest = [gap for gap in gaps if abs(gap - guess) < 0.5 * guess]
-        if not shortest:
-            continue
-        guess = statistics.fmean(shortest)
-        # A finer grid fits by chance more easily, so it must fit more closely.
-        close = _CLOSE / scans_in_usual_gap
-        counts = [min(gap / guess, 1e15) for gap in gaps]
-        fitting = [
-            (gap, round(count))
-            for gap, count in zip(gaps, counts, strict=True)
-            if count > _LONG_GAP or (count > 0.5 and abs(count - round(count)) <= close)
-        ]
-        short = [pair for pair in fitting if pair[1] <= _LONG_GAP]
-        if len(short) > len(gaps) / 2 and len(fitting) > best[0]:
-            best = (len(fitting), sum(gap for gap, _ in short) / sum(count for _, count in short))
-    return best[1]
+_MOST_STAMPS_TO_JUDGE = 2048
+# The period changes once this many gaps in a row agree with each other, and not with it.
+_GAPS_TO_FOLLOW = 8
+_AGREE = 0.15
+# A turn is cut where the stamps lie furthest apart, between these shares of a period.
+_EARLIEST_CUT, _LATEST_CUT = 0.9, 1.05
+_SAME_BURST = 0.25  # of a period
 
 
-def usual_gap(stamps: Sequence[float]) -> float:
-    """What stands in for the period of irregular scans."""
-    return statistics.median([later - earlier for earlier, later in pairwise(stamps)] or [1.0])
+@dataclass
+class Clock:
+    """Its fields are replaced and never changed, so a shallow copy is a snapshot. Their names are
+    part of the saved format."""
 
+    judge_at: int
+    """The number of stamps at which it next tries to tell what they stand for."""
+    given_period: float | None = None
+    fills_gaps: bool = True
+    may_pause: bool = True
+    timing: Timing | None = None
+    last: float | None = None
+    """The time of the last scan that it gave."""
+    edge: float | None = None
+    """Where the open turn began."""
+    misfits: tuple[float, ...] = ()
+    held: Scans | None = None
 
-def is_irregular(periods: RealArray, counts: RealArray | IntArray) -> BoolArray:
-    """Which gaps, measured in periods, are too far from their whole counts."""
-    return (np.abs(periods - counts) > _JITTER) & (counts <= _LONG_GAP)
+    @property
+    def earliest(self) -> float:
+        """No scan that it holds will get an earlier time."""
+        if self.held is None:
+            return math.inf
+        if self.timing is not None and self.timing.kind == "bursts":
+            return float(self.held.time[0] - len(self.held.time) * self.timing.period)
+        return float(self.held.time[0])
 
+    def feed(self, scans: Scans | None, channel: Channel, now: float) -> Scans | None:
+        """The scans that are complete at time `now`. Infinity completes all."""
+        if scans is not None:
+            self.held = scans if self.held is None else join([self.held, scans])
+        if self.timing is None:
+            self.decide(channel, is_forced=now == math.inf)
+        if self.held is None or self.timing is None:
+            return None
+        if self.timing.kind == "frames":
+            ready, self.held = self.held, None
+        elif self.timing.kind == "bursts":
+            ready = self._spread_bursts(self.held, self.timing.period, now)
+        else:
+            ready = self._cut_turns(self.held, self.timing.period, now, channel)
+        return None if ready is None else self._on_grid(ready, self.timing)
 
-def fill_gaps(
-    previous: float, stamps: RealArray, period: float
-) -> tuple[RealArray, IntArray | None, list[int]]:
-    """Add the scans that the period implies between `previous` and each stamp.
+    def decide(self, channel: Channel, *, is_forced: bool) -> None:
+        while self.held is not None and self.timing is None:
+            count = len(self.held.time)
+            if count < self.judge_at and not is_forced:
+                return
+            some = self.held.part(0, self.judge_at)
+            gap = np.median(np.diff(some.time)) if count > 1 else math.inf
+            if (
+                gap > 0.6 * (self.given_period or math.inf)
+                or (not self.may_pause
+                and not self.given_period)
+            ):
+                self.timing = as_frames(some.time)
+            else:
+                self.timing = judge(some, channel)
+            if self.timing is None and (
+                count < self.judge_at or self.judge_at >= _MOST_STAMPS_TO_JUDGE
+            ):
+                self.timing = as_frames(some.time)
+            self.judge_at *= 2
+            if self.timing is not None and self.given_period:
+                self.timing = self.timing._replace(period=self.given_period, is_regular=True)
 
-    Returns all the times after `previous`; where the stamps stand among them, or None if nothing
-    was added; and which of them follow an irregular gap.
-    """
-    gaps = stamps.copy()
-    gaps[1:] -= stamps[:-1]
-    gaps[0] -= previous
-    periods = gaps / period
-    if np.abs(periods - 1).max() <= _JITTER:
-        return stamps, None, []
-    if periods.max() > MAX_GAP:
-        late = int(np.argmax(periods))
-        raise InputError(
-            f"the gap of {gaps[late]:g} s before time {stamps[late]} "
-            f"spans {periods[late]:.0f} scans "
-            f"of {period:g} s; the limit is {MAX_GAP}. Split "
-            "the recording there, or set scan_period"
+    def _release(self, held: Scans, count: int) -> Scans | None:
+        self.held = held.part(count, len(held.time)).compact() if count < len(held.time) else None
+        return held.part(0, count) if count else None
+
+    def _spread_bursts(self, held: Scans, period: float, now: float) -> Scans | None:
+        """A burst's last frame came on time, and the others were taken before it."""
+        ends = np.flatnonzero(np.diff(held.time, append=now) > _SAME_BURST * period) + 1
+        if (ready := self._release(held, int(ends[-1]) if len(ends) else 0)) is None:
+            return None
+        sizes, end_time = np.diff(ends, prepend=0), held.time[ends - 1]
+        room = np.diff(end_time, prepend=-math.inf if self.last is None else self.last)
+        step = np.where(room < 1.5 * period * sizes, room / sizes, period)
+        behind = np.repeat(ends - 1, sizes) - np.arange(ends[-1])
+        return ready._replace(time=np.repeat(end_time, sizes) - behind * np.repeat(step, sizes))
+
+    def _cut_turns(self, held: Scans, period: float, now: float, channel: Channel) -> Scans | None:
+        """A target near a cut could fall twice into one turn, so the cuts avoid the detections."""
+        time, ends = held.time, [0]
+        edge = float(time[0]) - (1 - _EARLIEST_CUT) * period if self.edge is None else self.edge
+        while ends[-1] < len(time):
+            edge += period * max(math.ceil((time[ends[-1]] - edge) / period - _LATEST_CUT), 0)
+            low, high = edge + _EARLIEST_CUT * period, edge + _LATEST_CUT * period
+            if now <= high:
+                break
+            first, last = np.searchsorted(time, (low, high), "right").tolist()
+            marks = np.r_[low, time[first:last], high]
+            widest = int(np.argmax(np.diff(marks)))
+            margin = (marks[widest + 1] - marks[widest]) / 4
+            edge = float(np.clip(edge + period, marks[widest] + margin, marks[widest + 1] - margin))
+            if first + widest > ends[-1]:
+                ends.append(first + widest)
+            elif not low < high:  # times too coarse for the period
+                ends.append(ends[-1] + 1)
+        self.edge = edge
+        ready = self._release(held, ends[-1])
+        return None if ready is None else _merged(ready.compact(), np.array(ends), channel)
+
+    def _on_grid(self, scans: Scans, timing: Timing) -> Scans:
+        """Gives each scan its period, and adds those that left no detection."""
+        parts, begin = [], 0
+        for place, period in self._changes(scans.time, timing):
+            if place > begin:
+                parts.append(self._filled(scans.part(begin, place), timing))
+            timing, begin = timing._replace(period=period, is_regular=True), place
+        self.timing = timing
+        return join([*parts, self._filled(scans.part(begin, len(scans.time)), timing)])
+
+    def _changes(self, time: RealArray, timing: Timing) -> list[tuple[int, float]]:
+        """The scans from which a new period holds, and that period."""
+        if self.given_period or timing.kind in ("rotating", "own"):
+            return []
+        period = timing.period if timing.is_regular else math.inf
+        changes, misfits, last = [], self.misfits, self.last
+        for place, stamp in enumerate(time.tolist()):
+            if last is None or abs((stamp - last) / period - 1) <= _AGREE:
+                misfits = ()
+            else:
+                misfits = (*misfits[1 - _GAPS_TO_FOLLOW :], stamp - last)
+                if len(misfits) == _GAPS_TO_FOLLOW and max(misfits) < (1 + 2 * _AGREE) * min(
+                    misfits
+                ):
+                    period, misfits = sum(misfits) / len(misfits), ()
+                    changes.append((place, period))
+            last = stamp
+        self.misfits = misfits
+        return changes
+
+    def _filled(self, scans: Scans, timing: Timing) -> Scans:
+        previous, self.last = self.last, float(scans.time[-1])
+        time, places, irregular = scans.time, None, list(range(len(scans.time)))
+        if timing.is_regular and self.fills_gaps:
+            start = scans.time[0] - timing.period if previous is None else previous
+            time, places, irregular = fill_gaps(
+                start, time, timing.period, may_pause=self.may_pause and not self.given_period
+            )
+        is_inferred, is_irregular = np.full(len(time), places is not None), None
+        if irregular:
+            is_irregular = np.zeros(len(time), bool)
+            is_irregular[irregular] = True
+        if places is not None:
+            is_inferred[places] = False
+            following = np.repeat(np.arange(len(places)), np.diff(places, prepend=-1))
+            scans = scans._replace(
+                starts=np.append(scans.starts[following], scans.starts[-1]),
+                pose=None if scans.pose is None else scans.pose[following],
+            )
+        period = np.full(len(time), timing.period)
+        return scans._replace(
+            time=time,
+            is_inferred=is_inferred,
+            period=period,
+            sensor=None,
+            is_irregular=is_irregular,
         )
-    counts = np.maximum(np.rint(periods), 1).astype(np.int64)
-    irregular = is_irregular(periods, counts)
-    counts[irregular] = np.maximum(periods[irregular], 1)
-    if counts.sum() - len(counts) > MAX_INFERRED:
-        raise InputError(
-            f"a scan period of {period:g} s implies {counts.sum() - len(counts)} empty scans; "
-            f"the limit is {MAX_INFERRED}. Split the recording, or set scan_period"
-        )
-    places = np.cumsum(counts) - 1
-    ahead = np.repeat(places, counts) - np.arange(places[-1] + 1)
-    times = np.repeat(stamps, counts) - ahead * np.repeat(gaps / counts, counts)
-    if times[0] <= previous or (times[1:] <= times[:-1]).any():
-        raise InputError(f"times near {stamps[0]} are too coarse for a scan period of {period:g} s")
-    return times, places, places[irregular].tolist()
+
+
+def _merged(stamps: Scans, ends: np.ndarray, channel: Channel) -> Scans:
+    """Each run of stamps as one scan, with the time and the pose of its last."""
+    last = ends[1:] - 1
+    own = np.repeat(np.arange(len(stamps.time)), stamps.counts)
+    scan = np.repeat(last, np.diff(ends))[own]
+    detail = np.zeros((len(own), DETAIL_LENGTH)) if stamps.detail is None else stamps.detail.copy()
+    detail[:, LAG] = stamps.time[own] - stamps.time[scan]
+    pose = stamps.pose
+    if pose is not None and channel.is_relative:
+        detail[:, SHIFT] = pose[own, SITE] - pose[scan, SITE]
+    merged = stamps._replace(
+        time=stamps.time[last],
+        starts=stamps.starts[ends],
+        pose=None if pose is None else pose[last],
+        detail=detail,
+    )
+    fullest = int(np.argmax(merged.counts))
+    check_scan_size(int(merged.counts[fullest]), merged.time[fullest])
+    return merged

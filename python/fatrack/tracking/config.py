@@ -1,7 +1,7 @@
 """The tracker's settings."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cache, partial
 from typing import Any, NamedTuple, Self, get_args
@@ -19,8 +19,15 @@ from fatrack._arrays import (
 from fatrack._tables import build
 from fatrack.errors import InputError
 from fatrack.spectral.program import MAX_SIZE
-from fatrack.tracking.layout import Layout, make_layout, measurement_size
-from fatrack.tracking.models import LinearMotion, LinearSensor, Motion, Sensor
+from fatrack.tracking.layout import Layout, known_axes, make_layout, named
+from fatrack.tracking.models import (
+    LinearMotion,
+    LinearSensor,
+    Motion,
+    Sensor,
+    Sensors,
+    given_fields,
+)
 
 
 class Method(NamedTuple):
@@ -67,6 +74,7 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "wavelength": check_positive,
     "use_phase": check_flag,
     "phase_sign": check_sign,
+    "extent": check_positive,
 }
 _MODEL_KINDS = {"motion": get_args(Motion), "sensor": get_args(Sensor)}
 
@@ -80,7 +88,7 @@ class Config:
     """How to track. docs/api.md describes every field; None means "work it out"."""
 
     motion: Motion
-    sensor: Sensor
+    sensor: Sensor | Mapping[str, Sensor]
     method: str = "fa-jpda"
     detection_probability: float = 0.9
     clutter_density: float | None = None
@@ -103,11 +111,14 @@ class Config:
     wavelength: float | None = None
     use_phase: bool = False
     phase_sign: int | None = None
+    extent: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if field.name in _MODEL_KINDS:
+            if field.name == "sensor" and isinstance(value, Mapping):
+                object.__setattr__(self, "sensor", _checked_sensors(value))
+            elif field.name in _MODEL_KINDS:
                 check_type(value, field.name, *_MODEL_KINDS[field.name])
             elif _is_given(value) or (value is None and field.default is not None):
                 object.__setattr__(self, field.name, _CHECKS[field.name](value, field.name))
@@ -115,19 +126,34 @@ class Config:
             raise InputError(f"overlap is {self.overlap}; it must be below window ({self.window})")
         if self.use_phase and self.wavelength is None:
             raise InputError("use_phase needs the wavelength, to turn phase into metres")
-        if self.use_phase and (
-            isinstance(self.motion, LinearMotion) or isinstance(self.sensor, LinearSensor)
-        ):
-            raise InputError(
-                "use_phase needs a range and its rate, which linear models do not name"
-            )
+        self._check_combination()
         if self.window > MAX_SIZE[self.solver]:
             raise InputError(
                 f"window is {self.window}; the {self.solver} solver takes at most "
                 f"{MAX_SIZE[self.solver]}"
             )
-        if (measured := measurement_size(self.motion, self.sensor)) is not None:
-            make_layout(self.motion, self.sensor, measured)
+        if (axes := known_axes(self.motion, self.sensor)) is not None:
+            make_layout(self.motion, self.sensor, axes)
+
+    def _check_combination(self) -> None:
+        sensors = named(self.sensor).values()
+        is_linear = isinstance(self.motion, LinearMotion) or any(
+            isinstance(each, LinearSensor) for each in sensors
+        )
+        method = METHODS[self.method]
+        if self.use_phase and is_linear:
+            raise InputError(
+                "use_phase needs a range and its rate, which linear models do not name"
+            )
+        if len(sensors) > 1 and (self.use_phase or method.feature in ("batch", "augmented")):
+            cause = "use_phase" if self.use_phase else f"the method {self.method}"
+            raise InputError(
+                f"{cause} follows one sensor's I/Q, and there are {len(sensors)} sensors"
+            )
+        if self.extent is not None and (is_linear or method.association != "joint"):
+            raise InputError(
+                "extent needs the method fa-jpda or jpda, and models that are not linear ones"
+            )
 
     def __repr__(self) -> str:
         changed = (
@@ -141,23 +167,61 @@ class Config:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as in a config.toml file. Fields left to the tracker are left out."""
         table = {key: value for key, value in vars(self).items() if _is_given(value)}
-        for key in _MODEL_KINDS:
-            given = {name: value for name, value in vars(table[key]).items() if value is not None}
-            table[key] = {"model": type(table[key]).__name__, **given}
+        table["motion"] = _model_table(self.motion)
+        if isinstance(self.sensor, Mapping):
+            table["sensor"] = {name: _model_table(each) for name, each in self.sensor.items()}
+        else:
+            table["sensor"] = _model_table(self.sensor)
         return table
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
         """The inverse of `to_dict`."""
         check_type(table, "the configuration", Mapping)
-        values = dict(table)
-        for key, kinds in _MODEL_KINDS.items():
-            if isinstance(values.get(key), Mapping):
-                model = dict(values[key])
-                by_name = {kind.__name__: kind for kind in kinds}
-                name = check_choice(model.pop("model", kinds[0].__name__), f"{key}.model", by_name)
-                values[key] = build(by_name[name], model, key)
-        return build(cls, values, "the configuration")
+        return build(cls, with_models(table), "the configuration")
+
+
+def _checked_sensors(sensors: Mapping[str, Sensor]) -> Sensors:
+    if not sensors:
+        raise InputError("sensor is empty; give a model, or names and their models")
+    for name, model in sensors.items():
+        check_type(name, "a sensor's name", str)
+        check_type(
+            model, f"sensor {name!r}", *_MODEL_KINDS["sensor"][: -1 if len(sensors) > 1 else None]
+        )
+    return Sensors(sensors)
+
+
+def _model_table(model: object) -> dict[str, Any]:
+    return {"model": type(model).__name__, **given_fields(model)}
+
+
+def _model(table: object, key: str, where: str) -> object:
+    if not isinstance(table, Mapping):
+        return table
+    given, kinds = dict(table), _MODEL_KINDS[key]
+    by_name = {kind.__name__: kind for kind in kinds}
+    name = check_choice(given.pop("model", kinds[0].__name__), f"{where}.model", by_name)
+    return build(by_name[name], given, where)
+
+
+def names_sensors(table: object) -> bool:
+    """Whether a settings file's `sensor` holds named sensors, and not one sensor's fields."""
+    kinds = (Mapping, *_MODEL_KINDS["sensor"])
+    return isinstance(table, Mapping) and any(isinstance(each, kinds) for each in table.values())
+
+
+def with_models(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings, with models in place of their tables."""
+    values = dict(table)
+    for key in _MODEL_KINDS.keys() & values.keys():
+        if key == "sensor" and names_sensors(values[key]):
+            values[key] = {
+                name: _model(each, key, f"sensor.{name}") for name, each in values[key].items()
+            }
+        else:
+            values[key] = _model(values[key], key, key)
+    return values
 
 
 def hop(config: Config) -> int:
@@ -179,15 +243,29 @@ def _default_gate(measured: int) -> float:
     return float(chdtri(measured, math.erfc(math.sqrt(_GATE_IN_ONE_DIMENSION / 2))))
 
 
-def core_options(config: Config, layout: Layout) -> dict[str, Any]:
-    """A table for each of the core's components. None leaves an option to the core."""
+def core_options(config: Config, layout: Layout, shares: Sequence[float] = ()) -> dict[str, Any]:
+    """A table for each of the core's components. None leaves an option to the core.
+
+    `shares` is, for each sensor, how many of its scans look at any one target.
+    """
     method = METHODS[config.method]
+    sensors = [
+        channel.options
+        | {
+            "detection_probability": channel.options.get("detection_probability")
+            or share * config.detection_probability
+        }
+        for channel, share in zip(
+            layout.channels, shares or [1] * len(layout.channels), strict=True
+        )
+    ]
     return {
         "motion": layout.motion,
-        "sensor": layout.sensor,
+        "sensors": sensors,
+        "extent": config.extent,
         "association": {
             "rule": method.association,
-            "gate": config.gate or _default_gate(layout.measurement_size),
+            "gate": config.gate or _default_gate(max(each["size"] for each in sensors)),
             "is_gate_given": config.gate is not None,
             "bias": config.B,
             "threshold": config.eta,
@@ -198,7 +276,6 @@ def core_options(config: Config, layout: Layout) -> dict[str, Any]:
             "noise_std": config.feature_std,
         },
         "background": {"clutter_density": config.clutter_density},
-        "population": {"detection_probability": config.detection_probability},
         "initiator": {"max_speed": config.max_speed},
         "life_cycle": {
             "confirm_score": config.confirm_score,

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fatrack.spectral.spectrum import Vibration
+from fatrack.tracking.geodesy import to_geodetic
+from fatrack.tracking.ghosts import find_ghosts
 from fatrack.tracking.track import Origin, Track
 
 
@@ -26,6 +28,20 @@ def _state_columns(
         for i, j in zip(*np.triu_indices(size), strict=True):
             columns[f"cov_{names[i]}_{names[j]}"] = covariance[:, i, j]
     return columns
+
+
+def _extent_columns(tracks: Sequence[Track], names: Sequence[str]) -> dict[str, np.ndarray]:
+    extent = _stack(tracks, "extent", np.empty((0, len(names), len(names))))
+    pairs = zip(*np.triu_indices(len(names)), strict=True)
+    columns = {f"extent_{names[i]}_{names[j]}": extent[:, i, j] for i, j in pairs}
+    return columns | {"returns": _stack(tracks, "returns", np.empty(0))}
+
+
+def _geodetic_columns(
+    tracks: Sequence[Track], place: Sequence[float], axes: int
+) -> dict[str, np.ndarray]:
+    geodetic = to_geodetic(_stack(tracks, "position", np.empty((0, axes))), place)
+    return dict(zip(("latitude", "longitude", "altitude"), geodetic.T, strict=False))
 
 
 def states(
@@ -50,6 +66,17 @@ def states(
             "existence": _stack(tracks, "existence", np.empty(0)),
             "doppler_hz": _stack(tracks, "doppler", np.empty(0)),
             **({"displacement": _stack(tracks, "displacement", np.empty(0))} if has_ruler else {}),
+            **(
+                {"sensor": _stack(tracks, "sensor", np.empty(0, str))}
+                if len(origin.layout.channels) > 1
+                else {}
+            ),
+            **(
+                _extent_columns(tracks, state_names[: origin.layout.axes])
+                if origin.config.extent
+                else {}
+            ),
+            **(_geodetic_columns(tracks, origin.place, origin.layout.axes) if origin.place else {}),
         }
     )
 
@@ -60,11 +87,15 @@ def summary(tracks: Sequence[Track]) -> pd.DataFrame:
         (
             *(t.id, t.time[0], t.time[-1], t.hits, t.doppler_hz, t.vibration_hz),
             *(t.spectrum.displacement, t.spectrum.sample_rate / 2 if len(t) > 1 else np.nan),
-            t.feature_used.mean(),
+            *(t.feature_used.mean(), t.distance),
         )
         for t in tracks
     ]
-    return pd.DataFrame(rows, columns=[*columns, "displacement", "aliasing_hz", "feature_used"])
+    frame = pd.DataFrame(
+        rows, columns=[*columns, "displacement", "aliasing_hz", "feature_used", "distance"]
+    )
+    ghosts = find_ghosts(tracks)
+    return frame.assign(ghost_of=pd.array([ghosts.get(t.id) for t in tracks], "Int64"))
 
 
 def vibration_table(vibrations: Sequence[Vibration]) -> pd.DataFrame:

@@ -1,5 +1,6 @@
-"""A motion model and a sensor, fitted to the data's dimension."""
+"""A motion model and the sensors, fitted to the data's dimension."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from fatrack._arrays import RealArray
 from fatrack.errors import InputError
 from fatrack.tracking.models import (
+    Bearing,
     Cartesian,
     ConstantAcceleration,
     ConstantVelocity,
@@ -16,7 +18,9 @@ from fatrack.tracking.models import (
     LinearSensor,
     Manoeuvring,
     Motion,
+    Placed,
     Polar,
+    Range,
     Sensor,
 )
 
@@ -24,39 +28,87 @@ _ORDER = {ConstantVelocity: 2, Manoeuvring: 2, ConstantAcceleration: 3, LinearMo
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    measurement_size: int
-    axes: int
-    """How many of the state's first components are the position."""
-    state_names: tuple[str, ...]
-    motion: dict[str, Any]
-    sensor: dict[str, Any]
-    """The two models' options, as the core reads them."""
+class Channel:
+    """One sensor."""
+
+    name: str
+    model: Sensor
+    columns: tuple[str, ...]
+    """What it measures. A linear sensor's have no meaning."""
+    options: dict[str, Any]
+    """As the core reads them."""
+
+    @property
+    def deviations(self) -> RealArray:
+        return np.sqrt(np.diag(self.options["noise"]))
+
+    @property
+    def places(self) -> int:
+        """How many columns come before the range rate."""
+        return len(self.columns) - bool(self.options.get("has_rate"))
+
+    @property
+    def locates(self) -> bool:
+        return not isinstance(self.model, Range | Bearing)
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether its measurements are from the sensor, and not in the common frame."""
+        return isinstance(self.model, Polar | Range | Bearing)
 
     @property
     def range_std(self) -> float:
         """The noise of a detection's distance from the sensor."""
-        variances = np.diag(self.sensor["noise"])
-        return float(np.sqrt(variances[0] if self.sensor["kind"] == "polar" else variances.mean()))
+        own = self.deviations[: 1 if self.is_relative else self.places]
+        return float(np.sqrt(np.mean(own**2)))
 
 
-def measurement_size(motion: Motion, sensor: Sensor, state_size: int | None = None) -> int | None:
-    """How many columns a position has, if the models and the known tracks already tell."""
+@dataclass(frozen=True, eq=False)
+class Layout:
+    axes: int
+    """How many of the state's first components are the position."""
+    state_names: tuple[str, ...]
+    motion: dict[str, Any]
+    """The options, as the core reads them."""
+    channels: tuple[Channel, ...]
+
+    @property
+    def sensor(self) -> dict[str, Any]:
+        return self.channels[0].options
+
+
+def named(sensor: Sensor | Mapping[str, Sensor]) -> Mapping[str, Sensor]:
+    return sensor if isinstance(sensor, Mapping) else {"": sensor}
+
+
+def _own_axes(sensor: Sensor) -> int | None:
     if isinstance(sensor, Polar):
-        return len(sensor.measured)
-    if isinstance(sensor, LinearSensor):
-        return len(sensor.H)
-    if isinstance(sensor.std, tuple):
+        return 2 if sensor.elevation_std is None else 3
+    if isinstance(sensor, Cartesian) and isinstance(sensor.std, tuple):
         return len(sensor.std)
+    return None
+
+
+def known_axes(
+    motion: Motion, sensor: Sensor | Mapping[str, Sensor], state_size: int | None = None
+) -> int | None:
+    """The dimension, if the models and the known tracks already tell. With a linear sensor, it is
+    the number of measured values."""
+    sensors = named(sensor).values()
+    if linear := [len(each.H) for each in sensors if isinstance(each, LinearSensor)]:
+        return linear[0]
+    if sizes := [size for each in sensors if (size := _own_axes(each))]:
+        return max(sizes)
     order = _ORDER[type(motion)]
-    if state_size is None or not order:
-        return None
-    if state_size not in (order, 2 * order, 3 * order):
-        raise InputError(
-            f"the initial mean has {state_size} columns; {type(motion).__name__} needs "
-            f"{order}, {2 * order} or {3 * order}"
-        )
-    return state_size // order
+    if state_size is not None and order:
+        if state_size not in (order, 2 * order, 3 * order):
+            raise InputError(
+                f"the initial mean has {state_size} columns; {type(motion).__name__} needs "
+                f"{order}, {2 * order} or {3 * order}"
+            )
+        return state_size // order
+    sites = [len(each.position or ()) for each in sensors if isinstance(each, Range | Bearing)]
+    return max(2, *sites) if sites else None
 
 
 def state_names(axes: int, order: int) -> tuple[str, ...]:
@@ -65,58 +117,87 @@ def state_names(axes: int, order: int) -> tuple[str, ...]:
     return tuple(prefix + axis for prefix in ("", "v", "a")[:order] for axis in "xyz"[:axes])
 
 
-def _axes(sensor: Sensor, order: int, measured: int) -> int:
-    if isinstance(sensor, Polar):
-        if not order:
-            raise InputError(
-                "a Polar sensor needs ConstantVelocity, Manoeuvring or ConstantAcceleration motion"
-            )
-        return 2 if sensor.elevation_std is None else 3
-    if isinstance(sensor, LinearSensor):
-        return min(len(sensor.H[0]) // order if order else measured, len(sensor.H[0]), 3) or 1
-    if not 1 <= measured <= 3:
-        raise InputError(f"position has {measured} columns; a Cartesian sensor takes 1, 2 or 3")
-    return measured
-
-
 @lru_cache(maxsize=64)
-def make_layout(motion: Motion, sensor: Sensor, measured: int) -> Layout:
-    order = _ORDER[type(motion)]
-    axes = _axes(sensor, order, measured)
+def make_layout(motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int) -> Layout:
+    order, sensors = _ORDER[type(motion)], named(sensor)
+    first = next(iter(sensors.values()))
+    if not order and len(sensors) > 1:
+        raise InputError("LinearMotion steps once a scan, so it cannot serve several sensors")
+    if isinstance(first, LinearSensor):
+        axes = min(len(first.H[0]) // order if order else axes, len(first.H[0]), 3) or 1
+    elif not 1 <= axes <= 3:
+        raise InputError(f"position has {axes} columns; a Cartesian sensor takes 1, 2 or 3")
     if isinstance(motion, LinearMotion):
         names = tuple(f"s{index}" for index in range(len(motion.F)))
     else:
         names = state_names(axes, order)
-    sensor_options = _sensor_options(sensor, measured, len(names))
-    motion_options: dict[str, Any] = {"state_size": len(names), "order": order}
+    channels = tuple(
+        _channel(name, each, axes, order, len(names)) for name, each in sensors.items()
+    )
+    motion_options: dict[str, Any] = {
+        "state_size": len(names),
+        "order": order,
+        "is_continuous": len(channels) > 1,
+    }
     if isinstance(motion, LinearMotion):
         F, Q = np.array(motion.F), np.array(motion.Q)
         motion_options |= {"transition": F, "process_noise": Q}
         back = np.linalg.pinv(F, 1e-9)
         motion_options |= {"reverse_transition": back, "reverse_noise": back @ Q @ back.T}
-        motion_options["variance_per_reach"] = _variance_per_reach(F, Q, sensor_options)[None]
+        motion_options["variance_per_reach"] = _variance_per_reach(F, Q, channels[0].options)[None]
     else:
         drive = motion.jerk_std if isinstance(motion, ConstantAcceleration) else motion.accel_std
         motion_options["drive_std"] = np.array(drive, ndmin=2)
-    return Layout(measured, axes, names, motion_options, sensor_options)
+    return Layout(axes, names, motion_options, channels)
 
 
-def _sensor_options(sensor: Sensor, measured: int, state_size: int) -> dict[str, Any]:
-    if isinstance(sensor, Polar):
-        noise = np.diag(np.square(list(sensor.measured.values())))
-        return {"kind": "polar", "size": measured, "noise": noise}
-    if isinstance(sensor, Cartesian):
-        if measured > state_size:
-            raise InputError(f"position has {measured} columns, but F has only {state_size}")
-        H, R = np.eye(measured, state_size), np.diag(np.broadcast_to(sensor.std, measured) ** 2)
-        inverse = H.T
-    else:
+def _channel(name: str, sensor: Sensor, axes: int, order: int, state_size: int) -> Channel:
+    kind = type(sensor).__name__
+    if isinstance(sensor, LinearSensor):
         if len(sensor.H[0]) != state_size:
             raise InputError(f"H has {len(sensor.H[0])} columns; the state has {state_size}")
         H, R = np.array(sensor.H), np.array(sensor.R)
         whitener = np.linalg.inv(np.linalg.cholesky(R))
-        inverse = np.linalg.pinv(whitener @ H) @ whitener
-    return {"kind": "linear", "size": measured, "noise": R, "observation": H, "inverse": inverse}
+        linear = {"observation": H, "inverse": np.linalg.pinv(whitener @ H) @ whitener}
+        columns = tuple(f"z{k}" for k in range(len(H)))
+        return Channel(
+            name, sensor, columns, {"kind": "linear", "size": len(H), "noise": R, **linear}
+        )
+    if not order and (sensor.has_rate or not isinstance(sensor, Cartesian)):
+        raise InputError(
+            f"a {kind} sensor needs ConstantVelocity, Manoeuvring or ConstantAcceleration motion"
+        )
+    if (_own_axes(sensor) or axes) != axes or (order and len(sensor.position or ()) > axes):
+        raise InputError(
+            f"the tracks have {axes} dimension(s), which does not fit {name or 'the sensor'}: {sensor}"
+        )
+    options = _placement(sensor) | {"kind": kind.lower()}
+    if isinstance(sensor, Cartesian):
+        if axes > state_size:
+            raise InputError(f"position has {axes} columns, but F has only {state_size}")
+        measured = dict(zip(state_names(axes, 1), np.broadcast_to(sensor.std, axes), strict=True))
+        if sensor.range_rate_std:
+            measured["range_rate"] = sensor.range_rate_std
+        else:
+            H = np.eye(axes, state_size)
+            options |= {"kind": "linear", "observation": H, "inverse": H.T}
+    else:
+        measured = sensor.measured
+    options |= {"size": len(measured), "noise": np.diag(np.square(list(measured.values())))}
+    return Channel(name, sensor, tuple(measured), options)
+
+
+def _placement(sensor: Placed) -> dict[str, Any]:
+    names = (
+        "heading",
+        "has_rate",
+        "max_range",
+        "field_of_view",
+        "max_range_rate",
+        "detection_probability",
+    )
+    site = np.array([[*(sensor.position or ()), 0, 0, 0][:3]], float)
+    return {name: getattr(sensor, name) for name in names} | {"position": site}
 
 
 def _variance_per_reach(F: RealArray, Q: RealArray, sensor: dict[str, Any]) -> RealArray:

@@ -5,16 +5,16 @@ nothing of the scene's targets, so those sections are left out and start afresh.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fatrack._arrays import RealArray
 from fatrack.errors import InputError
-from fatrack.tracking.clock import usual_gap
 from fatrack.tracking.config import hop
 from fatrack.tracking.layout import Layout
-from fatrack.tracking.run import Progress
+from fatrack.tracking.period import usual_gap
+from fatrack.tracking.scans import POSE_LENGTH
 from fatrack.tracking.state import TrackerState
 
 _Columns = dict[str, RealArray]
@@ -43,13 +43,35 @@ _FREE, _TAKEN, _PINNED = range(3)
 _EVEN_SCORE = np.log(40)
 
 
-def from_version_1(
-    old: Mapping[str, RealArray], progress: Progress, state: TrackerState, layout: Layout
-) -> tuple[_Columns, Progress]:
-    gap = progress.period or usual_gap(state.stamps)
-    closed = progress.closed
-    if closed:  # jpda's windows now close more often
-        closed += (progress.scans - closed) // hop(state.config) * hop(state.config)
+def header_from_version_1(
+    old: dict[str, Any], arrays: dict[str, Any], state: TrackerState
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Version 1 had one sensor, whose stamps were always frames."""
+    clock = vars(state.timetable.clocks[0]).copy()
+    arrays = {name.replace("waiting_", "held0_"): values for name, values in arrays.items()}
+    progress, rows = old["progress"], len(arrays.get("held0_position", ()))
+    if progress is not None:
+        progress, rows = dict(progress), int(arrays["engine_next_row"][0])
+        period, clock["last"] = progress.pop("period"), progress.pop("time")
+        clock["timing"] = "frames", period or usual_gap(old["stamps"]), period is not None, 1
+        if progress["closed"]:  # jpda's windows now close more often
+            step = hop(state.config)
+            progress["closed"] += (progress["scans"] - progress["closed"]) // step * step
+    elif state.initial is not None and arrays.get("held0_time", [np.inf])[0] > state.initial.time:
+        clock["last"] = state.initial.time if old["time"] is not None else None
+    new = {
+        "axes": old["measured"],
+        "sensors": [0],
+        "clocks": [clock],
+        "platforms": [{"pose": None, "last_scan": None}],
+        "timetable": {"rows": rows, "pace": None, "released": None},
+        "reorder": None,
+        "progress": progress,
+    }
+    return old | new, arrays
+
+
+def from_version_1(old: Mapping[str, RealArray], gap: float, layout: Layout) -> _Columns:
     sizes = _counts(old["scan_sizes"][::4], len(old.get("detection_row", ())))
     rows = int(sizes.sum())
     new = {name: old[former] for former, name in _RENAMED.items() if former in old}
@@ -57,6 +79,14 @@ def from_version_1(
         "store.window_start": old["first_scan"],
         "scan.size": sizes.astype(float),
         "scan.period": np.full(len(sizes), gap),
+        "scan.pace": np.full(len(sizes), gap),
+        "scan.sensor": np.zeros(len(sizes)),
+        "scan.pose": np.zeros(POSE_LENGTH * len(sizes)),
+        "scan.detail_count": np.zeros(len(sizes)),
+        "scan.last_look": old["first_scan"][0] + np.arange(len(sizes)) - 1,
+        "scan.seconds_unseen": np.diff(old["scan_time"], prepend=old["scan_time"][0] - gap),
+        "scan.look": old["first_scan"] + len(sizes) - 1,
+        "scan.look_time": old["scan_time"][-1:],
         "scan.is_silent": np.zeros(len(sizes)),
         "scan.background": np.repeat(old["scan_clutter_density"], sizes),
         "scan.hold": np.full(rows, float(_FREE)),
@@ -77,7 +107,7 @@ def from_version_1(
     new["track.count"] = np.array([len(tracks)], float)
     for name in tracks[0] if tracks else ():
         new[f"track.{name}"] = np.concatenate([track[name] for track in tracks])
-    return new, replace(progress, closed=closed, usual_gap=gap)
+    return new
 
 
 def _counts(values: RealArray, total: int) -> np.ndarray:
@@ -130,6 +160,7 @@ def _tracks(old: Mapping[str, RealArray], size: int) -> Iterator[_Columns]:
                 "forecast_first": track["first"],
                 "forecast_count": np.array([forecasts[index]], float),
                 "is_new": np.zeros(1),
+                "earlier_count": np.zeros(1),
                 "withheld_count": np.zeros(1),
             }
         )
@@ -143,6 +174,10 @@ def _presence(detection: RealArray, existence: RealArray) -> _Columns:
         "visible": np.ones_like(places),
         "hits": np.zeros_like(places),
         "misses": np.zeros_like(places),
+        "coherent": np.full_like(places, 0.5),
+        "pace": np.zeros_like(places),
+        "turn": np.zeros(2 * len(places)),
+        "cloud_scans": np.zeros_like(places),
         "scans_missed": missed,
         "looks_missed": missed,
     }

@@ -1,13 +1,21 @@
 """How targets move, and what the sensor measures."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from dataclasses import dataclass, field, fields
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fatrack._arrays import as_finite, check_covariance, check_number, check_positive
+from fatrack._arrays import (
+    LARGEST,
+    as_finite,
+    check_covariance,
+    check_number,
+    check_positive,
+    check_sign,
+)
 from fatrack.errors import InputError
 
 _Matrix: TypeAlias = tuple[tuple[float, ...], ...]
@@ -98,26 +106,97 @@ class LinearMotion:
         _set_pair(self, F=transition, Q=noise)
 
 
-@dataclass(frozen=True)
-class Cartesian:
-    """Measures position, with one standard deviation or one for each axis."""
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Placed:
+    """What all sensors but the linear one share."""
 
-    std: float | Sequence[float]
+    position: Sequence[float] | None = None
+    """In the common frame, in metres. None is the origin."""
+    heading: float = 0.0
+    """Where bearing 0 and the middle of the field of view point, anticlockwise from x."""
+    max_range: float | None = None
+    field_of_view: float | None = None
+    """The whole width, in radians."""
+    detection_probability: float | None = None
+    """Where learning it starts, in place of the `Config`'s."""
+    range_rate_sign: int = 1
+    """-1 if the sensor reports an approaching target as positive."""
+    max_range_rate: float | None = None
+    """Rates beyond ± this fold back, as in a pulse-Doppler radar."""
 
     def __post_init__(self) -> None:
-        values = as_finite(self.std, "std")
+        checked: dict[str, object] = {
+            "heading": check_number(self.heading, "heading"),
+            "range_rate_sign": check_sign(self.range_rate_sign, "range_rate_sign"),
+        }
+        if self.position is not None:
+            place = np.atleast_1d(as_finite(self.position, "position"))
+            if place.shape not in ((1,), (2,), (3,)):
+                raise InputError(f"position has shape {place.shape}; give 1 to 3 coordinates")
+            checked["position"] = tuple(place.tolist())
+        most = {"field_of_view": 2 * math.pi, "detection_probability": 1}
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if each.name not in checked and (value is not None or each.default is not None):
+                checked[each.name] = self._checked(value, each.name, most.get(each.name, LARGEST))
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+        if (self.max_range_rate or self.range_rate_sign < 0) and not self.has_rate:
+            raise InputError("range_rate_sign and max_range_rate need a range_rate_std")
+
+    def _checked(self, value: object, name: str, most: float) -> object:
+        return check_positive(value, name, most)
+
+    @property
+    def has_rate(self) -> bool:
+        return getattr(self, "range_rate_std", None) is not None
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r}" for name, value in given_fields(self).items())
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def given_fields(model: Any) -> dict[str, Any]:
+    """Those that differ from their defaults, the noise first. A motion model gives all."""
+    ordered = sorted(fields(model), key=lambda each: bool(each.kw_only))
+    return {
+        each.name: value
+        for each in ordered
+        if (value := getattr(model, each.name)) != each.default or not isinstance(model, Placed)
+    }
+
+
+@dataclass(frozen=True, repr=False)
+class Cartesian(Placed):
+    """Measures x, y and z in the common frame, or the first one or two of them.
+
+    `std` is their noise in metres: one number, or one for each axis. With a `range_rate_std` (m/s),
+    the range rate from the sensor's `position` follows as the last column.
+
+        Cartesian(0.05, range_rate_std=0.2, position=(0, 3), max_range=10)
+    """
+
+    std: float | Sequence[float]
+    range_rate_std: float | None = field(default=None, kw_only=True)
+
+    def _checked(self, value: object, name: str, most: float) -> object:
+        if name != "std":
+            return check_positive(value, name, most)
+        values = as_finite(value, "std")
         if values.shape not in ((), (1,), (2,), (3,)):
             raise InputError(f"std has shape {values.shape}; give one number, or one for each axis")
         checked = tuple(check_positive(value, "std") for value in values.flat)
-        object.__setattr__(self, "std", checked if values.ndim else checked[0])
+        return checked if values.ndim else checked[0]
 
 
-@dataclass(frozen=True)
-class Polar:
-    """At the origin; measures range, bearing, then elevation and range rate if they have a std.
+@dataclass(frozen=True, repr=False)
+class Polar(Placed):
+    """Measures range and bearing, then elevation and range rate if they have a std.
 
-    Angles are in radians: bearing anticlockwise from the x axis, elevation up from the x-y plane.
-    Tracks are Cartesian.
+    In metres, radians and m/s. Bearing runs anticlockwise from the `heading`, and elevation up from
+    the x-y plane. Tracks are Cartesian.
+
+        Polar(3.0, 0.02, position=(900, -600), max_range=1500)
     """
 
     range_std: float
@@ -125,15 +204,41 @@ class Polar:
     elevation_std: float | None = None
     range_rate_std: float | None = None
 
-    def __post_init__(self) -> None:
-        for name, value in list(vars(self).items()):
-            if value is not None or name in ("range_std", "bearing_std"):
-                object.__setattr__(self, name, check_positive(value, name))
-
     @property
     def measured(self) -> dict[str, float]:
         """The standard deviation of each measured value, in the order of a position's columns."""
-        return {key.removesuffix("_std"): std for key, std in vars(self).items() if std is not None}
+        names = ("range", "bearing", "elevation", "range_rate")
+        return {name: std for name in names if (std := getattr(self, f"{name}_std")) is not None}
+
+
+@dataclass(frozen=True, repr=False)
+class Range(Placed):
+    """Measures the distance from its `position`, with noise `std` (m), and perhaps its rate (m/s).
+
+    Two or more start tracks together, in the plane: `Range(0.08, position=(2, -2))`.
+    """
+
+    std: float
+    range_rate_std: float | None = field(default=None, kw_only=True)
+
+    @property
+    def measured(self) -> dict[str, float]:
+        rate = {"range_rate": self.range_rate_std} if self.range_rate_std else {}
+        return {"range": self.std, **rate}
+
+
+@dataclass(frozen=True, repr=False)
+class Bearing(Placed):
+    """Measures a direction, anticlockwise from its `heading`, with noise `std` (radians).
+
+    It refines the tracks that other sensors start: `Bearing(0.01, heading=1.57, field_of_view=1)`.
+    """
+
+    std: float
+
+    @property
+    def measured(self) -> dict[str, float]:
+        return {"bearing": self.std}
 
 
 @dataclass(frozen=True, init=False)
@@ -149,4 +254,11 @@ class LinearSensor:
 
 
 Motion: TypeAlias = ConstantVelocity | Manoeuvring | ConstantAcceleration | LinearMotion
-Sensor: TypeAlias = Cartesian | Polar | LinearSensor
+Sensor: TypeAlias = Cartesian | Polar | Range | Bearing | LinearSensor
+
+
+class Sensors(dict[str, Sensor]):
+    """Named sensors, as a `Config` holds them."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))

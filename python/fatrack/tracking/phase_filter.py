@@ -29,7 +29,7 @@ class PhaseFilter:
 
     def apply(self, table: "_Table", origin: Origin) -> None:
         """Refines the table's states in place."""
-        wavelength, range_std = origin.config.wavelength or 1.0, origin.layout.range_std
+        wavelength, range_std = origin.config.wavelength or 1.0, origin.layout.channels[0].range_std
         spans = dict(
             zip(table["ids"], map(slice, table["starts"], table["starts"][1:]), strict=True)
         )
@@ -57,7 +57,13 @@ class PhaseFilter:
             mean, covariance = table["mean"][places], table["covariance"][places]
             for stretch in found[key]:
                 refine(
-                    time, mean, covariance, origin.offset(time, mean), stretch, ruler, whole=False
+                    time,
+                    mean,
+                    covariance,
+                    origin.offset(mean, table["site"][places]),
+                    stretch,
+                    ruler,
+                    whole=False,
                 )
             count = span.stop - span.start
             table["mean"][span], table["covariance"][span] = mean[-count:], covariance[-count:]

@@ -1,19 +1,20 @@
 """Slides the window over the core's engine."""
 
+import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from fatrack._arrays import BoolArray, IntArray, thread_count
+from fatrack._arrays import thread_count
 from fatrack._native import core
 from fatrack.errors import TrackingWarning
 from fatrack.tracking import features
-from fatrack.tracking.clock import fill_gaps
 from fatrack.tracking.config import METHODS, Config, core_options, hop
-from fatrack.tracking.detections import InitialTracks, Scans
+from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.layout import Layout
 from fatrack.tracking.phase_filter import PhaseFilter
+from fatrack.tracking.scans import Scans
 from fatrack.tracking.track import Origin
 from fatrack.tracking.tracks import Tracks
 from fatrack.tracking.windows import WindowFits, WindowLog
@@ -30,11 +31,11 @@ _SAMPLES_TO_JUDGE_EARLY = 2000
 class Progress:
     """Where a run stands. The field names are part of the saved format."""
 
-    period: float | None = None
-    """None if the scans are irregular."""
-    usual_gap: float = 1.0
-    """The period, or what stands in for it."""
-    time: float | None = None
+    shares: list[float] = field(default_factory=list)
+    """See `core_options`."""
+    pace: float | None = None
+    """See `Timetable`."""
+    timing: str = ""
     scans: int = 0
     closed: int = 0
     """How many scans there were when a window last closed."""
@@ -45,26 +46,26 @@ class Progress:
     warned_incoherent: bool = False
 
 
-@dataclass
-class Plan:
-    """Scans that are checked and ready, the empty ones among them."""
-
-    scans: Scans
-    is_inferred: BoolArray
-    irregular: list[int]
-
-
 class Run:
     """The engine filters each scan as it comes. When a window closes, its features are fitted, it
     is filtered again, and its oldest scans become final."""
 
-    def __init__(self, config: Config, layout: Layout, initial: InitialTracks | None) -> None:
+    def __init__(
+        self,
+        config: Config,
+        layout: Layout,
+        initial: InitialTracks | None,
+        progress: Progress,
+        **options: object,
+    ) -> None:
         self.config = config
         self.layout = layout
-        self.progress = Progress()
-        self.engine = core.Engine(core_options(config, layout))
+        self.progress = progress
+        self.engine = core.Engine(core_options(config, layout, progress.shares) | options)
         self._hop = hop(config)
-        self._feature = METHODS[config.method].feature
+        # Lines need one evenly spaced series of samples.
+        is_one_series = len(layout.channels) == 1 and config.extent is None
+        self._feature = METHODS[config.method].feature if is_one_series else "none"
         self.first_close = config.window
         if self._feature == "lines":
             self.first_close = min(_FIRST_FIT, config.window)
@@ -76,31 +77,18 @@ class Run:
         if initial is not None:
             self.engine.set_known_tracks(initial.mean, initial.covariance)
 
-    def plan(self, scans: Scans) -> Plan:
-        """Raises on bad times, and changes nothing."""
-        period, previous = self.progress.period, self.progress.time
-        if period is None:
-            return Plan(scans, np.zeros(len(scans.time), bool), [])
-        times, places, irregular = fill_gaps(
-            scans.time[0] - period if previous is None else previous, scans.time, period
-        )
-        is_inferred = np.full(len(times), places is not None)
-        if places is not None:
-            scans = scans._replace(time=times, starts=_spread(scans.starts, places))
-            is_inferred[places] = False
-        return Plan(scans, is_inferred, irregular)
-
-    def advance(self, plan: Plan) -> None:
+    def advance(self, scans: Scans) -> None:
         progress = self.progress
-        first = progress.scans
-        total = len(plan.scans.time)
-        irregular = [first + place for place in reversed(plan.irregular)]
+        first, total = progress.scans, len(scans.time)
+        irregular = (
+            []
+            if scans.is_irregular is None
+            else (first + np.flatnonzero(scans.is_irregular)[::-1]).tolist()
+        )
         while (done := progress.scans - first) < total:
             closing = self._next_close()
             end = min(closing - first, total)
-            self.engine.add_scans(
-                *plan.scans.part(done, end), plan.is_inferred[done:end], progress.usual_gap
-            )
+            self.engine.add_scans(scans.part(done, end)[:-1], progress.pace or math.nan)
             progress.scans = first + end
             while irregular and irregular[-1] < progress.scans:
                 # The gap after the first scan does not matter: known tracks have no sample there.
@@ -108,7 +96,6 @@ class Run:
                 progress.regular_from = number if number > 1 else 0
             if progress.scans == closing:
                 self._close_window()
-        progress.time = float(plan.scans.time[-1])
 
     def finish(self) -> None:
         if self.progress.scans > self.progress.closed:
@@ -139,7 +126,14 @@ class Run:
             warnings.warn(self._warnings.pop(0), TrackingWarning, stacklevel=3)
 
     def _origin(self, fits: list[WindowFits]) -> Origin:
-        return Origin(self.config, self.layout, WindowLog(fits), self.engine.status()["rows"])
+        return Origin(
+            self.config,
+            self.layout,
+            WindowLog(fits),
+            self.engine.status()["rows"],
+            self.progress.pace,
+            self.progress.timing,
+        )
 
     def _next_close(self) -> int:
         return self.progress.closed + self._hop if self.progress.closed else self.first_close
@@ -169,7 +163,7 @@ class Run:
         progress = self.progress
         window_start = progress.closed + self._hop - self.config.window if progress.closed else 0
         threads = thread_count(self.config.threads)
-        if progress.period is None or progress.regular_from > max(window_start, 0):
+        if progress.regular_from > max(window_start, 0):
             self._explain_irregular_scans()
             fits = features.drop_features(self.engine)
         elif self._feature == "batch":
@@ -214,8 +208,3 @@ class Run:
                 f"times too high for these detections, which suggest {seen:.2g} a scan and unit of "
                 "measurement space. Lower it, or leave it out to have it estimated"
             )
-
-
-def _spread(starts: IntArray, places: IntArray) -> IntArray:
-    """Row starts for a longer list of scans, in which the given ones stand at `places`."""
-    return np.append(np.repeat(starts[:-1], np.diff(places, prepend=-1)), starts[-1])

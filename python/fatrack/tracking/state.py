@@ -4,27 +4,29 @@ from dataclasses import dataclass, field
 
 from fatrack.errors import InputError
 from fatrack.tracking.config import Config
-from fatrack.tracking.detections import InitialTracks, Scans
+from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.layout import Layout, make_layout
+from fatrack.tracking.reorder import Reorder
 from fatrack.tracking.run import Run
+from fatrack.tracking.timetable import Timetable
 
 
 @dataclass
 class TrackerState:
     config: Config
     initial: InitialTracks | None
-    measured: int | None
-    """The columns of a position, once that is known."""
+    axes: int | None
+    """See `known_axes`; else from the first detection."""
+    timetable: Timetable
+    reorder: Reorder | None = None
     time: float | None = None
-    stamps: list[float] = field(default_factory=list)
-    """The first scans' times, which give the period."""
-    waiting: Scans | None = None
-    """The scans so far, until the run begins."""
+    sensors: list[int] = field(default_factory=list)
+    """Those that have scanned at that time."""
     run: Run | None = None
     flushed: bool = False
 
-    def layout(self, measured: int) -> Layout:
-        layout = make_layout(self.config.motion, self.config.sensor, measured)
+    def layout(self, axes: int) -> Layout:
+        layout = make_layout(self.config.motion, self.config.sensor, axes)
         if self.initial is not None and self.initial.mean.shape[1] != len(layout.state_names):
             raise InputError(
                 f"the initial mean has {self.initial.mean.shape[1]} columns; "

@@ -7,15 +7,21 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from fatrack._arrays import check_count, check_number, check_positive
+from fatrack._arrays import check_choice, check_count, check_number, check_positive
 from fatrack._files import load_arrays
 from fatrack.errors import InputError
 from fatrack.tracking import migration
+from fatrack.tracking.clock import Clock
 from fatrack.tracking.config import Config, hop
-from fatrack.tracking.detections import Detections, InitialTracks
+from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.phase_filter import PhaseFilter
+from fatrack.tracking.platform import Platform
+from fatrack.tracking.reorder import Reorder
 from fatrack.tracking.run import Progress, Run
+from fatrack.tracking.scans import POSE_LENGTH, Scans, join, load_scans
 from fatrack.tracking.state import TrackerState
+from fatrack.tracking.timetable import Timetable
+from fatrack.tracking.timing import KINDS, Timing
 
 FORMAT = "fatrack tracker"
 VERSION = 2
@@ -32,23 +38,30 @@ _AnyTracker = TypeVar("_AnyTracker", bound=_Restorable)
 
 
 def serialise(state: TrackerState) -> bytes:
-    initial, waiting, run = state.initial, state.waiting, state.run
+    initial, table, late, run = state.initial, state.timetable, state.reorder, state.run
     header = {
         "format": FORMAT,
         "version": VERSION,
         "config": state.config.to_dict(),
         "initial_time": None if initial is None else initial.time,
-        "measured": state.measured,
+        "axes": state.axes,
         "time": state.time,
-        "stamps": state.stamps,
+        "sensors": state.sensors,
+        "clocks": [vars(clock) | {"held": None} for clock in table.clocks],
+        "platforms": [vars(platform) for platform in table.platforms],
+        "timetable": {"rows": table.rows, "pace": table.pace, "released": table.released},
+        "reorder": None if late is None else vars(late) | {"held": []},
         "flushed": state.flushed,
         "progress": None if run is None else asdict(run.progress),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
     if initial is not None:
         arrays |= {"initial_mean": initial.mean, "initial_covariance": initial.covariance}
-    if waiting is not None:
-        arrays |= {f"waiting_{name}": values for name, values in waiting._asdict().items()}
+    waiting = {f"held{k}": clock.held for k, clock in enumerate(table.clocks)}
+    waiting["queue"] = join(table.queue) if table.queue else None
+    waiting["late"] = join(late.held) if late and late.held else None
+    for name, scans in waiting.items():
+        arrays |= {} if scans is None else scans.arrays(name)
     if run is not None:
         arrays |= {f"engine_{name}": values for name, values in run.engine.save().items()}
         arrays |= run.phase_filter.save() if run.phase_filter else {}
@@ -87,41 +100,104 @@ def _rebuild(
             header["initial_time"], arrays["initial_mean"], arrays["initial_covariance"]
         )
     tracker, state = kind._with_state(Config.from_dict(header["config"]), initial)
-    if state.measured is None and header["measured"] is not None:
-        state.measured = check_count(header["measured"], "measured", 1, 3)
-    state.time = None if header["time"] is None else check_number(header["time"], "time")
-    state.stamps = sorted({check_number(stamp, "stamps") for stamp in header["stamps"]})
+    is_old = header["version"] == 1
+    if is_old:
+        header, arrays = migration.header_from_version_1(header, arrays, state)
+    if state.axes is None and header["axes"] is not None:
+        state.axes = check_count(header["axes"], "axes", 1, 3)
+    state.time = _optional(header["time"], "time")
+    state.sensors = [check_count(sensor, "sensors", 0, 1024) for sensor in header["sensors"]]
     state.flushed = bool(header["flushed"])
-    if "waiting_time" in arrays:
-        stamps, counts = arrays["waiting_time"], np.diff(arrays["waiting_starts"])
-        if not len(stamps) or counts.sum() != len(arrays["waiting_position"]):
-            raise InputError("its waiting scans do not add up")
-        rows = (np.repeat(stamps, counts), arrays["waiting_position"], arrays["waiting_feature"])
-        state.waiting = Detections(*rows, scan_time=stamps)._scans
+    _restore_waiting(state, header, arrays)
     if header["progress"] is not None:
-        run = Run(state.config, state.layout(state.measured or 1), None)
+        progress = Progress(**header["progress"])
+        run = Run(state.config, state.layout(state.axes or 1), None, progress)
         engine = {name: values for name, values in arrays.items() if name.startswith("engine_")}
         columns = {name.removeprefix("engine_"): values for name, values in engine.items()}
-        progress = Progress(**header["progress"])
-        if header["version"] == 1:
-            columns, progress = migration.from_version_1(columns, progress, state, run.layout)
+        if is_old:
+            columns = migration.from_version_1(
+                columns, header["clocks"][0]["timing"][1], run.layout
+            )
         run.engine.load(columns)
-        run.progress = _checked(progress, run)
+        _check_progress(progress, run)
         if run.phase_filter:
             run.phase_filter = PhaseFilter.load(arrays)
         state.run = run
     return tracker
 
 
-def _checked(progress: Progress, run: Run) -> Progress:
+def _optional(value: object, name: str) -> float | None:
+    return None if value is None else check_number(value, name)
+
+
+def _numbers(values: list[float] | None, name: str, count: int) -> list[float] | None:
+    if values is not None and len(values) != count:
+        raise InputError(f"its {name} has {len(values)} numbers")
+    return None if values is None else [check_number(value, name) for value in values]
+
+
+def _clock(saved: dict[str, Any], fresh: Clock, held: Scans | None) -> Clock:
+    fresh.judge_at, fresh.held = check_count(saved["judge_at"], "judge_at", 1, 10**6), held
+    fresh.last, fresh.edge = (_optional(saved[name], name) for name in ("last", "edge"))
+    fresh.misfits = tuple(check_positive(gap, "misfits") for gap in saved["misfits"])
+    if saved["timing"] is not None:
+        kind, period, is_regular, share = saved["timing"]
+        fresh.timing = Timing(
+            check_choice(kind, "timing", KINDS),
+            check_positive(period, "period"),
+            bool(is_regular),
+            check_positive(share, "share", 1),
+        )
+    return fresh
+
+
+def _restore_waiting(state: TrackerState, header: dict[str, Any], arrays: dict[str, Any]) -> None:
+    """What has come in, and has not reached the engine."""
+    layout = state.layout(state.axes or 1)
+
+    def singles(name: str) -> list[Scans]:
+        if (scans := load_scans(arrays, name)) is None:
+            return []
+        sensors = np.zeros(len(scans.time), int) if scans.sensor is None else scans.sensor
+        parts = (scans.part(k, k + 1).compact() for k in range(len(scans.time)))
+        return [
+            part._replace(position=part.position[:, : len(layout.channels[sensor].columns)])
+            for part, sensor in zip(parts, sensors, strict=True)
+        ]
+
+    saved = zip(header["clocks"], header["platforms"], state.timetable.clocks, strict=True)
+    clocks, platforms = [], []
+    for k, (clock, platform, fresh) in enumerate(saved):
+        held = load_scans(arrays, f"held{k}")
+        if held and len(held.position) and held.position.shape[1] < len(layout.channels[k].columns):
+            raise InputError("its waiting scans do not fit their sensor")
+        clocks.append(_clock(clock, fresh, held))
+        platforms.append(
+            Platform(
+                _numbers(platform["pose"], "pose", POSE_LENGTH),
+                _numbers(platform["last_scan"], "last_scan", 4),
+            )
+        )
+    table = header["timetable"]
+    state.timetable = Timetable(
+        clocks,
+        platforms,
+        check_count(table["rows"], "rows", 0, 2**53),
+        _optional(table["pace"], "pace"),
+        _optional(table["released"], "released"),
+        singles("queue"),
+    )
+    if (late := header["reorder"]) is not None:
+        counts = (check_count(late[name], name, 0, 2**53) for name in ("dropped", "warned"))
+        state.reorder = Reorder(singles("late"), _optional(late["released"], "released"), *counts)
+
+
+def _check_progress(progress: Progress, run: Run) -> None:
     scans = run.engine.status()["scans"]
     check_count(progress.scans, "scans", scans, scans)
     check_count(progress.closed, "closed", 0, scans)
     check_count(progress.regular_from, "regular_from", 0, scans)
-    check_number(progress.time, "time")
-    check_positive(progress.usual_gap, "usual_gap")
-    if progress.period is not None:
-        check_positive(progress.period, "period")
+    if progress.pace is not None:
+        check_positive(progress.pace, "pace")
     if scans - progress.closed >= (hop(run.config) if progress.closed else run.first_close):
         raise InputError("a window should have closed")
-    return progress

@@ -1,7 +1,7 @@
 """One target's estimates."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from fatrack.tracking.refine import line_of_sight, refine
 from fatrack.tracking.windows import Window, WindowLog
 
 _CLEAR_SIGN = 2.0  # nats
+_MOVED = 6
 
 
 @dataclass(eq=False)
@@ -27,6 +28,11 @@ class Origin:
     log: WindowLog
     rows: int = 0
     """How many detections the tracker had been given."""
+    pace: float | None = None
+    """See `Timetable`."""
+    timing: str = ""
+    place: tuple[float, ...] | None = None
+    """The latitude, longitude and altitude of the frame's origin."""
     tracks: list["Track"] = field(default_factory=list)
 
     @cached_property
@@ -35,13 +41,15 @@ class Origin:
         if self.config.phase_sign or self.config.wavelength is None:
             return self.config.phase_sign or 1
         longest = sorted(self.tracks, key=len)[-32:]
-        stretches = (stretch for track in longest for stretch in track._stretches)
-        evidence = ruler.sign_evidence(stretches, self.config.wavelength, self.layout.range_std)
+        stretches = (stretch for track in longest for stretch in track._echo._stretches)
+        evidence = ruler.sign_evidence(
+            stretches, self.config.wavelength, self.layout.channels[0].range_std
+        )
         return -1 if evidence < -_CLEAR_SIGN else 1
 
-    def offset(self, time: RealArray, mean: RealArray) -> RealArray:
+    def offset(self, mean: RealArray, site: RealArray) -> RealArray:
         """Positions as seen from the sensor."""
-        return mean[:, : self.layout.axes]
+        return mean[:, : self.layout.axes] - site[:, : self.layout.axes]
 
 
 @dataclass(eq=False, repr=False)
@@ -69,7 +77,16 @@ class Track:
     """Of the detection taken."""
     _mixture: RealArray
     """The filter's own states, if `mean` and `covariance` are not all of them."""
+    _sensor: IntArray
+    _site: RealArray
+    """The sensor's position."""
     _origin: Origin
+    extent: RealArray | None = None
+    """With `Config.extent`: the covariance of the target's returns about its centre, in m²."""
+    returns: RealArray | None = None
+    """And how many it gives in a scan, as learnt so far."""
+    _members: IntArray | None = None
+    """The input rows of all those returns."""
 
     def __len__(self) -> int:
         return len(self.time)
@@ -89,6 +106,24 @@ class Track:
         """The mean's position columns."""
         return self.mean[:, : self._origin.layout.axes]
 
+    @property
+    def sensor(self) -> np.ndarray:
+        """The name of the sensor that made each scan."""
+        return np.array([channel.name for channel in self._origin.layout.channels])[self._sensor]
+
+    @cached_property
+    def _echo_scans(self) -> np.ndarray:
+        """Those of the sensor that gave it the most I/Q."""
+        counts = np.bincount(self._sensor, np.isfinite(self.sample) + 1e-6 * (self.detection >= 0))
+        return np.flatnonzero(self._sensor == np.argmax(counts + 1e-12 * np.bincount(self._sensor)))
+
+    @property
+    def _echo(self) -> "Track":
+        """The track at those scans. Two sensors' samples are never one series."""
+        if len(self._origin.layout.channels) == 1 or len(self._echo_scans) == len(self):
+            return self
+        return replace(self, **{name: getattr(self, name)[self._echo_scans] for name in PER_SCAN})
+
     @cached_property
     def windows(self) -> list[Window]:
         """The lines that a feature-aided method fitted in each window."""
@@ -97,6 +132,8 @@ class Track:
     @cached_property
     def spectrum(self) -> Spectrum:
         """Lines and vibration over the whole track. It has none if the scans are irregular."""
+        if (echo := self._echo) is not self:
+            return echo.spectrum
         gaps = np.diff(self.time)
         period = float(gaps.mean()) if len(gaps) else 1.0
         regular = not len(gaps) or np.mean(np.abs(gaps / period - 1) <= 0.3) >= 0.85
@@ -124,30 +161,50 @@ class Track:
         found = ruler.find_stretches(self.time, self.sample, self._range, wavelength)
         if found and self.detection[0] < 0 and self.existence[0] == 1:
             layout = self._origin.layout
-            distance, _ = line_of_sight(self._origin.offset(self.time[:1], self.mean[:1]))
+            distance, _ = line_of_sight(self._origin.offset(self.mean[:1], self._site[:1]))
             variance = np.trace(self.covariance[0, : layout.axes, : layout.axes]) / layout.axes
-            found[0] = found[0].from_start(distance[0], layout.range_std**2 / variance)
+            found[0] = found[0].from_start(distance[0], self._ruler[2] ** 2 / variance)
         return found
 
     @property
     def _ruler(self) -> tuple[int, float, float]:
         origin = self._origin
-        return origin.phase_sign, origin.config.wavelength or math.nan, origin.layout.range_std
+        channel = origin.layout.channels[self._sensor[0]]
+        range_std = math.hypot(channel.range_std, origin.config.extent or 0)
+        return origin.phase_sign, origin.config.wavelength or math.nan, range_std
 
     @cached_property
     def displacement(self) -> RealArray:
         """Metres away from the sensor since the phase was first followed. NaN where it is lost, and
         without `Config.wavelength`."""
+        if (echo := self._echo) is not self:
+            moved = np.full(len(self), np.nan)
+            moved[self._echo_scans] = echo.displacement
+            return moved
         if not self._stretches:
             return np.full(len(self), np.nan)
-        tracked, _ = line_of_sight(self._origin.offset(self.time, self._smoothed()[0]))
+        tracked, _ = line_of_sight(self._origin.offset(self._smoothed[0], self._site))
         return ruler.displacement(self._stretches, tracked, *self._ruler)
+
+    @property
+    def distance(self) -> float:
+        """The length of its smoothed path, in metres."""
+        path = self._smoothed[0][:, : self._origin.layout.axes]
+        return float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether its smoothed path spans more than six times a detection's scatter."""
+        axes = self._origin.layout.axes
+        variance = np.trace(self.covariance[0, :axes, :axes]) / axes
+        scatter = math.sqrt(variance + (self._origin.config.extent or 0) ** 2 / 4)
+        return bool(np.linalg.norm(np.ptp(self._smoothed[0][:, :axes], axis=0)) > _MOVED * scatter)
 
     def smooth(self) -> "Track":
         """A copy whose states use the later scans too."""
-        mean, covariance = self._smoothed()
+        mean, covariance = map(np.copy, self._smoothed)
         for stretch in self._stretches if self._origin.config.use_phase else ():
-            offset = self._origin.offset(self.time, mean)
+            offset = self._origin.offset(mean, self._site)
             refine(self.time, mean, covariance, offset, stretch, self._ruler, whole=True)
         return replace(self, mean=mean, covariance=covariance, _mixture=self._filtered())
 
@@ -156,6 +213,13 @@ class Track:
             return self._mixture
         return np.hstack([self.mean, self.covariance.reshape(len(self), -1)])
 
+    @cached_property
     def _smoothed(self) -> tuple[RealArray, RealArray]:
-        period = float(np.median(np.diff(self.time))) if len(self) > 1 else 1.0
+        period = self._origin.pace or (
+            float(np.median(np.diff(self.time))) if len(self) > 1 else 1.0
+        )
         return core.smooth(self._origin.layout.motion, period, self.time, self._filtered())
+
+
+PER_SCAN = tuple(each.name for each in fields(Track)[1:-4])
+OF_CLOUDS = tuple(each.name for each in fields(Track)[-3:])

@@ -1,59 +1,62 @@
-"""The streaming tracker, and `track`, which runs it over a whole recording."""
+"""The streaming tracker."""
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fatrack._arrays import check_number, check_type
+from fatrack._arrays import check_flag, check_number, check_type
 from fatrack._files import read_bytes, write_atomically
-from fatrack.errors import InputError
+from fatrack.errors import InputError, TrackingWarning
 from fatrack.tracking import storage
-from fatrack.tracking.clock import estimate_period, usual_gap
 from fatrack.tracking.config import Config
-from fatrack.tracking.detections import (
-    Detections,
-    InitialTracks,
-    Scans,
-    check_scan_size,
-    checked_rows,
-)
-from fatrack.tracking.layout import measurement_size
-from fatrack.tracking.models import Cartesian
-from fatrack.tracking.run import Plan, Run
+from fatrack.tracking.detections import InitialTracks, checked_noise, checked_rows, per_row
+from fatrack.tracking.grouping import details, poses, sensor_index
+from fatrack.tracking.layout import known_axes, named
+from fatrack.tracking.models import Bearing, Range
+from fatrack.tracking.reorder import Reorder
+from fatrack.tracking.run import Progress, Run
+from fatrack.tracking.scans import Scans, check_scan_size, empty_scan, join
 from fatrack.tracking.state import TrackerState
+from fatrack.tracking.timetable import Timetable
 from fatrack.tracking.track import Origin
 from fatrack.tracking.tracks import Tracks
 from fatrack.tracking.windows import WindowLog
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-# The scan period is judged from this many time stamps. They wait for it, which delays nothing,
-# since no estimate is final before the first window closes.
-_WARM_UP = 16
 
 
 class Tracker:
     """Takes one scan at a time. Estimates become final at most `config.window` scans later.
 
     With `initial`, exactly those tracks are kept; without, tracks start and end by themselves.
+    With `reorder`, a scan or a part of one may come up to a window late, and estimates are final a
+    window later still.
+
+        tracker = Tracker(config)
+        final = tracker.step(0.5, [[10.0, 2.0]], [1 + 1j])
+        rest = tracker.flush()
     """
 
-    def __init__(self, config: Config, initial: InitialTracks | None = None) -> None:
+    def __init__(
+        self, config: Config, initial: InitialTracks | None = None, *, reorder: bool = False
+    ) -> None:
         check_type(config, "config", Config)
         state_size = None
         if initial is not None:
             check_type(initial, "initial", InitialTracks)
             state_size = initial.mean.shape[1]
-        measured = measurement_size(config.motion, config.sensor, state_size)
-        self._state = TrackerState(config, initial, measured)
-        if measured is not None:
-            self._state.layout(measured)
+        else:
+            _check_that_tracks_can_start(config)
+        axes = known_axes(config.motion, config.sensor, state_size)
+        late = Reorder() if check_flag(reorder, "reorder") else None
+        self._state = TrackerState(config, initial, axes, Timetable.start(config), late)
+        if axes is not None:
+            self._state.layout(axes)
+        self._engine_options: dict[str, object] = {}
         self._broken = False
         self._lock = threading.Lock()
 
@@ -66,47 +69,93 @@ class Tracker:
         place = "before its first scan" if state.time is None else f"at time {state.time:.10g}"
         return f"Tracker({state.config.method}, {'flushed' if state.flushed else place})"
 
-    def step(self, time: float, position: ArrayLike, feature: ArrayLike | None = None) -> Tracks:
+    def step(
+        self,
+        time: float,
+        position: ArrayLike,
+        feature: ArrayLike | None = None,
+        *,
+        sensor: str | None = None,
+        sensor_position: ArrayLike | None = None,
+        sensor_heading: float | None = None,
+        noise: ArrayLike | None = None,
+    ) -> Tracks:
         """Take one scan, and return the estimates that just became final.
 
         `position` has a row for each detection, and may be empty. Bad input raises `InputError`
-        and leaves the tracker as it was.
+        and leaves the tracker as it was. `sensor` is its name in the settings. A pose that is given
+        holds until the next. `noise` is as in `Detections`.
         """
         time = check_number(time, "time")
         table, samples = checked_rows(position, feature)
         check_scan_size(len(table), time)
+        site = (
+            None
+            if sensor_position is None
+            else per_row(np.atleast_1d(sensor_position), "sensor_position", 1, (1, 2, 3))
+        )
+        heading = None if sensor_heading is None else per_row(sensor_heading, "sensor_heading", 1)
+        index = sensor_index(self.config, sensor)
+        scan = Scans(
+            np.array([time]),
+            np.array([0, len(table)]),
+            table,
+            samples,
+            sensor=np.array([index]) if index else None,
+            pose=poses(site, heading, 1),
+            detail=details(
+                None if noise is None or not len(table) else checked_noise(noise, table.shape)
+            ),
+        )
+        return self._step(scan)
+
+    def _step(self, scan: Scans) -> Tracks:
+        state = self._state
         with self._exclusive():
-            self._feed(Scans(np.array([time]), np.array([0, len(table)]), table, samples))
+            self._check_open(scan)
+            state.axes, before = self._checked_axes(scan), state.axes
+            try:
+                for due in (
+                    [scan] if state.reorder is None else self._reordered(state.reorder, scan)
+                ):
+                    self._feed(due)
+            except InputError:
+                state.axes = before if state.reorder is None else state.axes
+                raise
             return self._take()
+
+    def _reordered(self, reorder: Reorder, scan: Scans) -> list[Scans]:
+        """A window is that many scans of each sensor; where each row has a stamp, that many turns."""
+        window, clocks = self.config.window, self._state.timetable.clocks
+        turns = [own.period for clock in clocks if (own := clock.timing) and clock.edge is not None]
+        return reorder.push(scan, window * len(clocks), window * max(turns, default=0))
 
     def current(self) -> Tracks:
         """The newest state of each track whose existence is at least 0.1. Re-filtering may yet
         change it, but not its id."""
         state = self._state
         with self._exclusive():
-            if state.run is not None:
-                return state.run.newest()
-            # A trial run, on the scan period as it looks so far.
-            run, plan = self._prepare(state.waiting, state.stamps)
-            if run is None or plan is None:
-                return self._nothing()
-            run.advance(plan)
-            return run.newest()
+            run = state.run
+            if run is None:  # a trial run, on the time stamps as they look so far
+                timetable = state.timetable.copy()
+                if scans := self._rest(timetable):
+                    (run := self._new_run(timetable)).advance(scans)
+            return self._nothing() if run is None else run.newest()
 
     def flush(self) -> Tracks:
         """End the run, and return all the estimates that were not yet final."""
         state = self._state
         with self._exclusive():
             if not state.flushed:
-                run, plan = (
-                    (state.run, None) if state.run else self._prepare(state.waiting, state.stamps)
-                )
+                while state.reorder is not None and state.reorder.held:
+                    self._feed(state.reorder.held[0])
+                    del state.reorder.held[0]
+                timetable = state.timetable.copy()
+                self._advance(timetable, self._rest(timetable))
                 self._broken = True
-                if run is not None:
-                    if plan is not None:
-                        run.advance(plan)
-                    run.finish()
-                state.run, state.waiting, state.flushed, self._broken = run, None, True, False
+                if state.run is not None:
+                    state.run.finish()
+                state.flushed, self._broken = True, False
             return self._take()
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -141,127 +190,145 @@ class Tracker:
 
     def _nothing(self) -> Tracks:
         state = self._state
-        return Tracks([], Origin(state.config, state.layout(state.measured or 1), WindowLog([])))
+        return Tracks([], Origin(state.config, state.layout(state.axes or 1), WindowLog([])))
 
     def _take(self) -> Tracks:
-        if self._state.run is None:
+        state = self._state
+        late = state.reorder
+        # At the first, at each tenfold count, and at the end.
+        if (
+            late
+            and late.dropped > late.warned
+            and (late.dropped >= 10 * late.warned or state.flushed)
+        ):
+            late.warned = late.dropped
+            warnings.warn(
+                f"{late.dropped} row(s) came more than a window late, and were dropped. Raise window, or sort the rows",
+                TrackingWarning,
+                stacklevel=4,
+            )
+        if state.run is None:
             return self._nothing()
-        self._state.run.warn()
-        return self._state.run.take()
+        state.run.warn()
+        return state.run.take()
 
-    def _check(self, scans: Scans) -> Scans:
+    def _check_open(self, scans: Scans) -> None:
         state = self._state
         if state.flushed:
             raise InputError("this tracker has been flushed; it takes no more scans")
-        first = scans.time[0]
-        if state.time is not None and first <= state.time:
+        if state.initial is not None and scans.time[0] < state.initial.time:
             raise InputError(
-                f"time is {first}, not after the last scan's {state.time}; time must increase, "
-                "so give all of a scan's detections in one step"
+                f"time is {scans.time[0]}, before the initial tracks' {state.initial.time}"
             )
-        if state.initial is not None and first < state.initial.time:
-            raise InputError(f"time is {first}, before the initial tracks' {state.initial.time}")
-        count, width = scans.position.shape
-        if not count:
-            return scans._replace(position=np.empty((0, state.measured or 1)))
-        if state.measured is None:
-            state.layout(width)
-        elif width != state.measured:
+
+    def _is_late(self, scans: Scans) -> bool:
+        state, first = self._state, scans.time[0]
+        sensor = 0 if scans.sensor is None else scans.sensor[0]
+        return state.time is not None and bool(
+            first < state.time or (first == state.time and sensor in state.sensors)
+        )
+
+    def _checked_axes(self, scans: Scans) -> int | None:
+        """The dimension, given that these scans of one sensor must fit it."""
+        state, width = self._state, scans.position.shape[1]
+        if scans.starts[0] == scans.starts[-1]:
+            return state.axes
+        sensor = 0 if scans.sensor is None else int(scans.sensor[0])
+        model = list(named(state.config.sensor).values())[sensor]
+        axes = state.axes or width - getattr(model, "has_rate", 0)
+        if width != (wanted := len(state.layout(axes).channels[sensor].columns)):
             raise InputError(
-                f"position has {width} column(s); this tracker measures {state.measured}. "
-                f"Give shape (n, {state.measured}), a row for each detection"
+                f"position has {width} column(s); this tracker measures {wanted}. "
+                f"Give shape (n, {wanted}), a row for each detection"
             )
-        return scans
+        return axes
 
     def _feed(self, scans: Scans) -> None:
         """Everything that can fail comes before the first change of state."""
         state = self._state
-        scans = self._check(scans)
-        last = float(scans.time[-1])
-        if state.initial is None and not state.stamps:
-            # Before the first detection there is nothing to track, and no dimension to do it in.
-            empty = int(np.searchsorted(scans.starts[1:], scans.starts[0], side="right"))
-            if empty == len(scans.time):
-                state.time = last
-                return
-            scans = scans.part(empty, len(scans.time))
-        warm_up = min(_WARM_UP, state.config.window)
-        stamps = state.stamps
-        if len(stamps) < warm_up:
-            stamps = stamps + scans.time[: warm_up - len(stamps)].tolist()
-        measured = scans.position.shape[1] if len(scans.position) else state.measured
-        if state.run is not None:
-            run, plan = state.run, state.run.plan(scans)
-        else:
-            scans = scans if state.waiting is None else _join(state.waiting, scans)
-            run, plan = self._prepare(scans, stamps, measured)  # type: ignore[assignment]
-        state.time, state.stamps, state.measured = last, stamps, measured
-        if state.run is None and (len(stamps) < warm_up or measured is None):
-            state.waiting = scans
-            return
-        state.run, state.waiting, self._broken = run, None, True
-        run.advance(plan)
-        self._broken = False
-
-    def _prepare(
-        self, scans: Scans | None, stamps: list[float], measured: int | None = None
-    ) -> tuple[Run | None, Plan | None]:
-        """A new run, and the plan of its first scans."""
-        state = self._state
-        measured = measured or state.measured or 1
-        initial = state.initial
-        if initial is not None and (scans is None or scans.time[0] > initial.time):
-            start = Scans(
-                np.array([initial.time]),
-                np.zeros(2, np.int64),
-                np.empty((0, measured)),
-                np.empty(0, complex),
+        if self._is_late(scans):
+            raise InputError(
+                f"time is {scans.time[0]}, not after the last scan's {state.time}; time must increase, "
+                "so give all of a scan's detections in one step, or make the tracker with reorder=True"
             )
-            scans = start if scans is None else _join(start, scans)
-        if scans is None:
-            return None, None
-        run = Run(state.config, state.layout(measured), initial)
-        run.progress.period = state.config.scan_period or estimate_period(stamps)
-        run.progress.usual_gap = run.progress.period or usual_gap(stamps)
-        return run, run.plan(scans)
+        last = float(scans.time[-1])
+        sensors = [0] if scans.sensor is None else scans.sensor[scans.time == last].tolist()
+        sensors += state.sensors if last == state.time else []
+        timetable, ready = state.timetable.copy(), None
+        # Before the first detection there is nothing to track, and no dimension to do it in.
+        empty = 0
+        if state.initial is None and not timetable.rows:
+            empty = int(np.searchsorted(scans.starts[1:], scans.starts[0], side="right"))
+        if empty < len(scans.time):
+            layout = state.layout(state.axes or 1)
+            if (
+                state.time is None
+                and state.initial is not None
+                and scans.time[0] > state.initial.time
+            ):
+                for clock in timetable.clocks:
+                    clock.last = state.initial.time
+            ready = self._led(timetable.feed(scans.part(empty, len(scans.time)), layout))
+        state.time, state.sensors = last, sensors
+        self._advance(timetable, ready)
 
+    def _rest(self, timetable: Timetable) -> Scans | None:
+        layout = self._state.layout(self._state.axes or 1)
+        scans = timetable.drain(layout)
+        if scans is None and self._state.run is None and self._state.initial is not None:
+            return _opening(self._state.initial.time, 1.0)
+        return self._led(scans)
 
-def _join(earlier: Scans, later: Scans) -> Scans:
-    """Both must use all their rows."""
-    width = max(earlier.position.shape[1], later.position.shape[1])
-    return Scans(
-        np.concatenate([earlier.time, later.time]),
-        np.concatenate([earlier.starts[:-1], later.starts + earlier.starts[-1]]),
-        np.concatenate([earlier.position.reshape(-1, width), later.position.reshape(-1, width)]),
-        np.concatenate([earlier.feature, later.feature]),
-    )
+    def _led(self, scans: Scans | None) -> Scans | None:
+        """Known tracks stand at the first scan, so there must be one at their time."""
+        initial = self._state.initial
+        if (
+            scans is None
+            or self._state.run is not None
+            or initial is None
+            or scans.time[0] <= initial.time
+        ):
+            return scans
+        opening = _opening(initial.time, 1.0 if scans.period is None else scans.period[0])
+        return join([opening._replace(pose=None if scans.pose is None else scans.pose[:1]), scans])
 
-
-def track(
-    detections: "Detections | pd.DataFrame",
-    config: Config,
-    initial: InitialTracks | None = None,
-    *,
-    progress: Callable[[int, int], None] | None = None,
-) -> Tracks:
-    """Track a whole recording. The result is the same as stepping a `Tracker` through it.
-
-    `progress` is called now and then with the scans done and the scans in all.
-    """
-    tracker = Tracker(config, initial)
-    if not isinstance(detections, Detections):
-        from fatrack.io.detections import from_dataframe
-
-        detections = from_dataframe(detections, config)
-    if "bearing" in detections.columns and isinstance(config.sensor, Cartesian):
-        raise InputError(
-            f"the detections hold {', '.join(detections.columns)}; that needs a Polar sensor"
+    def _new_run(self, timetable: Timetable) -> Run:
+        state = self._state
+        shares = [clock.timing.share if clock.timing else 1.0 for clock in timetable.clocks]
+        progress = Progress(shares, timetable.pace)
+        return Run(
+            state.config,
+            state.layout(state.axes or 1),
+            state.initial,
+            progress,
+            **self._engine_options,
         )
-    scans = detections._scans
-    total = len(scans.time)
-    chunk = max(_WARM_UP, total if progress is None else total // 200)
-    for begin in range(0, total, chunk):
-        tracker._feed(scans.part(begin, begin + chunk))
-        if progress is not None:
-            progress(min(begin + chunk, total), total)
-    return tracker.flush()
+
+    def _advance(self, timetable: Timetable, scans: Scans | None) -> None:
+        state = self._state
+        has_news = [clock.timing for clock in timetable.clocks] != [
+            clock.timing for clock in state.timetable.clocks
+        ]
+        state.timetable = timetable
+        if scans is not None:
+            has_news |= state.run is None
+            state.run, self._broken = state.run or self._new_run(timetable), True
+            state.run.advance(scans)
+            self._broken = False
+        if has_news and state.run is not None:
+            state.run.progress.timing = timetable.describe(state.run.layout)
+
+
+def _opening(time: float, period: float) -> Scans:
+    return empty_scan(time)._replace(is_inferred=np.zeros(1, bool), period=np.array([period]))
+
+
+def _check_that_tracks_can_start(config: Config) -> None:
+    sensors = named(config.sensor).values()
+    ranges = sum(isinstance(each, Range) for each in sensors)
+    is_flat = known_axes(config.motion, config.sensor) == 2
+    if all(isinstance(each, Range | Bearing) for each in sensors) and not (ranges > 1 and is_flat):
+        raise InputError(
+            "these sensors cannot start a track. That takes a Cartesian or a Polar sensor, two Range "
+            "sensors in a plane, or initial tracks. For range alone, use Cartesian in one dimension"
+        )

@@ -1,7 +1,7 @@
 """What comes out of the tracker."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, overload
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from fatrack._arrays import IntArray
 from fatrack.errors import InputError
-from fatrack.tracking.track import Origin, Track
+from fatrack.tracking.track import OF_CLOUDS, PER_SCAN, Origin, Track
 from fatrack.tracking.windows import WindowLog
 
 if TYPE_CHECKING:
@@ -17,9 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fatrack._core_baseline import _Table
+    from fatrack.tracking.config import Config
     from fatrack.tracking.detections import Detections
-
-_PER_SCAN = tuple(field.name for field in fields(Track) if field.name not in ("id", "_origin"))
 
 
 class Tracks(Sequence[Track]):
@@ -37,10 +36,21 @@ class Tracks(Sequence[Track]):
                 track_id, table["time"][at], table["mean"][at], table["covariance"][at],
                 table["detection"][at], table["feature"][at], table["sample"][at],
                 table["feature_used"][at], table["existence"][at], table["doppler"][at],
-                table["range"][at], table["mixture"][at], origin,
+                table["range"][at], table["mixture"][at], table["sensor"][at], table["site"][at],
+                origin,
             )
             for track_id, at in zip(table["ids"], spans, strict=True)
         ]  # fmt: skip
+        if "extent" in table:
+            states, rows = table["members"].T
+            for track, begin, end in zip(
+                tracks, table["starts"], table["starts"][1:], strict=False
+            ):
+                track.extent, track.returns = (
+                    table["extent"][begin:end],
+                    table["returns"][begin:end],
+                )
+                track._members = rows[slice(*np.searchsorted(states, (begin, end)))]
         origin.tracks = tracks
         return cls(tracks, origin)
 
@@ -59,8 +69,10 @@ class Tracks(Sequence[Track]):
             raise InputError("there is nothing to concatenate; include what flush() returned")
         origin = replace(origin, log=log, rows=rows)
 
+        names = PER_SCAN + (OF_CLOUDS if origin.config.extent else ())
+
         def joined(tracks: list[Track]) -> dict[str, Any]:
-            return {key: np.concatenate([getattr(t, key) for t in tracks]) for key in _PER_SCAN}
+            return {key: np.concatenate([getattr(t, key) for t in tracks]) for key in names}
 
         origin.tracks = [Track(key, **joined(parts[key]), _origin=origin) for key in sorted(parts)]
         return cls(origin.tracks, origin)
@@ -84,6 +96,11 @@ class Tracks(Sequence[Track]):
         return f"Tracks({len(self)} tracks, {sum(map(len, self))} states)"
 
     @property
+    def config(self) -> "Config":
+        """The settings that gave these tracks."""
+        return self._origin.config
+
+    @property
     def state_names(self) -> tuple[str, ...]:
         """The names of the mean's columns."""
         return self._origin.layout.state_names
@@ -98,8 +115,19 @@ class Tracks(Sequence[Track]):
         """For each input row, the id of the track that took it, or -1."""
         ids = np.full(self._origin.rows, -1, np.int64)
         for track in self:
-            ids[track.detection[track.detection >= 0]] = track.id
+            ids[
+                track.detection[track.detection >= 0] if track._members is None else track._members
+            ] = track.id
         return ids
+
+    @property
+    def timing(self) -> str:
+        """What the time stamps were taken to mean, such as "rotating, 2.5 s a turn"."""
+        return self._origin.timing
+
+    def moving(self) -> "Tracks":
+        """Without the tracks that never move."""
+        return Tracks([track for track in self if track.is_moving], self._origin)
 
     def smooth(self) -> "Tracks":
         """Each track's `smooth()`."""

@@ -9,6 +9,20 @@ from typing import NamedTuple
 from fatrack.errors import InputError
 from fatrack.io.tables.options import ReadOptions
 
+_MEASURED = {
+    "position": "position pos",
+    **{axis: axis for axis in "xyz"},
+    "range": "range r",
+    "bearing": "bearing azimuth az",
+    "elevation": "elevation el",
+    "range_rate": "rangerate doppler",
+}
+
+
+def _noise_aliases(*names: str) -> str:
+    return " ".join(f"{name}{word} {word}{name}" for name in names for word in ("std", "sigma"))
+
+
 _ALIASES = {
     "time": (
         "t timestamp datetime epoch epochtime unixtime utc utctime "
@@ -35,6 +49,14 @@ _ALIASES = {
     "amplitude": "amp magnitude mag abs",
     "phase": "phi arg",
     "iq": "feature sample samples complex signal iqsample",
+    "latitude": "lat",
+    "longitude": "lon lng long",
+    "altitude": "alt",
+    "sensor": "sensorid sensorname",
+    **{f"sensor_{axis}": f"platform{axis} ego{axis}" for axis in "xyz"},
+    "sensor_heading": "sensoryaw platformheading egoyaw",
+    **{f"{role}_std": _noise_aliases(*names.split()) for role, names in _MEASURED.items()},
+    "snr_db": "",
     "label": "",
     "target": "track id targetid trackid name",
     "detection": "",
@@ -101,8 +123,14 @@ UNITS = {
     "time": _TIME,
     **dict.fromkeys(("range", "x", "y", "z"), _LENGTH),
     **dict.fromkeys(("range_rate", "vx", "vy", "vz"), _SPEED),
-    **dict.fromkeys(("bearing", "elevation", "phase"), _ANGLE),
+    **dict.fromkeys(("bearing", "elevation", "phase", "sensor_heading"), _ANGLE),
+    **dict.fromkeys(("altitude", "sensor_x", "sensor_y", "sensor_z"), _LENGTH),
+    # These alone stay in degrees.
+    **dict.fromkeys(
+        ("latitude", "longitude"), {unit: count / _ANGLE["deg"] for unit, count in _ANGLE.items()}
+    ),
 }
+UNITS |= {f"{role}_std": UNITS.get(role, _LENGTH) for role in _MEASURED}
 DECIBELS = ("db", "dbm", "dbfs", "dbv")
 ALL_UNITS = {
     *_TIME,

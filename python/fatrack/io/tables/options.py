@@ -1,6 +1,6 @@
 """What settles an ambiguous file."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fatrack._arrays import check_choice, check_positive, check_type
@@ -18,6 +18,8 @@ class ReadOptions:
     encoding: str | None = None
     date_order: str | None = None
     frame_order: str | None = None
+    origin: Sequence[float] | None = None
+    """Latitude, longitude and any altitude of the common frame's origin. None: the first row's."""
 
     def __post_init__(self) -> None:
         check_type(self.columns, "columns", Mapping)

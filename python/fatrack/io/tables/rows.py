@@ -82,7 +82,11 @@ class _RowReader:
     def __init__(self, body: memoryview, dialect: Dialect, options: ReadOptions) -> None:
         self.dialect = dialect
         self.roles = assign_roles(dialect.headers, options)
-        self.labels = {*self.roles.get("label", []), *self.roles.get("target", [])}
+        self.labels = {
+            *self.roles.get("label", []),
+            *self.roles.get("target", []),
+            *self.roles.get("sensor", []),
+        }
         self.numeric = {k for columns in self.roles.values() for k in columns} - self.labels
         self.remarks = Remarks(body, dialect, self.numeric, self.labels)
 

@@ -1,0 +1,46 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <vector>
+
+#include "common/archive.hpp"
+
+namespace fatrack::tracking {
+
+// What a track has learnt of a target that gives many returns, as one sensor sees it at one scan.
+struct Cloud {
+  std::array<double, 9> extent{};  // the covariance of the returns about the centre, 3 by 3
+  double rate_variance = 0;        // of their range rates
+  double points = 0;               // how many those two rest on
+  // The counts of a gamma estimate of the returns a scan.
+  double returns = 0;
+  double scans = 0;
+  Complex sample = kMissing;       // the mean I/Q of this scan's returns
+  std::vector<std::int64_t> rows;  // and their input rows
+
+  [[nodiscard]] double rate() const { return returns / scans; }
+};
+using SharedCloud = std::shared_ptr<const Cloud>;
+
+inline void archive_cloud(Archive& archive, SharedCloud& shared) {
+  Cloud cloud = shared ? *shared : Cloud{};
+  archive.number("cloud_scans", cloud.scans, 0);
+  if (!(cloud.scans > 0)) {
+    return;
+  }
+  for (double& value : cloud.extent) {
+    archive.number("cloud_extent", value);
+  }
+  archive.number("cloud_rate_variance", cloud.rate_variance, 0);
+  archive.number("cloud_points", cloud.points, 0);
+  archive.number("cloud_returns", cloud.returns, 0);
+  archive.any("cloud_sample", cloud.sample);
+  archive.size("cloud_size", cloud.rows, "cloud_row");
+  for (std::int64_t& row : cloud.rows) {
+    archive.number("cloud_row", row, 0);
+  }
+  shared = std::make_shared<const Cloud>(std::move(cloud));
+}
+
+}  // namespace fatrack::tracking

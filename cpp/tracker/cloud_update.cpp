@@ -1,0 +1,268 @@
+#include "tracker/cloud_update.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+#include "association/gating.hpp"
+#include "tracker/echoes.hpp"
+
+namespace fatrack::tracking {
+
+namespace {
+
+constexpr int kRounds = 4;
+// Real counts vary far more than Poisson's: someone who stops gives few returns. So a scan's rate
+// is one of these multiples of the track's, with these probabilities.
+constexpr std::array kStrengths{0.2, 1.0, 2.5};
+constexpr std::array kStrengthChances{0.15, 0.75, 0.1};
+// Multipath gives clusters too, which last a few scans. This is the chance that one comes again.
+constexpr double kFalseClusterLasts = 0.3;
+constexpr double kBirthExistence = 0.1;
+constexpr double kRateMemory = 0.95;
+
+}  // namespace
+
+void CloudUpdate::run(std::vector<double>& unclaimed) {
+  TrackStore& store = context_->store;
+  poll_interrupt();
+  number_ = store.end_scan() - 1;
+  scan_ = &store.scan(number_);
+  filter_ = &context_->filter(number_);
+  context_->transition(number_, step_);
+  members_.clear();
+  for (Track& track : store.tracks()) {
+    if (track.spans(number_) && track.first() < number_) {
+      members_.emplace_back().track = &track;
+    }
+  }
+  graph_.reset(scan_->size());
+  filler_.add_rows(graph_, std::ssize(members_),
+                   [&](Index m, Graph& part) { predict(members_[m], part); });
+  const auto for_each_member = [&](const auto& task) {
+    parallel_for(std::ssize(members_), 16, context_->options.threads,
+                 [&](Index begin, Index end, int) {
+                   for (Index m = begin; m < end; ++m) {
+                     task(members_[m], graph_.row(m));
+                   }
+                 });
+  };
+  for (int round = 0; round < kRounds; ++round) {
+    sum_intensities();
+    for_each_member([&](Member& member, std::span<Edge> edges) {
+      share(member, edges);
+      if (round + 1 < kRounds) {
+        recentre(member, edges);
+      }
+    });
+  }
+
+  unclaimed.assign(scan_->size(), 1);
+  owners_.assign(scan_->size(), nullptr);
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    const Member& member = members_[m];
+    for (const Edge& edge : graph_.row(m)) {
+      unclaimed[edge.detection] =
+          std::max(unclaimed[edge.detection] - (member.seen * edge.probability), 0.0);
+      const Edge*& owner = owners_[edge.detection];
+      owner = member.seen > 0.5 && (owner == nullptr || edge.probability > owner->probability)
+                  ? &edge
+                  : owner;
+    }
+    if (context_->options.sums_likelihood && !scan_->is_silent) {
+      const double odds = member.track->newest().presence.detection_odds(member.rates);
+      context_->log_likelihood += std::log1p(odds * member.ratio) - std::log1p(odds);
+    }
+  }
+  for (Index k = 0; k < scan_->size(); ++k) {
+    owners_[k] = unclaimed[k] < 0.5 ? owners_[k] : nullptr;
+  }
+  for_each_member([&](Member& member, std::span<Edge> edges) { correct(member, edges); });
+  for (const Member& member : members_) {
+    if (member.track->is_confirmed() && member.seen > 0.5) {
+      context_->channel(number_).population.count_cloud(member.centroid.count);
+    }
+  }
+  if (!store.has_known_tracks() && filter_->sensor().locates()) {
+    start_tracks(unclaimed);
+  }
+}
+
+void CloudUpdate::predict(Member& member, Graph& graph) const {
+  Track& track = *member.track;
+  Step& step = track.step(number_);
+  const Mixture state = track.state(number_);
+  filter_->predict(step_, track.state(number_ - 1), state);
+  LocalGaussian centre(state.size());
+  collapse(state, centre.view());
+
+  member.rates = context_->rates(number_);
+  member.rates.view = filter_->view(centre.view());
+  step.presence = context_->store.presence_before(track, number_);
+  step.presence.predict(member.rates);
+  member.seen = step.presence.existence() * step.presence.detectability(member.rates);
+
+  const SharedCloud& last = context_->store.last_look(track, number_).cloud;
+  member.cloud = last ? *last : first_cloud(*context_, number_, 4);
+  member.cloud.rows.clear();
+  member.cloud.sample = kMissing;
+  member.spread = spread_of(member.cloud, *filter_, centre.view());
+
+  Expectation expected;
+  filter_->kalman().expect(centre.view(), member.spread, expected);
+  scan_->search(expected.mean, expected.variance, context_->options.association.gate,
+                [&](std::span<const int> near) {
+                  filter_->kalman().gate(expected, {scan_->positions()}, near,
+                                         context_->options.association.gate, graph.edges);
+                });
+  for (Edge& edge : graph.open_row()) {
+    edge.weight = member.cloud.rate() * edge.likelihood();
+  }
+}
+
+void CloudUpdate::sum_intensities() {
+  totals_ = context_->store.record(number_).background;
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    for (const Edge& edge : graph_.row(m)) {
+      totals_[edge.detection] += members_[m].seen * members_[m].strength * edge.weight;
+    }
+  }
+}
+
+// Sets each edge's probability, given that the target gives returns.
+void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
+  const std::span<const double> background = context_->store.record(number_).background;
+  const double own = member.seen * member.strength;
+  const auto others = [&](const Edge& edge) {
+    return std::max(totals_[edge.detection] - (own * edge.weight), background[edge.detection]);
+  };
+  // With no return at all, the target counts as missed.
+  member.ratio = 0;
+  double strength = 0;
+  for (size_t k = 0; k < kStrengths.size(); ++k) {
+    double gain = 0;
+    for (const Edge& edge : edges) {
+      gain += std::log1p(kStrengths[k] * edge.weight / others(edge));
+    }
+    const double count = kStrengths[k] * member.cloud.rate();
+    const double part = kStrengthChances[k] * std::exp(std::min(gain - count, 600.0)) *
+                        std::expm1(-gain) / std::expm1(-count);
+    member.ratio += part;
+    strength += part * kStrengths[k];
+  }
+  member.strength = member.ratio > 0 ? strength / member.ratio : 1;
+  const double odds = member.ratio * member.track->newest().presence.detection_odds(member.rates);
+  member.seen = odds / (1 + odds);
+  for (Edge& edge : edges) {
+    edge.probability =
+        member.strength * edge.weight / (others(edge) + (member.strength * edge.weight));
+  }
+  member.centroid = centroid_of(*scan_, filter_->sensor(), edges);
+}
+
+// The next round weighs the points about the centre that this one found.
+void CloudUpdate::recentre(const Member& member, std::span<Edge> edges) const {
+  if (!(member.centroid.certainty > 0)) {
+    return;
+  }
+  const Kalman& kalman = filter_->kalman();
+  LocalGaussian centre(context_->shape.size);
+  collapse(member.track->state(number_), centre.view());
+  Expectation expected;
+  const Edge taken{.probability = member.seen};
+  kalman.expect(centre.view(), member.centroid.noise(member.spread), expected);
+  kalman.update(expected, {member.centroid.mean}, {&taken, 1}, centre.view());
+  kalman.expect(centre.view(), member.spread, expected);
+  thread_local std::vector<Edge> fresh;
+  for (Edge& edge : edges) {
+    fresh.clear();
+    kalman.gate(expected, {scan_->positions()}, {&edge.detection, 1}, kInfinity, fresh);
+    edge.distance = fresh.empty() ? kInfinity : fresh[0].distance;
+    edge.weight = fresh.empty() ? 0 : member.cloud.rate() * fresh[0].likelihood();
+  }
+}
+
+void CloudUpdate::correct(Member& member, std::span<const Edge> edges) const {
+  TrackStore& store = context_->store;
+  Track& track = *member.track;
+  Step& step = track.step(number_);
+  const Mixture state = track.state(number_);
+  const double odds = step.presence.detection_odds(member.rates);
+  // The state is that of a target which exists.
+  const double detectability = step.presence.detectability(member.rates);
+  const double seen =
+      1 - ((1 - detectability) / (1 - detectability + (detectability * member.ratio)));
+  if (!store.has_known_tracks() && !scan_->is_silent) {
+    const double weight =
+        odds * likelihood_ratio(member.ratio, 1, track.is_confirmed() ? 0 : kFalseClusterLasts);
+    step.presence.update(member.rates, weight / (1 + weight));
+  }
+  if (member.centroid.certainty > 0) {
+    std::array<Expectation, kMaxModes> expected;
+    for (int mode = 0; mode < state.modes(); ++mode) {
+      filter_->kalman().expect(state.mode(mode), member.centroid.noise(member.spread),
+                               expected[mode]);
+    }
+    const Edge taken{.probability = seen};
+    filter_->update(expected, {member.centroid.mean}, {&taken, 1}, state);
+    learn_extent(*context_, number_, edges, member.centroid, seen, member.cloud);
+    const double memory = 1 - (seen * (1 - kRateMemory));
+    member.cloud.returns =
+        (memory * member.cloud.returns) + (seen * std::max(member.centroid.count, 1.0));
+    member.cloud.scans = (memory * member.cloud.scans) + seen;
+  }
+  name_returns(member, edges);
+  const Step& last_look = store.last_look(track, number_);
+  step.count_misses(track.step(number_ - 1), last_look, step.detection() < 0, member.rates.view,
+                    scan_->is_silent);
+  step.cloud = std::make_shared<const Cloud>(member.cloud);
+  if (context_->follows_coherence()) {
+    const double ratio = predict_echo(store, track, number_).ratio(member.cloud.sample);
+    const double before = predict_coherent(last_look.coherent,
+                                           context_->channel(number_).population.coherent_share());
+    const double gain = 1 + (before * (ratio - 1));
+    step.coherent = std::clamp(1 - ((1 - before) / gain), 0.0, 1.0);
+    track.features.evidence = std::max(track.features.evidence + std::log(gain), 0.0);
+    update_echo(*context_, track, number_);
+  }
+}
+
+void CloudUpdate::name_returns(Member& member, std::span<const Edge> edges) const {
+  const Edge* central = nullptr;
+  Complex sum;
+  double weight = 0;
+  for (const Edge& edge : edges) {
+    if (owners_[edge.detection] == &edge) {
+      member.cloud.rows.push_back(scan_->row(edge.detection));
+      central = central == nullptr || edge.distance < central->distance ? &edge : central;
+      if (is_present(scan_->feature(edge.detection))) {
+        sum += edge.probability * scan_->feature(edge.detection);
+        weight += edge.probability;
+      }
+    }
+  }
+  if (central != nullptr) {
+    member.cloud.sample = weight > 0 ? sum / weight : kMissing;
+    context_->store.assign(*member.track, number_, {central->detection, member.seen, member.seen});
+  }
+}
+
+void CloudUpdate::start_tracks(std::span<const double> unclaimed) {
+  TrackStore& store = context_->store;
+  const SpeedPrior& speeds = context_->speeds;
+  for (Cluster& cluster : find_clusters(*context_, unclaimed)) {
+    if (store.holds(number_)[cluster.central] != TrackStore::Hold::kFree) {
+      continue;
+    }
+    Track& track = store.add_track();
+    const DetectionId first{number_, cluster.central};
+    store.replace_past(track, {&first, 1}, number_ + 1);
+    LocalGaussian start(context_->shape.size);
+    start_at(*filter_, cluster, scan_->pace, speeds.typical_variance(speeds.weight()),
+             start.view());
+    fill_modes(start.view(), track.state(number_));
+    track.step(number_).presence.absence = 1 - kBirthExistence;
+    track.step(number_).cloud = std::make_shared<const Cloud>(std::move(cluster.cloud));
+  }
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <vector>
+
+#include "association/graph.hpp"
+#include "tracker/context.hpp"
+#include "tracker/extent.hpp"
+
+namespace fatrack::tracking {
+
+// Takes tracks whose targets give many returns through the newest scan. Each target's returns are a
+// Poisson process about its centre, and the tracks share the points out by their intensities.
+class CloudUpdate {
+ public:
+  explicit CloudUpdate(Context& context)
+      : context_(&context), filler_(8, context.options.threads) {}
+
+  // Also starts tracks. Gives each detection's probability of being no track's.
+  void run(std::vector<double>& unclaimed);
+
+ private:
+  struct Member {
+    Track* track = nullptr;
+    Cloud cloud;
+    TargetRates rates;
+    NoiseMatrix spread{};  // of a return about the expected measurement
+    double seen = 0;       // the probability that it gives returns in this scan
+    double strength = 1;   // how many it then gives, over its rate
+    double ratio = 0;      // the likelihood of the scan with those returns, over that without
+    Centroid centroid;
+  };
+
+  void predict(Member& member, Graph& graph) const;
+  void sum_intensities();
+  void share(Member& member, std::span<Edge> edges) const;
+  void recentre(const Member& member, std::span<Edge> edges) const;
+  void correct(Member& member, std::span<const Edge> edges) const;
+  void name_returns(Member& member, std::span<const Edge> edges) const;
+  void start_tracks(std::span<const double> unclaimed);
+
+  Context* context_;
+  RowFiller filler_;
+  Graph graph_;  // an edge's weight is its track's intensity at the detection
+  std::vector<Member> members_;
+  std::vector<double> totals_;       // the intensity at each detection, of clutter and all tracks
+  std::vector<const Edge*> owners_;  // each detection's likeliest edge
+
+  // The scan in hand.
+  Index number_ = 0;
+  const Scan* scan_ = nullptr;
+  const Imm* filter_ = nullptr;
+  Transition step_;
+};
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,224 @@
+#include "tracker/extent.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace fatrack::tracking {
+
+namespace {
+
+constexpr double kPriorPoints = 30;  // what the given extent counts as
+constexpr double kMostPoints = 300;  // so that a shape can change
+// A track that grew or shrank further would be on two targets, or on part of one.
+constexpr double kLargest = 2;
+constexpr double kSmallest = 0.5;
+// Limbs and wheels move against the body. Until it is learnt, in units of the noise.
+constexpr double kRateSpread = 1;
+
+// Where a measurement lies.
+StateVector place_of(const Sensor& sensor, Measurement measurement) {
+  Inversion inversion;
+  sensor.invert(measurement, inversion);
+  return inversion.mean;
+}
+
+// The free detections around a measurement, as far as a target's returns reach.
+void gather(const Context& context, const Cloud& cloud, Measurement centre,
+            std::span<const double> free, std::vector<Edge>& edges) {
+  const Index number = context.store.end_scan() - 1;
+  const Scan& scan = context.store.scan(number);
+  const Imm& filter = context.filter(number);
+  LocalGaussian state(context.shape.size);
+  filter.kalman().initiate({centre}, {}, 0, state.view());
+  std::ranges::fill(state.view().covariance(), 0);
+  Expectation expected;
+  filter.kalman().expect(state.view(), spread_of(cloud, filter, state.view()), expected);
+  std::ranges::copy(centre, expected.mean.begin());
+  const double limit = context.options.association.gate / 2;
+  edges.clear();
+  scan.search(expected.mean, expected.variance, limit, [&](std::span<const int> near) {
+    filter.kalman().gate(expected, {scan.positions()}, near, limit, edges);
+  });
+  std::erase_if(edges, [&](const Edge& edge) { return !(free[edge.detection] > 0.7); });
+  for (Edge& edge : edges) {
+    edge.probability = 1;
+  }
+}
+
+}  // namespace
+
+Centroid centroid_of(const Scan& scan, const Sensor& sensor, std::span<const Edge> edges) {
+  Centroid centroid;
+  for (const Edge& edge : edges) {
+    centroid.count += edge.probability;
+    centroid.certainty += square(edge.probability);
+    for (int axis = 0; axis < sensor.size(); ++axis) {
+      centroid.mean[axis] +=
+          edge.probability * sensor.difference(axis, scan.position(edge.detection)[axis],
+                                               scan.position(edges[0].detection)[axis]);
+    }
+  }
+  if (!(centroid.certainty > 1e-6)) {
+    return {};
+  }
+  for (int axis = 0; axis < sensor.size(); ++axis) {
+    centroid.mean[axis] =
+        scan.position(edges[0].detection)[axis] + (centroid.mean[axis] / centroid.count);
+  }
+  return centroid;
+}
+
+Cloud first_cloud(const Context& context, Index number, double returns) {
+  const Sensor& sensor = context.filter(number).sensor();
+  Cloud cloud;
+  for (int axis = 0; axis < context.motion.axes(); ++axis) {
+    cloud.extent[axis + (axis * 3)] = square(context.options.extent);
+  }
+  cloud.rate_variance = square(kRateSpread * sensor.deviation(sensor.size() - 1));
+  cloud.points = kPriorPoints;
+  cloud.returns = returns + context.channel(number).population.returns(returns);
+  cloud.scans = 2;
+  return cloud;
+}
+
+NoiseMatrix spread_of(const Cloud& cloud, const Imm& filter, ConstGaussian state) {
+  const Sensor& sensor = filter.sensor();
+  const int size = sensor.size();
+  MeasurementVector unused;
+  Jacobian H;
+  sensor.observe(state.mean(), unused, H);
+  NoiseMatrix spread{};
+  std::ranges::copy(sensor.noise(), spread.begin());
+  const int axes = filter.motion().axes();
+  for (int i = 0; i < size; ++i) {
+    for (int j = 0; j < size; ++j) {
+      for (int a = 0; a < axes; ++a) {
+        for (int b = 0; b < axes; ++b) {
+          spread[i + (j * size)] +=
+              H[i + (a * size)] * cloud.extent[a + (b * 3)] * H[j + (b * size)];
+        }
+      }
+    }
+  }
+  spread[(size * size) - 1] += sensor.has_rate() ? cloud.rate_variance : 0;
+  return spread;
+}
+
+void learn_extent(const Context& context, Index number, std::span<const Edge> edges,
+                  const Centroid& centroid, double seen, Cloud& cloud) {
+  const Scan& scan = context.store.scan(number);
+  const Sensor& sensor = context.filter(number).sensor();
+  const int axes = context.motion.axes();
+  const int size = sensor.size();
+  // The centroid takes up one of the returns.
+  const double freedom = centroid.count - (centroid.certainty / centroid.count);
+  if (!sensor.locates() || !(seen * freedom > 1e-3)) {
+    return;
+  }
+  Inversion centre;
+  sensor.invert(std::span(centroid.mean).first(size), centre);
+  std::array<double, 9> scatter{};
+  double rate_scatter = -freedom * square(sensor.deviation(size - 1));
+  for (const Edge& edge : edges) {
+    const Measurement position = scan.position(edge.detection);
+    const StateVector place = place_of(sensor, position);
+    for (int a = 0; a < axes; ++a) {
+      for (int b = 0; b < axes; ++b) {
+        scatter[a + (b * 3)] +=
+            edge.probability * (place[a] - centre.mean[a]) * (place[b] - centre.mean[b]);
+      }
+    }
+    rate_scatter += edge.probability * square(sensor.difference(size - 1, position[size - 1],
+                                                                centroid.mean[size - 1]));
+  }
+  const double gain = seen * freedom / (cloud.points + (seen * freedom));
+  cloud.points = std::min(cloud.points + (seen * freedom), kMostPoints);
+  cloud.rate_variance = std::max(
+      cloud.rate_variance + (gain * ((rate_scatter / freedom) - cloud.rate_variance)), 0.0);
+  // The noise's part is taken out by scaling each axis, which keeps the matrix positive.
+  Vector3 scale{};
+  for (int a = 0; a < axes; ++a) {
+    double noise = 0;
+    for (int k = 0; k < size; ++k) {
+      noise += square(centre.gain[a + (k * context.shape.size)] * sensor.deviation(k));
+    }
+    const double before = cloud.extent[a + (a * 3)];
+    const double blended = before + (gain * ((scatter[a + (a * 3)] / freedom) - before));
+    scale[a] =
+        std::sqrt(std::clamp(blended - (gain * noise), square(kSmallest * context.options.extent),
+                             square(kLargest * context.options.extent)) /
+                  blended);
+  }
+  for (int a = 0; a < axes; ++a) {
+    for (int b = 0; b < axes; ++b) {
+      double& value = cloud.extent[a + (b * 3)];
+      value = scale[a] * scale[b] * (value + (gain * ((scatter[a + (b * 3)] / freedom) - value)));
+    }
+  }
+}
+
+std::vector<Cluster> find_clusters(const Context& context, std::span<const double> unclaimed) {
+  constexpr double kLeastEvidence = 2;  // in nats
+  const Index number = context.store.end_scan() - 1;
+  const ScanRecord& record = context.store.record(number);
+  const Sensor& sensor = record.filter->sensor();
+  const Cloud usual = first_cloud(context, number, 1);
+  std::vector<double> free(unclaimed.begin(), unclaimed.end());
+  std::vector<Edge> edges;
+  // The densest places come first, so that a cluster is not split at its edge.
+  std::vector<std::pair<double, int>> order;
+  for (int k = 0; k < record.scan.size(); ++k) {
+    if (free[k] > 0.7) {
+      poll_interrupt();
+      gather(context, usual, record.scan.position(k), free, edges);
+      if (edges.size() > 1) {
+        order.emplace_back(-std::ssize(edges), k);
+      }
+    }
+  }
+  std::ranges::sort(order);
+  std::vector<Cluster> clusters;
+  for (const auto& [count, k] : order) {
+    Centroid centroid;
+    std::ranges::copy(record.scan.position(k), centroid.mean.begin());
+    edges.clear();
+    for (int round = 0; free[k] > 0.7 && round < 3 && (round == 0 || edges.size() > 1); ++round) {
+      gather(context, usual, std::span(centroid.mean).first(sensor.size()), free, edges);
+      centroid = centroid_of(record.scan, sensor, edges);
+    }
+    double evidence = -centroid.count;
+    for (const Edge& edge : edges) {
+      evidence +=
+          std::log1p(centroid.count * edge.likelihood() / record.background[edge.detection]);
+    }
+    if (edges.size() < 2 || !(evidence > kLeastEvidence)) {
+      continue;
+    }
+    Cluster& cluster =
+        clusters.emplace_back(std::ranges::min(edges, {}, &Edge::distance).detection, centroid,
+                              first_cloud(context, number, centroid.count));
+    cluster.cloud.sample = 0;
+    for (const Edge& edge : edges) {
+      free[edge.detection] = 0;
+      cluster.cloud.rows.push_back(record.scan.row(edge.detection));
+      cluster.cloud.sample += record.scan.feature(edge.detection) / centroid.count;
+    }
+  }
+  return clusters;
+}
+
+void start_at(const Imm& filter, const Cluster& cluster, double period, double speed,
+              Gaussian state) {
+  const int size = filter.sensor().size();
+  const Measurement centre = std::span(cluster.centroid.mean).first(size);
+  const StateVector variance = filter.motion().variance_per_speed(period);
+  filter.kalman().initiate({centre}, variance, speed, state);
+  const NoiseMatrix noise = cluster.centroid.noise(spread_of(cluster.cloud, filter, state));
+  Detail detail;
+  for (int axis = 0; axis < size; ++axis) {
+    detail.deviation[axis] = std::sqrt(noise[axis + (axis * size)]);
+  }
+  filter.kalman().initiate({centre, &detail}, variance, speed, state);
+}
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,45 @@
+#pragma once
+
+#include <vector>
+
+#include "tracker/context.hpp"
+
+namespace fatrack::tracking {
+
+// The geometry of a target's many returns.
+
+// The weighted mean of some detections.
+struct Centroid {
+  MeasurementVector mean{};
+  double count = 0;      // the sum of their probabilities
+  double certainty = 0;  // that of the squares, since a doubtful return tells less than its share
+
+  [[nodiscard]] NoiseMatrix noise(NoiseMatrix spread) const {
+    for (double& value : spread) {
+      value /= certainty;
+    }
+    return spread;
+  }
+};
+Centroid centroid_of(const Scan& scan, const Sensor& sensor, std::span<const Edge> edges);
+
+// What is believed of a target that gave about this many returns in one scan.
+Cloud first_cloud(const Context& context, Index number, double returns);
+// The covariance of a return's measurement, H X H^T + R, for a target at this state.
+NoiseMatrix spread_of(const Cloud& cloud, const Imm& filter, ConstGaussian state);
+// From the scatter of the returns about their centroid, which are the target's with chance `seen`.
+void learn_extent(const Context& context, Index number, std::span<const Edge> edges,
+                  const Centroid& centroid, double seen, Cloud& cloud);
+
+// Unclaimed detections of the newest scan that lie too close together to be clutter.
+struct Cluster {
+  int central = 0;
+  Centroid centroid;
+  Cloud cloud;
+};
+std::vector<Cluster> find_clusters(const Context& context, std::span<const double> unclaimed);
+// `speed` is the variance of the velocity along each axis.
+void start_at(const Imm& filter, const Cluster& cluster, double period, double speed,
+              Gaussian state);
+
+}  // namespace fatrack::tracking

@@ -1,0 +1,63 @@
+"""Multipath ghosts: tracks that only mirror a nearer one's movement."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fatrack._arrays import RealArray
+from fatrack.tracking.refine import line_of_sight
+from fatrack.tracking.track import Track
+
+_LEAST_SCANS = 20
+_MOST_TRACKS_TRIED = 16
+# Of the ghost's change of range, the share that the target's must explain.
+_EXPLAINED = 0.9
+# A path by a wall changes at most as fast as the direct one, or twice that if it bounces back.
+_SLOWEST, _FASTEST = 0.2, 2.2
+
+
+def _ranges(track: Track) -> RealArray:
+    return np.abs(line_of_sight(track._origin.offset(track._smoothed[0], track._site))[0])
+
+
+def _unexplained(time: RealArray, far: RealArray, near: RealArray, noise: float) -> float:
+    """The share of the far range's variance that is left, fitted to the near one; 1 for no fit."""
+    if (far <= near).mean() > 0.05 or min(far.std(), near.std()) < noise:
+        return 1
+    slope, offset = np.polyfit(near, far, 1)
+    left = np.var(far - slope * near - offset)
+    # Any two steady movements are in proportion, so the near one must explain what time cannot.
+    steady = np.var(far - np.polyval(np.polyfit(time - time[0], far, 1), time - time[0]))
+    is_mirrored = _SLOWEST < slope < _FASTEST and steady > max(3 * left, (noise / 2) ** 2)
+    return float(left / far.var()) if is_mirrored else 1
+
+
+def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
+    """From a ghost's id to that of the track it follows. Only for one sensor's tracks."""
+    if not tracks or len(tracks[0]._origin.layout.channels) > 1:
+        return {}
+    noise = tracks[0]._origin.layout.channels[0].range_std
+    long = [track for track in tracks if len(track) >= _LEAST_SCANS]
+    ranges = list(map(_ranges, long))
+    starts, ends = np.array([(track.time[0], track.time[-1]) for track in long]).reshape(-1, 2).T
+    nearest = np.array([own.min() for own in ranges])
+    ghosts = {}
+    for ghost, far in zip(long, ranges, strict=True):
+        # A ghost lives only while its target does.
+        shared = np.minimum(ends, ghost.time[-1]) - np.maximum(starts, ghost.time[0])
+        others = np.flatnonzero((shared > 0.9 * np.ptp(ghost.time)) & (nearest < far.min()))
+        if len(others) > _MOST_TRACKS_TRIED:  # among so many, some would match by chance
+            continue
+        fits = [
+            (
+                _unexplained(
+                    ghost.time, far, np.interp(ghost.time, long[k].time, ranges[k]), noise
+                ),
+                nearest[k],
+                long[k].id,
+            )
+            for k in others
+        ]
+        if fits := [fit for fit in fits if fit[0] < 1 - _EXPLAINED]:
+            ghosts[ghost.id] = min(fits, key=lambda fit: fit[1])[2]
+    return ghosts

@@ -1,0 +1,56 @@
+"""Runs the tracker over a whole recording."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fatrack.tracking.config import Config
+from fatrack.tracking.detections import Detections, InitialTracks
+from fatrack.tracking.grouping import columns_for, group_scans
+from fatrack.tracking.layout import named
+from fatrack.tracking.models import Cartesian
+from fatrack.tracking.tracker import Tracker
+from fatrack.tracking.tracks import Tracks
+
+
+def axes_of(detections: Detections, config: Config) -> int | None:
+    """As the first Cartesian sensor with a detection shows."""
+    for name, sensor in named(config.sensor).items():
+        rows = np.flatnonzero(detections.sensor == name)
+        if isinstance(sensor, Cartesian) and len(rows):
+            return len(columns_for(detections, sensor, rows)) - sensor.has_rate
+    return None
+
+
+def run_tracker(
+    tracker: Tracker, detections: Detections, progress: Callable[[int, int], None] | None = None
+) -> Tracks:
+    scans, state = group_scans(detections, tracker.config), tracker._state
+    if total := len(scans.time):
+        tracker._check_open(scans)
+        is_single = len(state.timetable.clocks) == 1
+        state.axes = (
+            tracker._checked_axes(scans)
+            if is_single
+            else state.axes or axes_of(detections, tracker.config)
+        )
+    chunk = max(32, total if progress is None else total // 200)
+    for begin in range(0, total, chunk):
+        tracker._feed(scans.part(begin, begin + chunk))
+        if progress is not None:
+            progress(min(begin + chunk, total), total)
+    tracks = tracker.flush()
+    tracks._origin.place = detections.origin
+    return tracks
+
+
+def run(detections: Detections, config: Config, initial: InitialTracks | None = None) -> Tracks:
+    return run_tracker(Tracker(config, initial), detections)
+
+
+def run_scored(detections: Detections, config: Config) -> tuple[Tracks, float]:
+    """Also the log likelihood of the detections, as the tracker's model gives it."""
+    tracker = Tracker(config)
+    tracker._engine_options = {"sums_likelihood": True}
+    tracks, done = run_tracker(tracker, detections), tracker._state.run
+    return tracks, 0.0 if done is None else done.engine.status()["log_likelihood"]

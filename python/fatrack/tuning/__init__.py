@@ -1,0 +1,1 @@
+"""Settings from the data, and what to change when the result looks wrong."""

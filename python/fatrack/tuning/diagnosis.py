@@ -1,0 +1,2 @@
+def diagnose(d, t):
+    return []
