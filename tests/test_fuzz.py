@@ -62,7 +62,7 @@ def spoilt(data, arguments):
 
 RUN = fatrack.simulate("paper")
 SETTINGS = core_options(config(), make_layout(config().motion, config().sensor, 1))
-MODELS = SETTINGS["motion"], SETTINGS["sensor"]
+MODELS = SETTINGS["motion"], SETTINGS["sensors"][0]
 ROWS = np.exp(1j * np.arange(24.0)).reshape(2, 12)
 CALLS = {
     "core.solve": (core.solve, ROWS, 1.0, 1.0, ROWS, 1.0, False, 1e-6, 50, 0.0, 1),
@@ -74,7 +74,7 @@ CALLS = {
     "core.bound_polynomial": (core.bound_polynomial, ROWS[0]),
     "core.assign_nearest": (core.assign_nearest, ROWS.real, 0.0, 0.1),
     "core.marginalise": (core.marginalise, ROWS.real**2),
-    "core.motion_matrices": (core.motion_matrices, MODELS[0], 1.0),
+    "core.motion_matrices": (core.motion_matrices, MODELS[0], 1.0, 1.0),
     "core.smooth": (
         core.smooth,
         MODELS[0],
@@ -152,14 +152,13 @@ def test_the_engine_in_any_order(data):
         ):
             done = engine.status()["scans"]
             rows = len(engine.samples()["ids"]) if done else 0
+            some = time[done : done + 6], starts[done : done + 7], position, feature
+            scans = (*some, np.zeros(6, bool), np.full(6, 0.5), np.zeros(6, int), np.ones((6, 7)))
+            scans += (np.zeros((len(feature), 10)), np.arange(len(feature)))
             arguments = {
                 "set_known_tracks": (RUN.initial.mean, RUN.initial.covariance),
                 "add_scans": (
-                    time[done : done + 6],
-                    starts[done : done + 7],
-                    position,
-                    feature,
-                    np.zeros(6, bool),
+                    tuple(spoilt(data, scans)) if data.draw(st.booleans()) else scans,
                     0.5,
                 ),
                 "refilter": (

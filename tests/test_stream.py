@@ -16,7 +16,7 @@ class Trickle(io.BytesIO):
 
 def streamed(content, **options):
     scans = list(read_scans(Trickle(content.encode()), ReadOptions(**options), None, str))
-    return [scan[0] for scan in scans], [x for scan in scans for x in scan[1].ravel()]
+    return [scan.scan_time[0] for scan in scans], [x for scan in scans for x in scan.position]
 
 
 @pytest.mark.parametrize(

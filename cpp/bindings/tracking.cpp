@@ -235,7 +235,7 @@ class Engine {
   [[nodiscard]] py::dict status() const {
     const tracking::TrackStore& store = context().store;
     return py::dict("scans"_a = store.end_scan(), "rows"_a = store.rows_taken_in(),
-                    "ids_given"_a = store.ids_given(), "samples"_a = context().samples_taken,
+                    "open_from"_a = store.first_open_scan() < store.end_scan() ? store.scan(store.first_open_scan()).time : -kInfinity, "ids_given"_a = store.ids_given(), "samples"_a = context().samples_taken,
                     "log_likelihood"_a = context().log_likelihood,
                     "coherence"_a = context().most_evidence,
                     "clutter_density"_a = context().channels[0].background.mean_density());
@@ -291,11 +291,11 @@ py::tuple smooth(py::handle options, py::handle period_in, py::handle times_in,
 }
 
 // With several modes, the noise is their mean.
-py::tuple motion_matrices(py::handle options, py::handle seconds) {
+py::tuple motion_matrices(py::handle options, py::handle seconds, py::handle period) {
   const tracking::Motion motion(to_motion_options(options));
   const Index size = motion.state_size();
   tracking::Transition step{};
-  motion.transition(to_number<double>(seconds, "seconds"), 1, step);
+  motion.transition(to_number<double>(seconds, "seconds"), to_number<double>(period, "period"), step);
   for (double& value : step.noise) {
     value *= motion.mean_drive();
   }

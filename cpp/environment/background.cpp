@@ -8,7 +8,7 @@ namespace fatrack::tracking {
 void Background::estimate(const Scan& scan, double birth_share, int threads,
                           std::vector<double>& density) {
   coverage_.learn(scan);
-  const double mean = looks_ > 0 ? mean_density() : scan.size() / coverage_.volume();
+  const double mean = looks_ > 0 ? mean_density() : scan.size() / volume();
   birth_density_ = birth_share * mean;
   density.resize(scan.size());
   if (is_mapped()) {

@@ -10,6 +10,7 @@ inline constexpr double kLeastDensity = 1e-150;
 
 struct BackgroundOptions {
   double clutter_density = kNaN;  // NaN: mapped
+  double least_cells = 0;  // of the volume in which detections fall
   ClutterMapOptions map;
 };
 
@@ -17,7 +18,7 @@ struct BackgroundOptions {
 class Background {
  public:
   Background(const BackgroundOptions& options, const Sensor& sensor)
-      : options_(options), coverage_(sensor), map_(options.map, sensor) {}
+      : options_(options), least_volume_(options.least_cells * sensor.cell_volume()), coverage_(sensor), map_(options.map, sensor) {}
 
   // Sets the density at each detection. The map only ever raises it above the mean, because at the
   // edge of the coverage half of a neighbourhood is empty.
@@ -28,7 +29,7 @@ class Background {
 
   // Unclaimed detections a scan, and a scan and unit of measurement space.
   [[nodiscard]] double rate() const { return (count_ + 0.5) / std::max(looks_, 1.0); }
-  [[nodiscard]] double mean_density() const { return rate() / coverage_.volume(); }
+  [[nodiscard]] double mean_density() const { return rate() / volume(); }
   // The probability that an unclaimed detection of the last scan is a new target.
   [[nodiscard]] double birth_probability(double density) const {
     return std::min(birth_density_ / density, most_birth_probability_);
@@ -39,7 +40,10 @@ class Background {
  private:
   [[nodiscard]] bool is_mapped() const { return std::isnan(options_.clutter_density); }
 
+  [[nodiscard]] double volume() const { return std::max(coverage_.volume(), least_volume_); }
+
   BackgroundOptions options_;
+  double least_volume_;
   Coverage coverage_;
   ClutterMap map_;
   double looks_ = 0;

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include "common/tune.hpp"
 
 #include "association/gating.hpp"
 #include "tracker/echoes.hpp"
@@ -16,7 +17,7 @@ constexpr int kRounds = 4;
 constexpr std::array kStrengths{0.2, 1.0, 2.5};
 constexpr std::array kStrengthChances{0.15, 0.75, 0.1};
 // Multipath gives clusters too, which last a few scans. This is the chance that one comes again.
-constexpr double kFalseClusterLasts = 0.3;
+#define kFalseClusterLasts TUNE(LASTS,0.3)
 constexpr double kBirthExistence = 0.1;
 constexpr double kRateMemory = 0.95;
 
@@ -249,8 +250,18 @@ void CloudUpdate::name_returns(Member& member, std::span<const Edge> edges) cons
 void CloudUpdate::start_tracks(std::span<const double> unclaimed) {
   TrackStore& store = context_->store;
   const SpeedPrior& speeds = context_->speeds;
+  // Two bodies cannot share a place, so what a track leaves of its own cloud starts no other.
+  std::vector<char> is_occupied(scan_->size());
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    for (const Edge& edge : graph_.row(m)) {
+      if (members_[m].track->newest().presence.existence() > 0.5 && edge.distance < context_->options.association.gate / 3 &&
+          edge.weight > TUNE(OCC, 0.1) * store.record(number_).background[edge.detection]) {
+        is_occupied[edge.detection] = 1;
+      }
+    }
+  }
   for (Cluster& cluster : find_clusters(*context_, unclaimed)) {
-    if (store.holds(number_)[cluster.central] != TrackStore::Hold::kFree) {
+    if (is_occupied[cluster.central] != 0 || store.holds(number_)[cluster.central] != TrackStore::Hold::kFree) {
       continue;
     }
     Track& track = store.add_track();

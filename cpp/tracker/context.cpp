@@ -4,12 +4,16 @@ namespace fatrack::tracking {
 
 namespace {
 
-// A target with an extent fills that many more of the sensor's cells.
+// A cloud that stands still is as dense as any patch of clutter. So that the map does not swallow
+// it, it averages over this many extents in each direction, in place of the sensor's noise.
+constexpr double kExtentsAveraged = 3;
+
 BackgroundOptions background_for(const TrackerOptions& options, const Imm& filter) {
   BackgroundOptions own = options.background;
   if (options.extent > 0) {
-    const double cells = std::pow(std::hypot(1, options.extent / filter.sensor().deviation(0)),
+    const double cells = std::pow(std::hypot(1, kExtentsAveraged * options.extent / filter.sensor().deviation(0)),
                                   filter.motion().axes());
+    own.least_cells = own.map.least_cells * cells;
     own.map.least_cells *= cells;
     own.map.crowded_cells *= cells;
     own.map.crowd_cells *= cells;
@@ -50,6 +54,22 @@ Context::Context(TrackerOptions checked)
       deviation(length_deviation(channels)),
       speeds(options.initiator.max_speed, deviation),
       store(shape, std::ssize(channels)) {}
+
+TargetRates Context::rates(Index number) const {
+  const Population& population = channel(number).population;
+  if (store.has_known_tracks()) {
+    return population.known_rates();
+  }
+  TargetRates own = population.rates(store.scan(number), store.seconds_before(number));
+  if (!locates(number)) {
+    // Any two ranges meet somewhere, so only the other sensors can show that a track is astray. It
+    // must not explain their misses away as its own target's hiding, or its own faintness.
+    constexpr double kReluctance = 100;
+    own.hiding /= kReluctance;
+    own.detection_scans *= kReluctance;
+  }
+  return own;
+}
 
 std::shared_ptr<const Imm> Context::filter_for(const Scan& scan) const {
   const std::shared_ptr<const Imm>& given = channels[scan.sensor].filter;

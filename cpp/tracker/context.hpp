@@ -37,12 +37,7 @@ struct Context {
   void transition(Index number, Transition& step) const {
     motion.transition(store.seconds_before(number), store.scan(number).pace, step);
   }
-  [[nodiscard]] TargetRates rates(Index number) const {
-    const Population& population = channel(number).population;
-    return store.has_known_tracks()
-               ? population.known_rates()
-               : population.rates(store.scan(number), store.seconds_before(number));
-  }
+  [[nodiscard]] TargetRates rates(Index number) const;
   [[nodiscard]] FeatureScan samples(Index number) const {
     return {&store.scan(number), number, store.seconds_before(number), store.record(number).levels,
             &channel(number).clutter_features};

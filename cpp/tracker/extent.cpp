@@ -2,15 +2,16 @@
 
 #include <algorithm>
 #include <numeric>
+#include "common/tune.hpp"
 
 namespace fatrack::tracking {
 
 namespace {
 
-constexpr double kPriorPoints = 30;  // what the given extent counts as
+#define kPriorPoints TUNE(PP,30)  // what the given extent counts as
 constexpr double kMostPoints = 300;  // so that a shape can change
 // A track that grew or shrank further would be on two targets, or on part of one.
-constexpr double kLargest = 2;
+#define kWidest TUNE(LARGE,2)
 constexpr double kSmallest = 0.5;
 // Limbs and wheels move against the body. Until it is learnt, in units of the noise.
 constexpr double kRateSpread = 1;
@@ -146,7 +147,7 @@ void learn_extent(const Context& context, Index number, std::span<const Edge> ed
     const double blended = before + (gain * ((scatter[a + (a * 3)] / freedom) - before));
     scale[a] =
         std::sqrt(std::clamp(blended - (gain * noise), square(kSmallest * context.options.extent),
-                             square(kLargest * context.options.extent)) /
+                             square(kWidest * context.options.extent)) /
                   blended);
   }
   for (int a = 0; a < axes; ++a) {
@@ -171,7 +172,7 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
     if (free[k] > 0.7) {
       poll_interrupt();
       gather(context, usual, record.scan.position(k), free, edges);
-      if (edges.size() > 1) {
+      if (edges.size() >= TUNE(MINP,2)) {
         order.emplace_back(-std::ssize(edges), k);
       }
     }
@@ -182,7 +183,7 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
     Centroid centroid;
     std::ranges::copy(record.scan.position(k), centroid.mean.begin());
     edges.clear();
-    for (int round = 0; free[k] > 0.7 && round < 3 && (round == 0 || edges.size() > 1); ++round) {
+    for (int round = 0; free[k] > 0.7 && round < 3 && (round == 0 || !edges.empty()); ++round) {
       gather(context, usual, std::span(centroid.mean).first(sensor.size()), free, edges);
       centroid = centroid_of(record.scan, sensor, edges);
     }
@@ -191,7 +192,7 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
       evidence +=
           std::log1p(centroid.count * edge.likelihood() / record.background[edge.detection]);
     }
-    if (edges.size() < 2 || !(evidence > kLeastEvidence)) {
+    if (edges.size() < TUNE(MINP,2) || !(evidence > kLeastEvidence)) {
       continue;
     }
     Cluster& cluster =

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     from fatrack.simulation.scene import Scene, Target
     from fatrack.simulation.simulate import simulate
     from fatrack.simulation.study import study
+    from fatrack.tuning.estimate import estimate_config
 
 __version__ = _version.VERSION
 
@@ -67,6 +68,7 @@ __all__ = [
     "Tracks",
     "Truth",
     "detect",
+    "estimate_config",
     "estimate_spectrum",
     "evaluate",
     "load_scene",
@@ -97,6 +99,7 @@ _LAZY = {
     "Target": "simulation.scene",
     "simulate": "simulation.simulate",
     "study": "simulation.study",
+    "estimate_config": "tuning.estimate",
 }
 
 

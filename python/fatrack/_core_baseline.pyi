@@ -41,6 +41,7 @@ class _Window(TypedDict):
 class _Status(TypedDict):
     scans: int
     rows: int
+    open_from: float
     ids_given: int
     samples: float
     coherence: float
@@ -108,7 +109,9 @@ def score_paths(
     speed: float,
     /,
 ) -> tuple[_Real, _Real]: ...
-def motion_matrices(motion: Mapping[str, object], seconds: float, /) -> tuple[_Real, _Real]: ...
+def motion_matrices(
+    motion: Mapping[str, object], seconds: float, period: float, /
+) -> tuple[_Real, _Real]: ...
 def smooth(
     motion: Mapping[str, object], period: float, time: _Real, states: _Real, /
 ) -> tuple[_Real, _Real]: ...

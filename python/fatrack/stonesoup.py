@@ -1,9 +1,10 @@
 """fatrack as a Stone Soup tracker. Needs the `stonesoup` extra."""
 
 import datetime
+import itertools
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from stonesoup.types.update import GaussianStateUpdate
 
 from fatrack._arrays import MISSING, RealArray
 from fatrack._native import core
+from fatrack._soup_models import Fleet, View
 from fatrack.errors import InputError
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import InitialTracks
@@ -60,9 +62,10 @@ def _state_order(layout: Layout) -> list[int]:
 class FeatureAidedTracker(BaseTracker):  # type: ignore[misc]
     """Yields each scan's time and the tracks alive then, once that scan's estimates are final.
 
-    It therefore reads up to a window ahead of what it yields. States are in Stone Soup's order (x,
-    vx, y, vy); `initial` is in fatrack's, with its time in seconds from the first scan. A Polar
-    sensor expects Stone Soup's order of measurements: elevation, bearing, range, range rate.
+    It therefore reads up to a window ahead of what it yields, though the detector shows the scan
+    that is yielded. States are in Stone Soup's order (x, vx, y, vy); `initial` is in fatrack's, with
+    its time in seconds from the first scan. A detection's `measurement_model` is its sensor. Without
+    one, a Polar sensor expects Stone Soup's order: elevation, bearing, range, range rate.
     """
 
     detector: DetectionReader = Property(doc="The source of detections.")
@@ -81,76 +84,122 @@ class FeatureAidedTracker(BaseTracker):  # type: ignore[misc]
         return set() if self._session is None else set(self._session.alive.values())
 
     def __iter__(self) -> "FeatureAidedTracker":
-        self._session = None
+        if self._session is not None and self._session.has_ended:
+            self._session = None
         return self
 
     def __next__(self) -> tuple[datetime.datetime, set[SoupTrack]]:
         if self._session is None:
-            self._session = _Session(Tracker(self.config, self.initial), self.feature_key)
+            self._session = _Session(self.config, self.initial, self.feature_key)
             self._steps = self._session.run(self.detector)
         return next(self._steps), self.tracks
+
+
+def _sources(reader: Any) -> list[Any]:
+    """The reader, and those that it reads from. Each shows its newest scan as `current`."""
+    if not hasattr(reader, "current"):
+        return []
+    inner = (getattr(reader, name, None) for name in ("reader", "groundtruth"))
+    return [reader, *itertools.chain(*map(_sources, inner))]
 
 
 class _Session:
     """One pass over a detector."""
 
-    def __init__(self, tracker: Tracker, feature_key: str) -> None:
+    def __init__(self, config: Config, initial: InitialTracks | None, feature_key: str) -> None:
         self.alive: dict[int, SoupTrack] = {}
-        self._tracker = tracker
-        self._feature_key = feature_key
-        self._scans: deque[tuple[float, datetime.datetime]] = deque()
+        self.has_ended = False
+        self._config, self._initial, self._feature_key = config, initial, feature_key
+        self._scans: deque[tuple[float, datetime.datetime, list[Any]]] = deque()
         self._rows: dict[float, tuple[int, list[Any]]] = {}
-        self._final: dict[float, list[tuple[Track, int]]] = {}
+        self._final: dict[float, list[tuple[Track, int, int]]] = {}
+        self._unnamed: dict[int, int] = {}
+        """For each track, the scans since its last state."""
 
-    def run(
-        self, detector: Iterable[tuple[datetime.datetime, Iterable[Any]]]
-    ) -> Iterator[datetime.datetime]:
-        start, row = None, 0
+    def _read(self, detector: Any) -> Iterator[tuple[datetime.datetime, list[Any], list[Any]]]:
         for stamp, detections in detector:
-            start = start or stamp
-            seconds = (stamp - start).total_seconds()
-            ordered = sorted(
-                (
-                    (self._position(d), _feature(d.metadata, self._feature_key), d)
-                    for d in detections
-                ),
-                key=self._sort_key,
+            shown = [(source, source.current) for source in _sources(detector)]
+            yield stamp, list(detections), shown
+            for source, current in shown:
+                source.current = current
+
+    def run(self, detector: Any) -> Iterator[datetime.datetime]:
+        scans = self._read(detector)
+        first = list(itertools.islice(scans, self._config.window))
+        fleet = Fleet(self._config, (scan[1] for scan in first))
+        tracker, row = Tracker(fleet.config, self._initial), 0
+        for stamp, detections, shown in itertools.chain(first, scans):
+            seconds = (stamp - first[0][0]).total_seconds()
+            self._scans.append((seconds, stamp, shown))
+            self._rows[seconds] = row, []
+            groups: dict[str, list[tuple[View, Any]]] = (
+                {} if detections else {name: [] for name in fleet.names}
             )
-            final = self._tracker.step(
-                seconds, [entry[0] for entry in ordered], [entry[1] for entry in ordered]
+            for detection in detections:
+                name, view = fleet.place(detection)
+                groups.setdefault(name, []).append((view, detection))
+            for name in sorted(groups):
+                self._note(self._step(tracker, seconds, name, groups[name]))
+            row += len(detections)
+            yield from self._release(tracker, is_last=False)
+        self._note(tracker.flush())
+        yield from self._release(tracker, is_last=True)
+        self.has_ended = True
+
+    def _step(
+        self, tracker: Tracker, seconds: float, name: str, group: list[tuple[View, Any]]
+    ) -> Tracks:
+        rows = [
+            (
+                [float(np.ravel(each.state_vector)[k]) for k in view.order],
+                _feature(each.metadata, self._feature_key),
+                view,
+                each,
             )
-            self._scans.append((seconds, stamp))
-            self._rows[seconds] = row, [entry[2] for entry in ordered]
-            row += len(ordered)
-            yield from self._release(final, self._tracker.config.window)
-        yield from self._release(self._tracker.flush(), 0)
+            for view, each in group
+        ]
+        rows.sort(
+            key=lambda row: (*row[0], *np.nan_to_num([row[1].real, row[1].imag], nan=math.inf))
+        )
+        position, feature, views, detections = (
+            map(list, zip(*rows, strict=True)) if rows else ([],) * 4
+        )
+        self._rows[seconds][1].extend(detections)
+        own: dict[str, Any] = {}
+        if views and views[0].site is not None:
+            own |= {"sensor_position": views[0].site, "sensor_heading": views[0].heading}
+        usual = next(
+            (
+                c.deviations
+                for c in tracker._state.layout(tracker._state.axes or 1).channels
+                if c.name == name
+            ),
+            None,
+        )
+        if views and views[0].std and not all(np.array_equal(view.std, usual) for view in views):
+            own["noise"] = [view.std for view in views]
+        return tracker.step(seconds, position, feature, sensor=name or None, **own)
 
-    @staticmethod
-    def _sort_key(entry: tuple[list[float], complex, Any]) -> tuple[float, ...]:
-        position, feature, _ = entry
-        return (*position, *np.nan_to_num([feature.real, feature.imag], nan=math.inf))
-
-    def _position(self, detection: Any) -> list[float]:
-        values = [float(value) for value in np.ravel(detection.state_vector)]
-        measured = getattr(self._tracker.config.sensor, "measured", None)
-        if measured is None:
-            return values
-        angles_and_range = 3 if "elevation" in measured else 2
-        return values[:angles_and_range][::-1] + values[angles_and_range:]
-
-    def _release(self, final: Tracks, keep: int) -> Iterator[datetime.datetime]:
+    def _note(self, final: Tracks) -> None:
         """Scans that fatrack inferred are passed over: the detector never named them."""
         for track in final:
             for index, seconds in enumerate(track.time.tolist()):
+                self._unnamed[track.id] = self._unnamed.get(track.id, 0) + 1
                 if seconds in self._rows:
-                    self._final.setdefault(seconds, []).append((track, index))
-        while self._scans and (len(self._scans) > keep or self._scans[0][0] in self._final):
-            seconds, stamp = self._scans.popleft()
+                    self._final.setdefault(seconds, []).append(
+                        (track, index, self._unnamed.pop(track.id))
+                    )
+
+    def _release(self, tracker: Tracker, *, is_last: bool) -> Iterator[datetime.datetime]:
+        while self._scans and (is_last or self._scans[0][0] < tracker._final_until()):
+            seconds, stamp, shown = self._scans.popleft()
             first_row, detections = self._rows.pop(seconds)
-            alive = {}
-            for track, index in self._final.pop(seconds, []):
-                target = alive[track.id] = self.alive.get(track.id) or SoupTrack(id=str(track.id))
-                taken = track.detection[index]
+            alive: dict[int, SoupTrack] = {}
+            for track, index, scans in self._final.pop(seconds, []):
+                target = (
+                    alive.get(track.id) or self.alive.get(track.id) or SoupTrack(id=str(track.id))
+                )
+                alive[track.id], taken = target, track.detection[index]
                 _append(
                     target,
                     track,
@@ -158,8 +207,11 @@ class _Session:
                     stamp,
                     detections[taken - first_row] if taken >= 0 else None,
                     self._feature_key,
+                    scans,
                 )
             self.alive = alive
+            for source, current in shown:
+                source.current = current
             yield stamp
 
 
@@ -170,6 +222,7 @@ def _append(
     stamp: datetime.datetime,
     detection: Any,
     feature_key: str,
+    scans: int,
 ) -> None:
     layout = track._origin.layout
     order = _state_order(layout)
@@ -180,10 +233,11 @@ def _append(
     mean, covariance = track.mean[index, order], reordered(track.covariance[index])
     prediction = GaussianStatePrediction(mean, covariance, timestamp=stamp)
     if len(target):
-        F, Q = map(
-            reordered,
-            core.motion_matrices(layout.motion, (stamp - target.timestamp).total_seconds()),
-        )
+        seconds = (stamp - target.timestamp).total_seconds()
+        F, Q = one_F, one_Q = core.motion_matrices(layout.motion, seconds, track._origin.pace or 1)
+        for _ in range(0 if layout.motion["order"] else scans - 1):  # it steps once a scan
+            F, Q = one_F @ F, one_F @ Q @ one_F.T + one_Q
+        F, Q = reordered(F), reordered(Q)
         model = LinearGaussianTimeInvariantTransitionModel(transition_matrix=F, covariance_matrix=Q)
         prediction = GaussianStatePrediction(
             F @ target.mean, F @ target.covar @ F.T + Q, timestamp=stamp, transition_model=model

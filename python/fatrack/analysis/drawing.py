@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fatrack._arrays import ComplexArray, RealArray
+from fatrack._arrays import ComplexArray
+from fatrack.spectral.spectrogram import decibels
 
 MOST_POINTS = 60_000
 
@@ -15,10 +16,6 @@ def new_figure(width: float, height: float, figure: Figure | None = None) -> Fig
     figure.set_size_inches(width, height)
     figure.set_layout_engine("constrained")
     return figure
-
-
-def decibels(amplitudes: np.ndarray) -> RealArray:
-    return np.asarray(20 * np.log10(np.abs(amplitudes) + 1e-300))
 
 
 def time_axis(start: float) -> tuple[float, str]:
@@ -40,18 +37,6 @@ def draw_periodogram(axes: Axes, samples: ComplexArray, rate: float, colour: str
         xlim=(-rate / 2, rate / 2),
         ylim=(max(np.median(level) - 12, level.max() - 120), level.max() + 8),
     )
-
-
-def spectrogram(
-    samples: ComplexArray, rate: float, size: int, most_columns: int
-) -> tuple[RealArray, RealArray, RealArray]:
-    """Times from the first sample, frequencies, and the level in dB at each."""
-    hop = max(size // 4, len(samples) // most_columns, 1)
-    frames = np.lib.stride_tricks.sliding_window_view(np.nan_to_num(samples), size)[::hop]
-    taper = np.hanning(size + 2)[1:-1]
-    spectra = np.fft.fftshift(np.fft.fft(frames * (taper / taper.sum()), 2 * size), axes=1)
-    frequency = np.fft.fftshift(np.fft.fftfreq(2 * size, 1 / rate))
-    return (np.arange(len(frames)) * hop + (size - 1) / 2) / rate, frequency, decibels(spectra).T
 
 
 def hertz(value: float) -> str:

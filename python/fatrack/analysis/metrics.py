@@ -94,6 +94,7 @@ def evaluate(
     position_std = check_positive(position_std, "position_std")
     cutoff = _CUTOFF * position_std if cutoff is None else check_positive(cutoff, "cutoff")
     axes = truth.axes
+    tracks = [_once_a_time(track) for track in tracks]
     times, true_scans, track_scans = _common_scans(tracks, truth)
     for track in tracks:
         if track.mean.shape[1] < axes or (
@@ -135,6 +136,24 @@ def evaluate(
         scores._add("continuity", kept, 1)
         scores._add("held", held, 1)
     return scores
+
+
+def _once_a_time(track: Track | Path) -> Track | Path:
+    """Sensors that scan at once each leave a state. The last knows most."""
+    is_last = np.diff(track.time, append=np.inf) > 0
+    if is_last.all():
+        return track
+    covariance = None if track.covariance is None else track.covariance[is_last]
+    detection = None if track.detection is None else track.detection[np.r_[True, is_last[:-1]]]
+    return Path(
+        track.id,
+        track.time[is_last],
+        track.mean[is_last],
+        covariance,
+        detection,
+        None,
+        track.vibration_hz,
+    )
 
 
 def _common_scans(

@@ -5,17 +5,20 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from fatrack.analysis import placing
+from fatrack.analysis.colours import COLOURS
 from fatrack.analysis.drawing import (
     MOST_POINTS,
-    decibels,
     draw_periodogram,
     hertz,
     new_figure,
-    spectrogram,
     time_axis,
 )
 from fatrack.analysis.truth import Truth
+from fatrack.spectral.spectrogram import decibels, spectrogram
+from fatrack.tracking.config import Config
 from fatrack.tracking.detections import Detections
 from fatrack.tracking.track import Track
 
@@ -26,15 +29,7 @@ _SPECTRA_A_COLUMN = 4
 
 
 def _colour(track: Track) -> str:
-    return f"C{track.id % 10}"
-
-
-def _detection_points(detections: Detections) -> np.ndarray:
-    position = detections._scans.position
-    if "bearing" not in detections.columns:
-        return position
-    ground = position[:, 0] * (np.cos(position[:, 2]) if "elevation" in detections.columns else 1)
-    return np.column_stack([ground * np.cos(position[:, 1]), ground * np.sin(position[:, 1])])
+    return COLOURS[track.id % len(COLOURS)]
 
 
 def _start(tracks: Sequence[Track], detections: Detections | None) -> float:
@@ -42,11 +37,26 @@ def _start(tracks: Sequence[Track], detections: Detections | None) -> float:
     return float(min([track.time[0] for track in tracks] + first, default=0))
 
 
+def _draw_extent(axes: Axes, track: Track, x: np.ndarray, *, is_flat: bool) -> None:
+    """Two standard deviations of its returns: a band, or an ellipse now and then."""
+    assert track.extent is not None
+    if not is_flat:
+        centre, reach = track.mean[:, 0], 2 * np.sqrt(track.extent[:, 0, 0])
+        axes.fill_between(x, centre - reach, centre + reach, color=_colour(track), alpha=0.15, lw=0)
+    for k in np.linspace(0, len(track) - 1, 6).astype(int) if is_flat else ():
+        axes.plot(*placing.ellipse(track.mean[k], track.extent[k]).T, color=_colour(track), lw=0.6)
+
+
 def draw_scene(
-    axes: Axes, tracks: Sequence[Track], detections: Detections | None, truth: Truth | None = None
+    axes: Axes,
+    tracks: Sequence[Track],
+    detections: Detections | None,
+    truth: Truth | None = None,
+    config: Config | None = None,
 ) -> None:
     """Range against time in one dimension; otherwise the view from above."""
-    points = None if detections is None else _detection_points(detections)
+    config = config or (tracks[0]._origin.config if tracks else None)
+    points = None if detections is None else placing.points(detections, config)
     if points is not None and tracks and "range" in tracks[0]._origin.layout.state_names[:1]:
         points = points[:, :1]
     is_flat = (
@@ -74,6 +84,8 @@ def draw_scene(
     for track in tracks:
         x, y = plane(track.time, track.mean)
         axes.plot(x, y, color=_colour(track), lw=1.6, marker="." if len(x) == 1 else "")
+        if track.extent is not None and len(tracks) <= _MOST_LABELS:
+            _draw_extent(axes, track, x, is_flat=is_flat)
         if len(tracks) <= _MOST_LABELS:
             axes.annotate(
                 str(track.id),
@@ -83,6 +95,17 @@ def draw_scene(
                 color=_colour(track),
                 weight="bold",
             )
+    for site in placing.sites(detections, config) if config and is_flat else ():
+        axes.plot(*site.path.T, "k", lw=0.8, marker="^", markevery=[-1])
+        axes.annotate(
+            site.name,
+            tuple(site.path[-1]),
+            xytext=(6, -3),
+            textcoords="offset points",
+            parse_math=False,
+        )
+        if site.outline is not None:  # without widening the view
+            axes.add_artist(Line2D(*site.outline.T, color="0.5", lw=0.6, ls=":"))
     axes.set(xlabel="x (m)" if is_flat else time_label, ylabel="y (m)" if is_flat else "range (m)")
     if is_flat:
         axes.set_aspect("equal", adjustable="datalim")
@@ -92,7 +115,7 @@ def draw_scene(
 
 def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> None:
     """A long track's Doppler changes, so it gets a spectrogram."""
-    spectrum = track.spectrum
+    spectrum, track = track.spectrum, track._echo
     samples = track.sample - spectrum.static_echo
     rates = ", ".join(f"{vibration.frequency_hz:.3g}" for vibration in spectrum.vibrations[:3])
     title = f"vibration {rates} Hz" if rates else "no vibration"
@@ -118,7 +141,8 @@ def _draw_displacement(axes: Axes, tracks: Sequence[Track], origin: float, time_
     in_metres = max(np.nanmax(np.abs(track.displacement)) for track in tracks) > 0.5
     for track in tracks:
         moved = track.displacement * (1 if in_metres else 1e3)
-        axes.plot(track.time - origin, moved, color=_colour(track), lw=1)
+        own = track._echo_scans
+        axes.plot(track.time[own] - origin, moved[own], color=_colour(track), lw=1)
     axes.set(xlabel=time_label, ylabel=f"displacement ({'m' if in_metres else 'mm'})")
 
 
@@ -141,7 +165,7 @@ def draw_overview(
         parts = left.subgridspec(2, 1, height_ratios=[2, 1])
         left = parts[0]
     scene = figure.add_subplot(left)
-    draw_scene(scene, tracks, detections)
+    draw_scene(scene, tracks, detections, config=getattr(tracks, "config", None))
     some = f"; spectra of the {len(shown)} longest" if len(shown) < len(sampled) else ""
     scene.set_title(f"{method}: {len(tracks)} track(s){some}")
     if moving:

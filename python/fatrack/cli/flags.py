@@ -22,7 +22,9 @@ Folder = Annotated[
 ]
 SceneName = Annotated[
     str,
-    typer.Argument(metavar="SCENE", help="paper, crowded, turns, patchy, faint, or a TOML file."),
+    typer.Argument(
+        metavar="SCENE", help="paper, crowded, turns, patchy, faint, network, or a TOML file."
+    ),
 ]
 Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 Wavelength = Annotated[

@@ -8,7 +8,7 @@ import typer
 
 import fatrack
 from fatrack._files import write_all
-from fatrack.cli import flags
+from fatrack.cli import captures, flags
 from fatrack.cli.printing import number, progress_bar, say, say_columns, show_table, write_folder
 from fatrack.errors import InputError
 
@@ -18,7 +18,7 @@ _DEMO_MEASURES = ("continuity", "held", "rmse", "rmse_all", "right_associations"
 
 def demo(
     output: flags.Folder = Path("out-demo"),
-    scene: Annotated[str, typer.Option(help="paper, crowded, or a TOML file.")] = "paper",
+    scene: Annotated[str, typer.Option(help="A built-in scene, or a TOML file.")] = "paper",
     runs: Annotated[int, typer.Option(help="Random runs behind the table.")] = 100,
     seed: flags.Seed = 0,
 ) -> None:
@@ -51,13 +51,25 @@ def demo(
         "methods.png": draw_comparison(panels, run.detections, run.truth),
         "overview.png": draw_overview(tracks, run.detections, method),
     }
-    write_folder(output, {name: png_bytes(figure) for name, figure in pictures.items()})
+    files = {name: png_bytes(figure) for name, figure in pictures.items()}
+    files["report.html"] = tracks.report(
+        run.detections, run.truth, title=f"The scene {scene}"
+    ).html.encode(errors="replace")
+    write_folder(output, files)
+    say(f"Open {output / 'report.html'} in a browser to explore the run.")
 
 
 def simulate(
-    scene: flags.SceneName = "paper", output: flags.Folder = Path("out-scene"), seed: flags.Seed = 0
+    scene: flags.SceneName = "paper",
+    output: flags.Folder = Path("out-scene"),
+    seed: flags.Seed = 0,
+    capture: captures.CaptureFormat = None,
+    radar: captures.RadarFile = None,
 ) -> None:
     """Write one random run of a scene: its detections, its truth, and settings that suit it."""
+    if capture is not None or radar is not None:
+        captures.simulate_capture(scene, capture or "dca1000", output, radar, seed)
+        return
     from fatrack.analysis.drawing import new_figure
     from fatrack.analysis.overview import draw_scene
     from fatrack.io.results import csv_bytes, detections_csv, initial_csv, png_bytes
@@ -66,7 +78,7 @@ def simulate(
     run = fatrack.simulate(scene, seed)
     config = run.scene.config()
     figure = new_figure(8, 7)
-    draw_scene(figure.subplots(), [], run.detections, run.truth)
+    draw_scene(figure.subplots(), [], run.detections, run.truth, config)
     files = {
         "detections.csv": detections_csv(run.detections),
         "truth.csv": csv_bytes(run.truth.to_dataframe()),

@@ -1,26 +1,32 @@
 """fatrack track"""
 
 import io
+import pickle
 import sys
 from pathlib import Path
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 import fatrack
-from fatrack._files import read_bytes, refuse_overwrite
+from fatrack._files import read_bytes, refuse_overwrite, write_all
 from fatrack.cli import flags
-from fatrack.cli.printing import progress_bar, say, say_columns, show_table, write_folder
+from fatrack.cli.captures import RadarFile
+from fatrack.cli.printing import progress_bar, say, show_table
 from fatrack.errors import InputError
 from fatrack.tracking.config import METHODS
+
+if TYPE_CHECKING:
+    from fatrack.cli.outputs import Job
 
 _OUTPUTS = (
     "tracks.csv",
     "summary.csv",
     "lines.csv",
     "vibrations.csv",
+    "tracks.geojson",
     "overview.png",
-    "config.toml",
+    "report.html",
 )
 _MOST_LISTED = 20
 
@@ -39,10 +45,11 @@ def _papers(text: str, *names: str) -> Any:
 
 @flags.reads_tables
 def track(
-    file: Annotated[
-        Path,
+    files: Annotated[
+        list[Path],
         typer.Argument(
-            metavar="FILE", help="Detections, or - for a live stream on standard input."
+            metavar="FILE...",
+            help="Detections, range profiles or raw captures; or - for a live stream on standard input.",
         ),
     ],
     output: Annotated[
@@ -63,7 +70,28 @@ def track(
     smooth: Annotated[
         bool, typer.Option("--smooth", help="Add smoothed states to tracks.csv.")
     ] = False,
-    position_std: Annotated[float | None, _model("The noise of a position or range, in m.")] = None,
+    moving_only: Annotated[
+        bool, typer.Option("--moving-only", help="Leave out tracks that never move.")
+    ] = False,
+    no_pictures: Annotated[
+        bool, typer.Option("--no-pictures", help="Write only the tables.")
+    ] = False,
+    truth: Annotated[
+        Path | None, typer.Option(help="The true paths, to draw in the report.")
+    ] = None,
+    radar: RadarFile = None,
+    workers: Annotated[
+        int | None, typer.Option(help="For several files: local processes. All cores unless given.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to run on instead.")
+    ] = None,
+    position_std: Annotated[
+        float | None, _model("The noise of a position or range, in m. Estimated unless given.")
+    ] = None,
+    extent: Annotated[
+        float | None, _model("The spread of a target's many returns, in m. 0: it gives one.")
+    ] = None,
     accel_std: Annotated[
         str | None,
         _model("How hard targets accelerate, in m/s². Several, as in 0.2,5, interact.", "A[,B]"),
@@ -72,7 +100,13 @@ def track(
     bearing_std_deg: Annotated[float | None, _model("Selects a polar sensor.")] = None,
     elevation_std_deg: Annotated[float | None, _model("Makes a polar sensor 3-D.")] = None,
     range_rate_std: Annotated[
-        float | None, _model("In m/s; a polar sensor then uses range rate.")
+        float | None, _model("In m/s; the sensor then uses range rate.")
+    ] = None,
+    range_rate_sign: Annotated[
+        int | None, _model("-1 if approaching targets have positive rates.")
+    ] = None,
+    max_range_rate: Annotated[
+        float | None, _model("In m/s; rates beyond ± this fold back.")
     ] = None,
     wavelength: Annotated[float | None, _model("In m; turns phase into displacement.")] = None,
     use_phase: Annotated[bool | None, _model("Let the phase refine range and range rate.")] = None,
@@ -114,87 +148,101 @@ def track(
     *,
     options: dict[str, Any],
 ) -> None:
-    """Track a file of detections, or a live stream."""
+    """Track recordings, or a live stream. Settings that you leave out are estimated."""
     given = locals() | options
-    from fatrack.io.detections import measured_by
-    from fatrack.io.settings import config_from_flags, config_toml
+    from fatrack.cli.outputs import Job
+    from fatrack.io.settings import config_toml, settings_from_flags
     from fatrack.io.truth import read_initial
 
-    settings = config_from_flags(config, given)
-    options = options | {"scan_period": settings.scan_period}
+    wanted = settings_from_flags(config, given)
+    options = options | {"scan_period": wanted.table.get("scan_period")}
     known = None if initial is None else read_initial(initial)
-    is_live = str(file) == "-"
-    if accel_std is not None and isinstance(settings.motion, fatrack.Manoeuvring):
+    job = Job(
+        wanted,
+        known,
+        options,
+        radar and radar.absolute(),
+        truth and truth.absolute(),
+        smooth,
+        moving_only,
+        not no_pictures,
+    )
+    is_live = "-" in map(str, files)
+    if accel_std is not None and isinstance(motion := wanted.table["motion"], fatrack.Manoeuvring):
         # A decimal comma would otherwise pass unnoticed.
-        modes = " and ".join(f"{value:g}" for value in settings.motion.accel_std)
+        modes = " and ".join(f"{value:g}" for value in motion.accel_std)
         say(f"Motion: interacting models of {modes} m/s²", aside=is_live)
-    folder = output or (None if is_live else Path("out"))
-    files = {"config.toml": config_toml(settings)}
-    inputs = [file, initial, config]
+    settings = [initial, config, radar, truth]
+    if len(files) > 1 or scheduler is not None:
+        from fatrack.cli.batch import track_many
+
+        if is_live:
+            raise InputError("a live stream is tracked by itself, on this machine")
+        key = pickle.dumps(job) + b"".join(read_bytes(path) for path in settings if path)
+        track_many(
+            files,
+            output or Path("out"),
+            job,
+            key,
+            workers=workers,
+            scheduler=scheduler,
+            inputs=settings,
+        )
+        return
+
+    folder, inputs = output or (None if is_live else Path("out")), [*files, *settings]
+    is_repeat = False
     if folder is not None:
-        if (
-            config is not None
-            and (folder / "config.toml").is_file()
-            and read_bytes(folder / "config.toml") == files["config.toml"]
-        ):
-            del files["config.toml"]  # a repeat of the run that wrote it
-        refuse_overwrite([folder / name for name in (*_OUTPUTS[:-1], *files)], inputs)
-    elif smooth:
+        saved = folder / "config.toml"
+        if config is not None and wanted.config is not None and saved.is_file():
+            is_repeat = read_bytes(saved) == config_toml(wanted.config)  # of the run that wrote it
+        refuse_overwrite([folder / name for name in _OUTPUTS] + [saved] * (not is_repeat), inputs)
+    elif smooth or moving_only:
+        flag = "--smooth" if smooth else "--moving-only"
         raise InputError(
-            "--smooth needs whole tracks; on a stream, add -o DIR to get them at its end"
+            f"{flag} needs whole tracks; on a stream, add -o DIR to get them at its end"
         )
-
-    if is_live:
-        collected = _track_stream(
-            fatrack.Tracker(settings, known), options, keep=folder is not None
-        )
-        if collected is None or folder is None:
-            return
-        tracks, detections = collected
-    else:
-        detections = fatrack.read_detections(
-            file, measured=measured_by(settings), report=say_columns, **options
-        )
-        if "bearing" in detections.columns and isinstance(settings.sensor, fatrack.Cartesian):
-            raise InputError(
-                f"{file} has bearings; give --bearing-std-deg, or use "
-                "--column bearing=none to track range alone"
-            )
-        with progress_bar("Tracking") as progress:
-            tracks = fatrack.track(detections, settings, known, progress=progress)
-
-    from fatrack.analysis.overview import draw_overview
-    from fatrack.io.results import png_bytes, track_tables
-
-    with progress_bar("Finding spectra") as progress:
-        for index, found in enumerate(tracks):
-            progress(index, len(tracks))
-            _ = found.spectrum
-        files = track_tables(tracks, detections, smooth=smooth) | files
-        files["overview.png"] = png_bytes(draw_overview(tracks, detections, settings.method))
-    write_folder(cast(Path, folder), files, inputs, aside=is_live)
+    result = (
+        _track_stream(job, keep=folder is not None)
+        if is_live
+        else job.track(files[0], say, progress_bar)
+    )
+    if result is None or folder is None:
+        return
+    written = job.files("standard input" if is_live else files[0].name, *result, progress_bar)
+    if is_repeat:
+        del written["config.toml"]
+    # An earlier run's picture must not stand beside this one's tables.
+    stale = [folder / name for name in _OUTPUTS if name not in written]
+    write_all({folder / name: content for name, content in written.items()}, inputs, remove=stale)
+    say(f"wrote {', '.join(written)} in {folder}", aside=is_live)
     if not is_live:
-        _summarise(tracks, detections, has_wavelength=settings.wavelength is not None)
+        _summarise(job.shown(result[0]), result[1], len(result[0]))
 
 
-def _summarise(
-    tracks: fatrack.Tracks, detections: fatrack.Detections, *, has_wavelength: bool
-) -> None:
+def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_all: int) -> None:
     say(
         f"{len(tracks)} track(s) from {len(detections)} "
         f"detections in {len(detections.scan_time)} scans"
     )
+    if found_in_all > len(tracks):
+        say(f"{found_in_all - len(tracks)} more never moved, and are left out.")
     if not tracks:
-        say(
-            "A track needs several detections in a row. Check "
-            "--position-std and --accel-std against overview.png."
-        )
+        if not found_in_all and not tracks._origin.warnings:
+            say(
+                "A track needs several detections in a row. Check --position-std and --accel-std against the picture."
+            )
         return
     summary = tracks.summary()
     limit = summary.pop("aliasing_hz").max()
-    if not has_wavelength:
+    ghosts = summary.pop("ghost_of")
+    if detections.feature is None:
+        summary = summary.drop(columns=["doppler_hz", "vibration_hz", "feature_used"])
+    if tracks.config.wavelength is None or detections.feature is None:
         del summary["displacement"]
     show_table(list(summary.columns), list(summary.itertuples(index=False)))
+    for ghost, followed in ghosts.dropna().head(_MOST_LISTED).items():
+        say(f"Track {summary['track'][ghost]} may be a multipath ghost of track {followed}.")
     for found in tracks[:_MOST_LISTED]:
         if len(found.vibrations) > 1:
             rates = ", ".join(f"{vibration.frequency_hz:.4g}" for vibration in found.vibrations)
@@ -203,18 +251,17 @@ def _summarise(
         say(f"Frequencies beyond ±{limit:.4g} Hz show as their aliases.")
 
 
-def _track_stream(
-    tracker: fatrack.Tracker, options: dict[str, Any], *, keep: bool
-) -> tuple[fatrack.Tracks, fatrack.Detections] | None:
+def _track_stream(job: "Job", *, keep: bool) -> tuple[fatrack.Tracks, fatrack.Detections] | None:
     from fatrack.io.live import track_stream
     from fatrack.io.tables.options import ReadOptions
 
     source = cast(io.BufferedIOBase, sys.stdin.buffer)
     return track_stream(
-        tracker,
+        job.wanted,
+        job.initial,
         source,
         sys.stdout.buffer,
-        ReadOptions(**options),
-        lambda text: say_columns(text, aside=True),
+        ReadOptions(**job.reading),
+        lambda text: say(text, aside=True),
         keep=keep,
     )

@@ -1,29 +1,135 @@
 """Tracks a live stream, writing estimates as they become final."""
 
 import io
-from collections.abc import Callable
+import itertools
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
-from fatrack.errors import InputError
+from fatrack.errors import InputError, TrackingWarning
 from fatrack.io.detections import measured_by
 from fatrack.io.results import csv_bytes
+from fatrack.io.settings import Wanted
 from fatrack.io.stream import read_scans
 from fatrack.io.tables.options import ReadOptions
 from fatrack.tracking import frames
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.models import Cartesian
+from fatrack.tracking.config import Config
+from fatrack.tracking.detections import Detections, InitialTracks, concatenate
+from fatrack.tracking.grouping import group_scans
+from fatrack.tracking.recording import run
 from fatrack.tracking.tracker import Tracker
 from fatrack.tracking.tracks import Tracks
+from fatrack.tuning.diagnosis import diagnose
+
+# Settings are estimated, or checked, once there are this many scans and rows, or far more of one.
+_FIRST_SCANS, _FIRST_ROWS = 100, 500
+
+
+def _are_enough(scans: list[Detections]) -> bool:
+    shares = len(scans) / _FIRST_SCANS, sum(map(len, scans)) / _FIRST_ROWS
+    return min(shares) >= 1 or (min(shares) >= 0.3 and max(shares) >= 4)
+
+
+class _LiveTracker:
+    """Waiting for late rows doubles the delay, which a stream in order should not pay. So a second
+    tracker waits for them, and takes over at the first row that comes late."""
+
+    def __init__(
+        self, config: Config, initial: InitialTracks | None, sink: BinaryIO, *, keep: bool
+    ) -> None:
+        self.config, self._sink, self._keep = config, sink, keep
+        self._prompt: Tracker | None = Tracker(config, initial)
+        self.patient = Tracker(config, initial, reorder=True)
+        self._written: dict[int, float] = {}
+        self._has_header = False
+        self.origin: tuple[float, ...] | None = None
+        self.pieces: list[Tracks] = []
+        self.scans: list[Detections] = []
+
+    def step(self, found: Detections) -> None:
+        if "bearing" in found.columns and found.sensor is None and measured_by(self.config) is None:
+            raise InputError("the stream has bearings; give --bearing-std-deg")
+        scan, self.origin = group_scans(found, self.config)._replace(row=None), found.origin
+        late = self.patient._state.reorder
+        assert late is not None
+        dropped, is_due = late.dropped, late.released is None or scan.time[0] > late.released
+        if self._prompt is not None and is_due and self._prompt._is_late(scan):
+            self._prompt = None
+        patient = self.patient._step(scan)
+        if self._keep and late.dropped == dropped:
+            self.scans.append(found)
+        self._pass_on(patient, lambda prompt: prompt._step(scan) if is_due else prompt._nothing())
+
+    @property
+    def can_flush(self) -> bool:
+        is_broken = self.patient._broken or (self._prompt is not None and self._prompt._broken)
+        late = self.patient._state.reorder
+        return bool(late and late.held) and not is_broken
+
+    def flush(self) -> None:
+        self._pass_on(self.patient.flush(), Tracker.flush)
+        if not self._has_header:
+            self._write(self.patient.flush(), is_forced=True)
+
+    def _pass_on(self, patient: Tracks, advance: Callable[[Tracker], Tracks]) -> None:
+        if self._keep and (patient or patient._origin.log.fits or self.patient._state.flushed):
+            self.pieces.append(patient)
+        with warnings.catch_warnings():  # the other gives them too
+            warnings.simplefilter("ignore", TrackingWarning)
+            self._write(patient if self._prompt is None else advance(self._prompt))
+        if self._prompt is not None:  # it remembers only what the other has yet to pass
+            for track in patient:
+                if self._written.get(track.id, np.inf) <= track.time[-1]:
+                    del self._written[track.id]
+
+    def _write(self, final: Tracks, *, is_forced: bool = False) -> None:
+        if not final and not is_forced:
+            return
+        rows = frames.states(final, replace(final._origin, place=self.origin), False, whole=False)
+        if self._prompt is None:
+            rows = rows[~(rows["time"] <= rows["track"].map(self._written))]
+        else:
+            self._written |= {track.id: track.time[-1] for track in final}
+        self._sink.write(
+            csv_bytes(rows.sort_values("time", kind="stable"), header=not self._has_header)
+        )
+        self._sink.flush()
+        self._has_header = True
+
+
+def _check(first: list[Detections], config: Config) -> None:
+    found, findings = concatenate(first), []
+    with warnings.catch_warnings(), suppress(InputError):
+        warnings.simplefilter("ignore", TrackingWarning)
+        findings = diagnose(found, run(found, config))
+    for finding in findings:
+        warnings.warn(
+            f"in the first {len(found.scan_time)} scans, {finding}", TrackingWarning, stacklevel=2
+        )
+
+
+def _first_scans(scans: Iterator[Detections]) -> list[Detections]:
+    first: list[Detections] = []
+    for scan in scans:
+        first.append(scan)
+        if _are_enough(first):
+            break
+    if not first:
+        raise InputError("standard input has no rows to estimate the settings from")
+    return first
 
 
 def track_stream(
-    tracker: Tracker,
+    wanted: Wanted,
+    initial: InitialTracks | None,
     source: io.BufferedIOBase,
     sink: BinaryIO,
     options: ReadOptions,
-    report: Callable[[str], object],
+    tell: Callable[[str], object],
     *,
     keep: bool,
 ) -> tuple[Tracks, Detections] | None:
@@ -31,41 +137,36 @@ def track_stream(
 
     After a bad line or Ctrl-C, the estimates still in the window are written before the error.
     """
-    pieces, scans = [], []
-    has_header = False
-
-    def write(final: Tracks, *, is_last: bool = False) -> None:
-        nonlocal has_header
-        if final or (is_last and not has_header):
-            sink.write(
-                csv_bytes(
-                    frames.states(final, final._origin, False, whole=False).sort_values(
-                        "time", kind="stable"
-                    ),
-                    header=not has_header,
-                )
-            )
-            sink.flush()
-            has_header = True
-        if keep:
-            pieces.append(final)
-
-    columns = None
+    scans = read_scans(
+        source, options, measured_by(wanted.config), lambda text: tell(f"columns: {text}")
+    )
+    config, estimated = wanted.config, ()
+    if config is None:
+        first = _first_scans(scans)
+        config, estimated = wanted.settle(concatenate(first))
+        tell(f"settings: {config}")
+        scans = itertools.chain(first, scans)
+    live = _LiveTracker(config, initial, sink, keep=keep)
+    unchecked: list[Detections] | None = None if estimated or initial else []
+    is_told = False
     try:
-        for time, position, feature, columns in read_scans(
-            source, options, measured_by(tracker.config), report
-        ):
-            if "bearing" in columns and isinstance(tracker.config.sensor, Cartesian):
-                raise InputError("the stream has bearings; give --bearing-std-deg")
-            write(tracker.step(time, position, feature))
-            if keep:
-                scans.append((np.full(len(position), time), position, feature))
+        for scan in scans:
+            live.step(scan)
+            if not is_told and (begun := live.patient._state.run) is not None:
+                is_told = True
+                tell(f"time: {begun.progress.timing}")
+            if unchecked is not None and _are_enough(unchecked := [*unchecked, scan]):
+                _check(unchecked, config)
+                unchecked = None
     except (InputError, KeyboardInterrupt):
-        if columns is not None and not tracker._broken:
-            write(tracker.flush())
+        if live.can_flush:
+            live.flush()
         raise
-    write(tracker.flush(), is_last=True)
+    live.flush()
+    if unchecked:
+        _check(unchecked, config)
     if not keep:
         return None
-    rows = [np.concatenate(part) for part in zip(*scans, strict=True)] or [np.empty(0)] * 2
-    return Tracks.concatenate(pieces), Detections(*rows, columns=columns)
+    tracks = Tracks.concatenate(live.pieces)
+    tracks._origin.place, tracks._origin.estimated = live.origin, estimated
+    return tracks, concatenate(live.scans) if live.scans else Detections([], [])

@@ -1,6 +1,8 @@
 """Results as the bytes of the files that hold them."""
 
 import io
+import itertools
+import json
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +18,7 @@ from fatrack.tracking.tracks import Tracks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_ANGLES = ("bearing", "elevation", "sensor_heading")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -49,7 +52,15 @@ def png_bytes(figure: "Figure") -> bytes:
 def detections_csv(detections: Detections) -> bytes:
     """A scan that saw nothing gets a row with only its time."""
     frame = detections.to_dataframe()
-    empty = pd.DataFrame({"time": np.setdiff1d(detections.scan_time, detections.time)})
+    frame.columns = pd.Index(
+        [f"{name} [rad]" if name.removesuffix("_std") in _ANGLES else name for name in frame]
+    )
+    listed, names = detections._listed
+    empty = pd.DataFrame(
+        {"time": np.setdiff1d(listed, detections.time)}
+        if names is None
+        else {"time": listed, "sensor": names}
+    )
     return csv_bytes(pd.concat([frame, empty]).sort_values("time", kind="stable"))
 
 
@@ -63,7 +74,39 @@ def track_tables(tracks: Tracks, detections: Detections, *, smooth: bool) -> dic
         "lines.csv": frames.lines(tracks),
         "vibrations.csv": frames.vibrations(tracks),
     }
-    return {name: csv_bytes(table) for name, table in tables.items()}
+    places = {"tracks.geojson": geojson(states)} if "latitude" in states else {}
+    return {name: csv_bytes(table) for name, table in tables.items()} | places
+
+
+def _lines(points: np.ndarray) -> list[list[list[float]]]:
+    """Rows of longitude, latitude and any altitude, cut at 180° as RFC 7946 asks."""
+    lines = [points[:1].tolist()]
+    for before, after in itertools.pairwise(points):
+        if abs(after[0] - before[0]) > 180:
+            edge = np.copysign(180, before[0])
+            share = (edge - before[0]) / (after[0] + 2 * edge - before[0] or 1)
+            rest = (before + share * (after - before))[1:].tolist()
+            lines[-1].append([edge, *rest])
+            lines.append([[-edge, *rest]])
+        lines[-1].append(after.tolist())
+    return [line * 2 if len(line) == 1 else line for line in lines]
+
+
+def geojson(states: pd.DataFrame) -> bytes:
+    names = [name for name in ("longitude", "latitude", "altitude") if name in states]
+    features = []
+    for track, own in states.groupby("track"):
+        lines = _lines(own[names].to_numpy().round(8))
+        geometry = ("LineString", lines[0]) if len(lines) == 1 else ("MultiLineString", lines)
+        about = {"track": track, "start": own["time"].iloc[0], "end": own["time"].iloc[-1]}
+        features.append(
+            {
+                "type": "Feature",
+                "properties": about,
+                "geometry": dict(zip(("type", "coordinates"), geometry, strict=True)),
+            }
+        )
+    return json.dumps({"type": "FeatureCollection", "features": features}).encode()
 
 
 def initial_csv(config: Config, initial: InitialTracks) -> bytes:
@@ -72,7 +115,7 @@ def initial_csv(config: Config, initial: InitialTracks) -> bytes:
         .current()
         .to_dataframe()
         .drop(columns=["detection", "i", "q", "feature_used", "existence", "doppler_hz"])
-        .drop(columns="displacement", errors="ignore")
+        .drop(columns=["displacement", "sensor"], errors="ignore")
     )
 
 

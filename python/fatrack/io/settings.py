@@ -2,8 +2,8 @@
 
 import math
 import tomllib
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,25 @@ from fatrack.errors import InputError
 from fatrack.io.tables.options import ReadOptions
 from fatrack.io.tables.table import naming
 from fatrack.io.tables.text import decode
-from fatrack.tracking.config import Config
-from fatrack.tracking.models import Cartesian, ConstantAcceleration, ConstantVelocity, Manoeuvring
+from fatrack.tracking.config import Config, names_sensors
+from fatrack.tracking.detections import Detections
+from fatrack.tracking.layout import named
+from fatrack.tracking.models import (
+    Cartesian,
+    ConstantAcceleration,
+    ConstantVelocity,
+    Manoeuvring,
+    Sensor,
+)
 
 VERSION = 1
+_SENSOR_FLAGS = (
+    "bearing_std_deg",
+    "elevation_std_deg",
+    "range_rate_std",
+    "range_rate_sign",
+    "max_range_rate",
+)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -48,7 +63,53 @@ def _motion(text: str) -> ConstantVelocity | Manoeuvring:
     return ConstantVelocity(*values) if len(values) == 1 else Manoeuvring(values)
 
 
-def config_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Config:
+@dataclass(frozen=True)
+class Wanted:
+    """The settings that the user gave. The data settle the rest."""
+
+    table: dict[str, Any]
+    sensor_fields: dict[str, Any]
+    """Of a sensor that is not given whole."""
+
+    @property
+    def config(self) -> Config | None:
+        """None if anything is left to estimate."""
+        return Config.from_dict(self.table) if {"motion", "sensor"} <= self.table.keys() else None
+
+    def told(self, sensor: Sensor | None, wavelength: float | None) -> "Wanted":
+        """With what a raw recording says of itself."""
+        table = ({"wavelength": wavelength} if wavelength else {}) | self.table
+        if sensor is None or "sensor" in table:
+            return replace(self, table=table)
+        return Wanted(
+            table | {"sensor": replace(sensor, **self._fields_for(hasattr(sensor, "bearing_std")))},
+            {},
+        )
+
+    def _fields_for(self, is_polar: bool) -> dict[str, Any]:
+        own = dict(self.sensor_fields)
+        if is_polar and "std" in own:
+            own["range_std"] = own.pop("std")
+        if not is_polar and own.keys() & {"bearing_std", "elevation_std"}:
+            raise InputError(
+                "the detections have no bearing; name its column with --column bearing=NAME"
+            )
+        return own
+
+    def settle(
+        self, detections: Detections, progress: Callable[[int, int], None] | None = None
+    ) -> tuple[Config, tuple[str, ...]]:
+        """The settings, and the names of those that were estimated."""
+        if (config := self.config) is not None:
+            return config, ()
+        from fatrack.tuning.estimate import ESTIMATED, estimate
+
+        is_polar = "bearing" in detections.columns and "x" not in detections.columns
+        config = estimate(detections, self.table, self._fields_for(is_polar), progress)
+        return config, tuple(name for name in ESTIMATED if name not in self.table)
+
+
+def settings_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Wanted:
     """A file's settings, if there is a file, overridden by the command's flags that are not
     None."""
     given = {name: value for name, value in flags.items() if value is not None}
@@ -60,35 +121,44 @@ def config_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Config
         table["motion"] = _motion(given["accel_std"])
     if "jerk_std" in given:
         table["motion"] = ConstantAcceleration(given["jerk_std"])
-    sensor = table.get("sensor", {})
-    check_type(sensor, "sensor", dict)
-    polar = {
+    if table.get("extent") == 0:
+        table["extent"] = None
+    own = {
         name.removesuffix("_deg"): math.radians(given[name])
         if name.endswith("_deg")
         else given[name]
-        for name in ("bearing_std_deg", "elevation_std_deg", "range_rate_std")
+        for name in _SENSOR_FLAGS
         if name in given
     }
-    position_std = given.get("position_std")
-    if sensor.get("model") == "Polar" or polar:
-        sensor = sensor if sensor.get("model") == "Polar" else {"model": "Polar"}
-        table["sensor"] = (
-            sensor | polar | ({} if position_std is None else {"range_std": position_std})
-        )
-        if not {"range_std", "bearing_std"} <= table["sensor"].keys():
-            raise InputError("a polar sensor needs --position-std and --bearing-std-deg")
-    elif position_std is not None:
-        table["sensor"] = {"std": check_positive(position_std, "--position-std")}
-    if not {"motion", "sensor"} <= table.keys():
-        raise InputError(
-            "give --position-std (the noise of a position, in m) and --accel-std (how hard "
-            "targets accelerate, in m/s²), or a --config file that sets sensor and motion"
-        )
-    return Config.from_dict(table)
+    if "position_std" in given:
+        own["std"] = check_positive(given["position_std"], "--position-std")
+    sensor = table.get("sensor", {})
+    check_type(sensor, "sensor", dict)
+    if own and names_sensors(sensor):
+        raise InputError(f"{path} names its sensors, so set their noise there, and not by flags")
+    if own:
+        model = sensor.get("model", "Cartesian")
+        is_polar = model == "Polar" or bool(own.keys() & {"bearing_std", "elevation_std"})
+        if model != ("Polar" if is_polar else "Cartesian") and (is_polar or "std" in own):
+            sensor = {}
+        sensor = sensor | {
+            "range_std" if is_polar and key == "std" else key: value for key, value in own.items()
+        }
+        table.pop("sensor", None)
+        if ({"range_std", "bearing_std"} if is_polar else {"std"}) <= sensor.keys():
+            table["sensor"], own = ({"model": "Polar"} if is_polar else {}) | sensor, {}
+    # Mistakes show before any file is read.
+    Config.from_dict(
+        {"motion": {"accel_std": 1}, "sensor": {"std": 1}}
+        | table
+        | ({} if table.get("wavelength") else {"wavelength": 1})
+    )
+    return Wanted(table, own)
 
 
 def position_std_in(path: Path) -> float:
-    sensor = Config.from_dict(read_toml(path)).sensor if path.is_file() else None
-    if not isinstance(sensor, Cartesian):
+    sensors = named(Config.from_dict(read_toml(path)).sensor).values() if path.is_file() else ()
+    noises = [float(np.max(each.std)) for each in sensors if isinstance(each, Cartesian)]
+    if not noises:
         raise InputError(f"give --position-std: {path} is missing, or has no Cartesian sensor")
-    return float(np.max(sensor.std))
+    return max(noises)

@@ -7,22 +7,19 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, RealArray
 from fatrack.errors import InputError
-from fatrack.io.detections import from_table
+from fatrack.io.detections import Rows, read_rows
 from fatrack.io.tables import text
 from fatrack.io.tables.dialect import HEAD_LINES, Dialect, find_dialect, is_row, split_cells
 from fatrack.io.tables.options import ReadOptions
 from fatrack.io.tables.table import Table, naming, text_table
-from fatrack.io.tables.times import read_times
+from fatrack.tracking.detections import Detections
 
 _LONGEST_LINE = 1_000_000
-# Time, positions, features, and the names of the positions' columns.
-Scan: TypeAlias = tuple[float, RealArray, ComplexArray, tuple[str, ...]]
 
 
 def _blocks(stream: io.BufferedIOBase, options: ReadOptions) -> Iterator[list[str]]:
@@ -63,10 +60,18 @@ def _with_dialect(
 
 
 class _Block(NamedTuple):
-    scans: list[Scan]
-    finished: int
-    """How many of its lines come before the last scan."""
+    rows: Rows | None
+    starts: list[int]
+    """Of each run of rows with one time and sensor."""
     table: Table
+
+    def scans(self, first_time: float | None) -> list[Detections]:
+        """A block knows nothing of the midnights or frames before it, but starts with a known scan."""
+        if (rows := self.rows) is None:
+            return []
+        if first_time is not None and first_time != rows.time[0]:
+            rows = rows._replace(time=rows.time + (first_time - rows.time[0]))
+        return [rows.detections(own) for own in map(slice, self.starts, [*self.starts[1:], None])]
 
 
 def _parse(
@@ -75,21 +80,15 @@ def _parse(
     body = memoryview("\n".join(lines).encode(errors="replace"))
     table = text_table(body, dialect, options, is_partial=True)
     if not len(table):
-        return _Block([], len(lines), table)
-    times = read_times(table)
-    is_early = np.diff(times, prepend=times[0]) < 0
-    table.refuse_any(next(iter(table.taken)), is_early, "a stream must be in order of time")
-    last_scan = int(table.frame.index[np.searchsorted(times, times[-1])]) - dialect.skipped - 1
-    detections = from_table(table, measured, sort=False)
-    time, starts, position, feature = detections._scans
-    scans = [
-        (stamp, position[rows], feature[rows], detections.columns)
-        for stamp, rows in zip(time.tolist(), map(slice, starts, starts[1:]), strict=True)
-    ]
-    return _Block(scans, last_scan, table)
+        return _Block(None, [], table)
+    rows = read_rows(table, measured)
+    is_new = np.diff(rows.time) != 0
+    if "sensor" in rows.values:
+        is_new |= rows.values["sensor"][1:] != rows.values["sensor"][:-1]
+    return _Block(rows, [0, *(np.flatnonzero(is_new) + 1).tolist()], table)
 
 
-def _sound_part(lines: list[str], parse: Callable[[list[str]], _Block]) -> list[Scan]:
+def _sound_part(lines: list[str], parse: Callable[[list[str]], _Block]) -> _Block:
     """The scans before the first bad line."""
 
     def fails(count: int) -> bool:
@@ -100,14 +99,7 @@ def _sound_part(lines: list[str], parse: Callable[[list[str]], _Block]) -> list[
         return False
 
     count = bisect.bisect_left(range(1, len(lines) + 1), True, key=fails)
-    return parse(lines[:count]).scans
-
-
-def _continuing(scans: list[Scan], newest: list[Scan]) -> list[Scan]:
-    """A block knows nothing of the midnights or frames before it, but starts with a known scan."""
-    if not scans or not newest or not (shift := newest[0][0] - scans[0][0]):
-        return scans
-    return [(time + shift, position, feature, names) for time, position, feature, names in scans]
+    return parse(lines[:count])
 
 
 def read_scans(
@@ -115,10 +107,10 @@ def read_scans(
     options: ReadOptions,
     measured: Sequence[str] | None,
     report: Callable[[str], object],
-) -> Iterator[Scan]:
+) -> Iterator[Detections]:
     """The newest scan may be unfinished, so its lines wait and are read again with the next."""
     waiting: list[str] = []
-    newest: list[Scan] = []
+    newest: list[Detections] = []
     done = 0
     decimal = None
     with naming("standard input"):
@@ -126,15 +118,21 @@ def read_scans(
             waiting += lines
             dialect = first._replace(skipped=first.skipped + done, decimal=decimal)
             parse = partial(_parse, dialect=dialect, options=options, measured=measured)
+            first_time = float(newest[0].scan_time[0]) if newest else None
             try:
-                scans, finished, table = parse(waiting)
+                block = parse(waiting)
             except InputError:
-                yield from _continuing(_sound_part(waiting, parse), newest)
+                yield from _sound_part(waiting, parse).scans(first_time)
                 raise
-            if scans and not newest:
-                report(table.report())
+            scans, table, finished = block.scans(first_time), block.table, len(waiting)
+            if scans:
+                finished = int(table.frame.index[block.starts[-1]]) - dialect.skipped - 1
+                if not newest:
+                    report(table.report())
+            if any(map(len, scans)):
+                options = replace(options, origin=scans[0].origin)
             decimal, options = table.decimal, replace(options, date_order=table.date_order)
-            done, waiting, scans = done + finished, waiting[finished:], _continuing(scans, newest)
+            done, waiting = done + finished, waiting[finished:]
             yield from scans[:-1]
             newest = scans[-1:]
         yield from newest

@@ -101,7 +101,9 @@ def _from_table(table: Table) -> Truth:
     order = np.lexsort((time, codes))
     order = order[~is_gap[order]]
     repeated = np.flatnonzero((np.diff(codes[order]) == 0) & (np.diff(time[order]) == 0))
-    if len(repeated):
+    if table.has("sensor"):  # two that scan at once each leave a state, and the last knows most
+        order = np.delete(order, repeated)
+    elif len(repeated):
         remedy = "" if owner else ". Name the targets' column with --column target=NAME"
         table.refuse(
             roles[0],

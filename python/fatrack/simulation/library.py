@@ -11,6 +11,7 @@ from fatrack._files import PathLike, as_path
 from fatrack._tables import build
 from fatrack.errors import InputError
 from fatrack.simulation.scene import Scene, Target
+from fatrack.tracking.models import Bearing, Polar, Sensor
 
 
 def _paper() -> Scene:
@@ -92,17 +93,41 @@ def _faint() -> Scene:
     )
 
 
+def _network() -> Scene:
+    """Three radars around the field, of which each sees a part, and a camera that looks north."""
+    sites = {"west": (2100, -700), "east": (3900, -600), "north": (3000, 1000)}
+    sensors: dict[str, Sensor] = {
+        name: Polar(3, math.radians(1), position=site, max_range=1500)
+        for name, site in sites.items()
+    }
+    sensors["camera"] = Bearing(
+        math.radians(0.3), position=(3000, -900), heading=1.57, field_of_view=1
+    )
+    return Scene(
+        _traffic(120, 12, 3),
+        _FIELD,
+        120,
+        1,
+        accel_std=(0.2, 2.5),
+        detection_probability=0.8,
+        clutter_density=3e-6,
+        sensors=sensors,
+        scans_every={"east": 2, "north": 3},
+    )
+
+
 BUILT_IN: dict[str, Callable[[], Scene]] = {
     "paper": _paper,
     "crowded": _crowded,
     "turns": _turns,
     "patchy": _patchy,
     "faint": _faint,
+    "network": _network,
 }
 
 
 def load_scene(source: PathLike) -> Scene:
-    """A built-in scene ("paper", "crowded", "turns", "patchy" or "faint"), or a TOML file's.
+    """A built-in scene ("paper", "crowded", "turns", "patchy", "faint", "network"), or a file's.
 
     A file may start from a built-in scene with `base = "paper"`.
     """

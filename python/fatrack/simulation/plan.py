@@ -30,6 +30,8 @@ _SCENE_FIELDS = {field.name for field in fields(Scene)} - {
     "recordings",
     "region",
     "clutter_patches",
+    "sensors",
+    "scans_every",
 }
 _CONFIG_FIELDS = {field.name for field in fields(Config)} - {"motion", "sensor", "method"}
 
@@ -115,6 +117,7 @@ class Plan:
     def describe(self) -> dict[str, Any]:
         """Everything that the numbers depend on, as JSON would hold it."""
         scene = vars(self.scene) | {
+            "sensors": self.scene.sensors and self.scene.config().to_dict()["sensor"],
             "targets": [vars(target) for target in self.scene.targets],
             "recordings": [
                 hashlib.sha256(np.asarray(one).tobytes()).hexdigest()

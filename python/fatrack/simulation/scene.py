@@ -1,7 +1,7 @@
 """What a simulated scene holds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,8 +19,16 @@ from fatrack._arrays import (
     check_type,
 )
 from fatrack.errors import InputError
-from fatrack.tracking.config import Config
-from fatrack.tracking.models import Cartesian, ConstantVelocity, Manoeuvring
+from fatrack.tracking.config import Config, with_models
+from fatrack.tracking.layout import make_layout
+from fatrack.tracking.models import (
+    Cartesian,
+    ConstantVelocity,
+    Manoeuvring,
+    Placed,
+    Sensor,
+    Sensors,
+)
 from fatrack.tracking.scans import MAX_DETECTIONS
 
 MAX_ROWS = 20_000_000
@@ -145,6 +153,8 @@ class Scene:
     known_start: bool = False
     initial_variance: float = 10.0
     clutter_patches: Sequence[Sequence[float]] | None = None
+    sensors: Mapping[str, Sensor] | None = None
+    scans_every: Mapping[str, int] | None = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         for name in ("scan_period", "position_std", "wavelength", "initial_variance"):
@@ -179,15 +189,35 @@ class Scene:
         )
         if self.clutter_patches is not None:
             self._check_patches(as_finite(self.clutter_patches, "clutter_patches"))
+        if self.sensors is not None or self.scans_every is not None:
+            self._check_sensors()
         self._check_targets()
         self._check_recordings()
-        a_scan = self.clutter_mean + len(self.targets)
+        a_scan = (self.clutter_mean + len(self.targets)) * len(self.sensors or "1")
         if a_scan > 0.9 * MAX_DETECTIONS or a_scan * self.scans > MAX_ROWS:
             raise InputError(
                 f"the scene has {a_scan:.3g} detections in each of {self.scans} scans; the limits "
                 f"are {0.9 * MAX_DETECTIONS:.0f} a scan and "
                 f"{MAX_ROWS} in all. Lower clutter_density"
             )
+
+    def _check_sensors(self) -> None:
+        check_type(self.sensors, "sensors", Mapping)
+        check_type(self.scans_every or {}, "scans_every", Mapping)
+        sensors = Config(self.motion, with_models({"sensor": self.sensors})["sensor"]).sensor
+        check_type(sensors, "sensors", Sensors)
+        assert isinstance(sensors, Sensors)
+        for name, model in sensors.items():
+            check_type(model, f"sensor {name!r}", Placed)
+        make_layout(self.motion, sensors, self.axes)
+        every = dict.fromkeys(sensors, 1)
+        for name, count in (self.scans_every or {}).items():
+            every[check_choice(name, "a name in scans_every", sensors)] = check_count(
+                count, "scans_every", 1, self.scans
+            )
+        if min(every.values()) > 1:
+            raise InputError("one sensor must scan every scan_period; lengthen that instead")
+        _freeze(self, sensors=sensors, scans_every=every)
 
     def _check_patches(self, patches: RealArray) -> None:
         if patches.ndim != 2 or patches.shape[1] != self.axes + 2 or (patches[:, -2:] < 0).any():
@@ -254,10 +284,12 @@ class Scene:
         """Settings that match the scene. Only the paper's methods are told the feature noise."""
         settings: dict[str, object] = {
             "motion": self.motion,
-            "sensor": Cartesian(self.position_std),
+            "sensor": self.sensors or Cartesian(self.position_std),
             "method": method,
             "detection_probability": self.detection_probability,
-            "clutter_density": None if self.clutter_patches else self.clutter_density,
+            "clutter_density": None
+            if self.clutter_patches or self.sensors
+            else self.clutter_density,
             "feature_std": self.feature_std if str(method).endswith("-nn-jpdaf") else None,
             "wavelength": self.wavelength,
         }

@@ -2,14 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, RealArray, check_count, check_type
+from fatrack._arrays import ComplexArray, IntArray, RealArray, check_count, check_type
 from fatrack.analysis.truth import Path, Truth
 from fatrack.simulation.library import load_scene
 from fatrack.simulation.scene import Scene, Target
-from fatrack.tracking.detections import Detections, InitialTracks
+from fatrack.simulation.sensing import measure
+from fatrack.tracking.detections import Detections, InitialTracks, concatenate
+from fatrack.tracking.layout import make_layout
+
+_COLUMNS = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -21,6 +26,8 @@ class Simulation:
     """None unless the scene has `known_start`."""
     first_guess: RealArray
     """Each target's first state, with an error of the scene's `initial_variance`."""
+    source: IntArray | None = None
+    """With several sensors: each detection's target, or -1."""
 
     def __repr__(self) -> str:
         return f"Simulation({self.scene}, {len(self.detections)} detections)"
@@ -30,15 +37,21 @@ def complex_noise(random: np.random.Generator, size: int, std: float = 1.0) -> C
     return random.normal(scale=std / np.sqrt(2), size=2 * size).view(complex)
 
 
-def _true_path(scene: Scene, index: int, target: Target, random: np.random.Generator) -> Path:
+def _true_path(
+    scene: Scene,
+    index: int,
+    target: Target,
+    random: np.random.Generator,
+    site: RealArray | float = 0,
+) -> Path:
     life = scene.life(target)
     time = np.arange(life.start, life.stop, dtype=np.float64) * scene.scan_period
     position, velocity = target.path(time)
     if scene.axes == 1:
         distance, outward = position[:, 0], np.ones_like(position)
     else:
-        distance = np.linalg.norm(position, axis=1)
-        outward = position / np.maximum(distance, 1e-300)[:, None]
+        distance = np.linalg.norm(position - site, axis=1)
+        outward = (position - site) / np.maximum(distance, 1e-300)[:, None]
     turn = 2 * np.pi * target.vibration_hz
     sway = target.vibration_amplitude * np.sin(turn * time)
     sway_rate = target.vibration_amplitude * turn * np.cos(turn * time)
@@ -72,18 +85,9 @@ def simulate(scene: Scene | str = "paper", seed: int | Sequence[int] = 0) -> Sim
     random, clutter = (np.random.default_rng([stream, *key]) for stream in (1, 2))
     scan_time = np.arange(scene.scans) * scene.scan_period
     axes = scene.axes
-
-    time = [np.repeat(scan_time, clutter.poisson(scene.even_clutter_mean, scene.scans))]
-    low, high = np.array(scene.region).T
-    position = [clutter.uniform(low, high, (len(time[0]), axes))]
-    for *centre, std, mean in scene.clutter_patches or ():
-        own = np.repeat(scan_time, clutter.poisson(mean, scene.scans))
-        time[0] = np.r_[time[0], own]
-        position[0] = np.r_[position[0], clutter.normal(centre, std, (len(own), axes))]
-    count = len(time[0])
-    amplitude = clutter.uniform(scene.clutter_amplitude[0], scene.clutter_amplitude[1], count)
-    feature = [amplitude * np.exp(2j * np.pi * clutter.random(count))]
-
+    if scene.sensors is not None:
+        return _by_sensors(scene, scan_time, random, clutter)
+    time, position, feature = ([part] for part in _clutter(scene, scan_time, clutter))
     paths, seen = [], []
     for index, target in enumerate(scene.targets):
         path = _true_path(scene, index, target, random)
@@ -111,8 +115,81 @@ def simulate(scene: Scene | str = "paper", seed: int | Sequence[int] = 0) -> Sim
         np.concatenate(feature)[order],
         scan_time=scan_time,
     )
-    first = np.array([path.mean[0] for path in paths]).reshape(-1, 2 * axes)
+    return _with_start(scene, detections, paths, random)
+
+
+def _with_start(
+    scene: Scene, detections: Detections, paths: list[Path], random: np.random.Generator
+) -> Simulation:
+    first = np.array([path.mean[0] for path in paths]).reshape(-1, 2 * scene.axes)
     first += random.normal(scale=np.sqrt(scene.initial_variance), size=first.shape)
-    covariance = scene.initial_variance * np.eye(2 * axes)
+    covariance = scene.initial_variance * np.eye(2 * scene.axes)
     initial = InitialTracks(0, first, covariance) if scene.known_start else None
-    return Simulation(scene, detections, Truth(paths, axes), initial, first)
+    return Simulation(scene, detections, Truth(paths, scene.axes), initial, first)
+
+
+def _clutter(
+    scene: Scene, scan_time: RealArray, random: np.random.Generator
+) -> tuple[Any, Any, Any]:
+    """Times, positions and features."""
+    time = np.repeat(scan_time, random.poisson(scene.even_clutter_mean, len(scan_time)))
+    low, high = np.array(scene.region).T
+    position = random.uniform(low, high, (len(time), scene.axes))
+    for *centre, std, mean in scene.clutter_patches or ():
+        own = np.repeat(scan_time, random.poisson(mean, len(scan_time)))
+        time, position = (
+            np.r_[time, own],
+            np.r_[position, random.normal(centre, std, (len(own), scene.axes))],
+        )
+    amplitude = random.uniform(scene.clutter_amplitude[0], scene.clutter_amplitude[1], len(time))
+    return time, position, amplitude * np.exp(2j * np.pi * random.random(len(time)))
+
+
+def _by_sensors(
+    scene: Scene, scan_time: RealArray, random: np.random.Generator, clutter: np.random.Generator
+) -> Simulation:
+    """Each sensor has its own clutter, and its own I/Q of each target."""
+    channels = make_layout(scene.motion, scene.config().sensor, scene.axes).channels
+    columns = tuple(name for name in _COLUMNS if any(name in own.columns for own in channels))
+    parts, sources = [], []
+    for channel in channels:
+        looks, site = (
+            scan_time[:: (scene.scans_every or {})[channel.name]],
+            channel.options["position"][0, : scene.axes],
+        )
+        time, position, feature = _clutter(scene, looks, clutter)
+        rows = [(time, np.hstack([position, 0 * position]), feature, np.full(len(time), -1))]
+        chance = channel.options["detection_probability"] or scene.detection_probability
+        for index, target in enumerate(scene.targets):
+            path = _true_path(scene, index, target, random, site)
+            seen = np.isin(path.time, looks) & (random.random(len(path.time)) < chance)
+            sample = np.asarray(path.feature) + complex_noise(random, len(seen), scene.feature_std)
+            rows.append(
+                (path.time[seen], path.mean[seen], sample[seen], np.full(seen.sum(), index))
+            )
+        time, state, feature, source = map(np.concatenate, zip(*rows, strict=True))
+        measured, is_covered = measure(channel, state, random)
+        order = np.lexsort((measured[:, 0], time))
+        order = order[is_covered[order]]
+        table = np.full((len(order), len(columns)), np.nan)
+        table[:, [columns.index(name) for name in channel.columns]] = measured[order]
+        empty = np.setdiff1d(looks, time[order])
+        parts.append(
+            Detections(
+                time[order],
+                table,
+                feature[order],
+                scan_time=empty,
+                columns=columns,
+                sensor=[channel.name] * len(order),
+                scan_sensor=[channel.name] * len(empty),
+            )
+        )
+        sources.append(source[order])
+    paths = [
+        replace(_true_path(scene, *pair, random), feature=None) for pair in enumerate(scene.targets)
+    ]
+    order = np.argsort(np.concatenate([part.time for part in parts]), kind="stable")
+    return replace(
+        _with_start(scene, concatenate(parts), paths, random), source=np.concatenate(sources)[order]
+    )

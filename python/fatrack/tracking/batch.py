@@ -37,14 +37,28 @@ def track(
         from fatrack.io.detections import from_dataframe
 
         detections = from_dataframe(detections, config)
+    estimated: tuple[str, ...] = ()
     if config is None:
-        from fatrack.tuning.estimate import estimate_config
+        from fatrack.tuning.estimate import ESTIMATED, estimate_config
 
-        config = estimate_config(detections)
+        config, estimated = estimate_config(detections), ESTIMATED
+    return track_and_check(detections, config, initial, estimated, progress)
+
+
+def track_and_check(
+    detections: Detections,
+    config: Config,
+    initial: InitialTracks | None,
+    estimated: tuple[str, ...],
+    progress: Callable[[int, int], None] | None = None,
+) -> Tracks:
     tracks = run_tracker(Tracker(config, initial), detections, progress)
+    origin = tracks._origin
+    origin.estimated = estimated
     if initial is None:
         from fatrack.tuning.diagnosis import diagnose
 
         for finding in diagnose(detections, tracks):
-            warnings.warn(finding, TrackingWarning, stacklevel=2)
+            origin.warnings = [*origin.warnings, finding]
+            warnings.warn(finding, TrackingWarning, stacklevel=3)
     return tracks

@@ -70,10 +70,8 @@ class Clock:
                 return
             some = self.held.part(0, self.judge_at)
             gap = np.median(np.diff(some.time)) if count > 1 else math.inf
-            if (
-                gap > 0.6 * (self.given_period or math.inf)
-                or (not self.may_pause
-                and not self.given_period)
+            if gap > 0.6 * (self.given_period or math.inf) or (
+                not self.may_pause and not self.given_period
             ):
                 self.timing = as_frames(some.time)
             else:
@@ -82,7 +80,7 @@ class Clock:
                 count < self.judge_at or self.judge_at >= _MOST_STAMPS_TO_JUDGE
             ):
                 self.timing = as_frames(some.time)
-            self.judge_at *= 2
+            self.judge_at += max(self.judge_at // 4, 1)
             if self.timing is not None and self.given_period:
                 self.timing = self.timing._replace(period=self.given_period, is_regular=True)
 

@@ -243,3 +243,43 @@ class InitialTracks:
 
     def __repr__(self) -> str:
         return f"InitialTracks({len(self)} at time {self.time:g})"
+
+
+def concatenate(parts: Sequence[Detections]) -> Detections:
+    """Tables with the same columns, as one in order of time."""
+    time = np.concatenate([part.time for part in parts])
+    order, own = np.argsort(time, kind="stable"), {}
+    names = (
+        "position",
+        "feature",
+        "label",
+        "sensor",
+        "sensor_position",
+        "sensor_heading",
+        "noise",
+        "range_rate",
+        "snr_db",
+    )
+    for name in names:
+        if given := [value for part in parts if (value := getattr(part, name)) is not None]:
+            blank = np.empty((1, *np.shape(given[0])[1:])) * np.nan
+            columns = [
+                np.repeat(blank, len(part), 0)
+                if getattr(part, name) is None
+                else getattr(part, name)
+                for part in parts
+            ]
+            own[name] = np.concatenate(
+                [np.asarray(column, object if name == "label" else None) for column in columns]
+            )[order]
+    listed = [part._listed[1] for part in parts]
+    return Detections(
+        time[order],
+        **own,  # type: ignore[arg-type]
+        scan_time=np.concatenate([part._listed[0] for part in parts]),
+        scan_sensor=[name for names in listed if names is not None for name in names]
+        if "sensor" in own
+        else None,
+        columns=parts[0].columns,
+        origin=parts[-1].origin,
+    )

@@ -71,6 +71,7 @@ class Run:
             self.first_close = min(_FIRST_FIT, config.window)
         self._fits: list[WindowFits] = []
         self._warnings: list[str] = []
+        self._said: list[str] = []
         self._has_news = False
         self.phase_filter = PhaseFilter() if config.use_phase else None
         self._refined: list[Tracks] = []
@@ -123,7 +124,8 @@ class Run:
     def warn(self) -> None:
         """Apart from `advance`, so that a warning turned into an error leaves the run whole."""
         while self._warnings:
-            warnings.warn(self._warnings.pop(0), TrackingWarning, stacklevel=3)
+            self._said.append(self._warnings.pop(0))
+            warnings.warn(self._said[-1], TrackingWarning, stacklevel=3)
 
     def _origin(self, fits: list[WindowFits]) -> Origin:
         return Origin(
@@ -133,6 +135,7 @@ class Run:
             self.engine.status()["rows"],
             self.progress.pace,
             self.progress.timing,
+            warnings=self._said,
         )
 
     def _next_close(self) -> int:

@@ -15,6 +15,7 @@ _BURST = 8
 _SAME_PLACE = 5  # in standard deviations of the noise
 _MOST_ROWS = 2048
 _LEAST_REVISITS = 8
+_LONG_WAIT = 256  # stamps
 KINDS = ("frames", "bursts", "rows", "rotating", "own")
 
 
@@ -55,26 +56,28 @@ def judge(scans: Scans, channel: Channel) -> Timing | None:
     is_long = _long_gaps(gaps)
     # Stamps that hold several rows, or none, were made for frames.
     rows_a_stamp = len(scans.position) / len(counts)
-    if rows_a_stamp >= 1.25 or not counts.all():
+    if rows_a_stamp >= 2 or not counts.all():
         turn = _turn(scans, channel) if counts.all() else None
         return turn or _in_bursts(scans.time, is_long, frames) or frames
 
     points = scans.position[:_MOST_ROWS, : channel.places] / channel.deviations[: channel.places]
-    if _is_one_target(points):
+    if len(points) > 2 and _is_one_target(points):
         return _in_bursts(scans.time, is_long, frames) or frames
     if turn := _turn(scans, channel):
         return turn
     stamp = np.repeat(np.arange(len(counts)), counts)[:_MOST_ROWS]
     first, again = _revisits(points, stamp)
     if len(first) < _LEAST_REVISITS:
-        return None
+        return (
+            frames if frames.is_regular and len(gaps) > _LONG_WAIT and not is_long.any() else None
+        )
     stamps_apart = np.median(stamp[again] - stamp[first])
     if is_long.sum() >= 3 and 2 * is_long.mean() <= 1.1:
         burst = np.r_[0, np.cumsum(is_long)]
         if np.mean(burst[stamp[again]] > burst[stamp[first]]) > 0.5:
             return Timing("rows", as_frames(scans.time[1:][is_long]).period)
         return _in_bursts(scans.time, is_long, frames) or frames
-    if (frames.is_regular and not is_long.any()) or stamps_apart < 2:
+    if stamps_apart < (5 if frames.is_regular else 2):
         return frames
     waits = scans.time[stamp[again]] - scans.time[stamp[first]]
     if np.ptp(scans.time[stamp]) < 6 * np.median(waits) or len(first) < 4 * stamps_apart:

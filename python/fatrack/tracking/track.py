@@ -1,6 +1,7 @@
 """One target's estimates."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 
@@ -33,6 +34,9 @@ class Origin:
     timing: str = ""
     place: tuple[float, ...] | None = None
     """The latitude, longitude and altitude of the frame's origin."""
+    estimated: tuple[str, ...] = ()
+    """The fields of the settings that came from the data."""
+    warnings: Sequence[str] = ()
     tracks: list["Track"] = field(default_factory=list)
 
     @cached_property

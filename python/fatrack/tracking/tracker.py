@@ -1,5 +1,6 @@
 """The streaming tracker."""
 
+import math
 import os
 import threading
 import warnings
@@ -187,6 +188,11 @@ class Tracker:
             if self._broken:
                 raise InputError("this tracker was interrupted in mid-scan; start or load another")
             yield
+
+    def _final_until(self) -> float:
+        """The time before which nothing will change."""
+        run = self._state.run
+        return -math.inf if run is None else run.engine.status()["open_from"]
 
     def _nothing(self) -> Tracks:
         state = self._state

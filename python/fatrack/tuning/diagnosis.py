@@ -1,2 +1,189 @@
-def diagnose(d, t):
-    return []
+"""Why a result looks wrong, and what to set."""
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from fatrack.errors import TrackingWarning
+from fatrack.tracking.config import METHODS, Config
+from fatrack.tracking.detections import Detections
+from fatrack.tracking.grouping import columns_for
+from fatrack.tracking.layout import Channel
+from fatrack.tracking.models import Cartesian, Polar
+from fatrack.tracking.recording import run
+from fatrack.tracking.tracks import Tracks
+from fatrack.tuning.paths import paths_of
+from fatrack.tuning.range_rate import rates_of
+from fatrack.tuning.sample import neighbour_distances, rows_of, sample
+from fatrack.tuning.search import MOST_RUNS, Search
+
+_LEAST_ROWS = 50
+_MANY_TRACKS = 8
+# Innovations this many times too large or too small, as a standard deviation.
+_TOO_LARGE, _TOO_SMALL = 1.5, 10
+_LEAVE_OUT = "or leave the noise and the accelerations out, to have them estimated"
+
+
+def diagnose(detections: Detections, tracks: Tracks) -> list[str]:
+    """The checks that run the tracker again do so on a bounded sample, and only on a symptom."""
+    layout, config = tracks._origin.layout, tracks.config
+    if len(detections) < _LEAST_ROWS or not layout.motion["order"]:
+        return []
+    findings = list(_empty_slots(detections))
+    if "sensor" in tracks._origin.estimated:  # the search has tried the other remedies
+        return findings
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", TrackingWarning)
+        for channel in layout.channels:
+            if isinstance(channel.model, Cartesian | Polar) and channel.model.has_rate:
+                findings += _range_rate(
+                    _own_rows(detections, channel), config, channel.model, channel.name
+                )
+        if (
+            not findings
+            and len(layout.channels) == 1
+            and isinstance(layout.channels[0].model, Cartesian | Polar)
+        ):
+            findings += _fit(_own_rows(detections, layout.channels[0]), tracks, layout.channels[0])
+    if not findings and not tracks and not (config.clutter_density and config.clutter_density > 0):
+        findings.append(
+            "no track has started. If there are targets, position_std (the sensor's noise) or accel_std may be too "
+            f"small for them: raise them, {_LEAVE_OUT}"
+        )
+    return findings
+
+
+def _own_rows(detections: Detections, channel: Channel) -> Detections:
+    if detections.sensor is None and len(detections.columns) == len(channel.columns):
+        if detections.columns == channel.columns:
+            return detections
+        own = Detections(
+            detections.time,
+            detections.position,
+            scan_time=detections.scan_time,
+            columns=channel.columns,
+        )
+        own.sensor_position, own.sensor_heading = (
+            detections.sensor_position,
+            detections.sensor_heading,
+        )
+        return own
+    rows = np.arange(len(detections))
+    if channel.name and detections.sensor is not None:
+        rows = np.flatnonzero(detections.sensor == channel.name)
+    return rows_of(
+        detections,
+        rows,
+        columns_for(detections, channel.model, rows, channel.places)
+        if len(rows)
+        else detections.columns[:1],
+    )
+
+
+def _empty_slots(detections: Detections) -> Iterator[str]:
+    position = detections._scans.position
+    if position.shape[1] > 1 and len(rows := np.flatnonzero(position[:, 0] == 0)) > 10:
+        zeros = rows[position[rows, 1] == 0]
+        if len(np.unique(detections.time[zeros])) > max(len(detections.scan_time) / 10, 10) and len(
+            zeros
+        ) < len(position):
+            yield (
+                f"{len(zeros)} rows are at exactly 0, 0. A sensor may fill its empty slots so, and "
+                "they then make a track there. Remove those rows"
+            )
+
+
+def _range_rate(
+    found: Detections, config: Config, sensor: Cartesian | Polar, name: str
+) -> Iterator[str]:
+    if len(found) < _LEAST_ROWS:
+        return
+    found = sample(found)
+    found = rows_of(found, np.arange(len(found)), found.columns[:-1], found.scan_time)
+    plain = replace(sensor, range_rate_std=None, range_rate_sign=1, max_range_rate=None)
+    tracks = run(found, replace(config, sensor=plain, method="jpda", use_phase=False))
+    if found.range_rate is None or (rates := rates_of(tracks, found.range_rate)) is None:
+        return
+    as_set, best = rates.fit(sensor.range_rate_sign, sensor.max_range_rate), rates.best()
+    if as_set.std < 3 * max(best.std, rates.doubt, sensor.range_rate_std or 0):
+        return
+    changes = [f"range_rate_sign = {best.sign}"] if best.sign != sensor.range_rate_sign else []
+    if best.fold is not None:
+        changes.append(f"max_range_rate to the sensor's own limit, about {best.fold:.3g}")
+    elif sensor.max_range_rate is not None:
+        changes.append("no max_range_rate")
+    yield (
+        f"the range rates{f' of sensor {name!r}' if name else ''} are {as_set.std:.3g} m/s from how the "
+        f"positions move. Set {' and '.join(changes)}"
+    )
+
+
+def _fit(found: Detections, tracks: Tracks, channel: Channel) -> Iterator[str]:
+    config = tracks.config
+    hits = np.array([track.hits for track in tracks])
+    is_broken = (
+        len(hits) >= _MANY_TRACKS
+        and np.median(hits) < len(found.scan_time) / 10
+        and hits.sum() < 0.7 * len(found)
+    )
+    if config.extent is None and (
+        extent := _cloud_extent(found, config, channel, is_broken or not tracks)
+    ):
+        yield (
+            f"each target seems to give many returns, spread by about {extent:.2g} m, and point settings "
+            f"make {len(tracks)} track(s) of them. Set extent={extent:.2g} (--extent)"
+        )
+        return
+    if (
+        config.extent is None
+        and found.noise is None
+        and found.sensor_position is None
+        and (ratio := _innovations(found, tracks, channel))
+    ):
+        yield (
+            f"the detections scatter {ratio:.2g} times as far about the tracks as the settings allow for. "
+            f"{'Raise' if ratio > 1 else 'Lower'} position_std (the sensor's noise) or accel_std, {_LEAVE_OUT}"
+        )
+    elif is_broken and np.median(hits) < 20:
+        yield (
+            f"the {len(tracks)} tracks are short, with a median of {np.median(hits):.0f} detections. If targets last longer, raise "
+            f"accel_std or position_std, {_LEAVE_OUT}. If these are false echoes, raise confirm_score"
+        )
+
+
+def _innovations(found: Detections, tracks: Tracks, channel: Channel) -> float | None:
+    """Their size over the expected one, if that is far from 1."""
+    paths = paths_of(tracks, found)
+    if (
+        paths is None
+        or len(paths.time) < _LEAST_ROWS
+        or not isinstance(channel.model, Cartesian | Polar)
+        or channel.model.range_rate_sign < 0
+    ):
+        return None
+    size = len(channel.columns)
+    usual = size * (1 - 2 / (9 * size)) ** 3  # the median of chi-squared, by Wilson and Hilferty
+    ratio = float(np.median(paths.score(tracks.config.motion, channel.model)[1]) / usual) ** 0.5
+    # Simulated detections may have no noise at all.
+    return ratio if ratio > _TOO_LARGE or 1e-3 < ratio < 1 / _TOO_SMALL else None
+
+
+def _cloud_extent(
+    found: Detections, config: Config, channel: Channel, has_symptom: bool
+) -> float | None:
+    if len(found) < 3 * len(found.scan_time) or METHODS[config.method].association != "joint":
+        return None
+    found = sample(found)
+    if not has_symptom:
+        # In a cloud, a scan's own points are as near as the next scan's, and both are within reach.
+        within, later = neighbour_distances(found)
+        if (
+            not len(within)
+            or not len(later)
+            or np.median(within) > min(1.5 * np.median(later), 6 * channel.range_std)
+        ):
+            return None
+    given = {"motion": config.motion, "sensor": channel.model, "scan_period": config.scan_period}
+    return Search(found, given, {}, lambda: None, runs=MOST_RUNS - 7).best().guess.extent

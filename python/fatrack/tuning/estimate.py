@@ -1,0 +1,187 @@
+"""Settings from the data alone."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import fields, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fatrack._arrays import check_choice
+from fatrack.errors import InputError, TrackingWarning
+from fatrack.tracking.config import Config, with_models
+from fatrack.tracking.detections import Detections
+from fatrack.tracking.grouping import columns_for
+from fatrack.tracking.models import (
+    Bearing,
+    Cartesian,
+    LinearMotion,
+    LinearSensor,
+    Polar,
+    Range,
+    Sensor,
+)
+from fatrack.tuning.range_rate import rates_of
+from fatrack.tuning.sample import rows_of, sample
+from fatrack.tuning.search import MOST_RUNS, Search, Trial, rounded
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+ESTIMATED = ("motion", "sensor", "extent")
+_LEAST_SCANS = 8
+FLAGS = (
+    "give --position-std (the noise of a position, in m) and --accel-std (how hard targets "
+    "accelerate, in m/s²), or a sensor and a motion in the settings"
+)
+_RATE_FIELDS = ("range_rate_std", "range_rate_sign", "max_range_rate")
+
+
+def estimate_config(
+    detections: "Detections | pd.DataFrame",
+    *,
+    progress: Callable[[int, int], None] | None = None,
+    **given: Any,
+) -> Config:
+    """The settings under which the tracker finds a sample of the detections likeliest.
+
+    It chooses the sensor model, its noise, the accelerations, and whether targets have an `extent`.
+    Each keyword fixes that field of `Config`; `extent=None` fixes point targets. `progress` gets
+    the tracker's runs so far, and the most there can be. It warns if the sample holds no target.
+
+        config = fatrack.estimate_config(detections, wavelength=0.005)
+    """
+    if not isinstance(detections, Detections):
+        from fatrack.io.detections import from_dataframe
+
+        detections = from_dataframe(detections, None)
+    return estimate(detections, given, {}, progress)
+
+
+def estimate(
+    detections: Detections,
+    given: Mapping[str, Any],
+    given_sensor: Mapping[str, Any],
+    progress: Callable[[int, int], None] | None = None,
+) -> Config:
+    """`given_sensor` holds some of the one sensor's fields."""
+    for name in given:
+        check_choice(name, "a keyword", [each.name for each in fields(Config)])
+    given = with_models(given)
+    if isinstance(given.get("motion"), LinearMotion) or isinstance(
+        given.get("sensor"), LinearSensor
+    ):
+        raise InputError("with a linear model, give both the motion and the sensor")
+    parts = _by_sensor(detections, given.get("sensor"))
+    done = 0
+
+    def tick() -> None:
+        nonlocal done
+        done += 1
+        if progress is not None:
+            progress(done, (MOST_RUNS + 2) * len(parts))
+
+    results = {}
+    for name, (found, sensor) in parts.items():
+        own = {key: value for key, value in given.items() if key != "sensor"}
+        results[name] = _for_one_sensor(
+            found, own | ({"sensor": sensor} if sensor else {}), given_sensor, tick
+        )
+    config, trial = max(results.values(), key=lambda result: sum(t.hits for t in result[1].tracks))
+    if not trial.tracks:
+        warnings.warn(
+            f"no target stands out from the clutter, so the settings are only a guess. If there are targets, {FLAGS}",
+            TrackingWarning,
+            stacklevel=3,
+        )
+    sensors = (
+        config.sensor
+        if None in results
+        else {name: own.sensor for name, (own, _) in results.items()}
+    )
+    return replace(config, sensor=given.get("sensor", sensors))
+
+
+def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections, Sensor | None]]:
+    """Each sensor that can track by itself: its rows, and its model if that is given."""
+    if detections.sensor is None or (given is not None and not isinstance(given, Mapping)):
+        names: list[Any] = [None]
+    else:
+        names = np.unique(detections.sensor).tolist()
+    parts, values = {}, detections._column_values()
+    listed, listed_names = detections._listed
+    for name in names:
+        rows = (
+            np.flatnonzero(detections.sensor == name)
+            if name is not None
+            else np.arange(len(detections))
+        )
+        model = (
+            given.get(name, next(iter(given.values())) if name is None else None)
+            if isinstance(given, Mapping)
+            else given
+        )
+        if isinstance(model, Range | Bearing) or (model is None and given is not None):
+            continue
+        filled = [key for key in detections.columns if np.isfinite(values[key][rows]).all()]
+        columns = [key for key in filled if key in ("x", "y", "z")] or filled
+        if model is not None and (detections._is_named or isinstance(model, Cartesian)):
+            columns = list(columns_for(detections, model, rows))
+        is_placed = model is not None or len(names) == 1 or detections.sensor_position is not None
+        if (
+            len(names) > 1
+            and "x" not in columns
+            and not ("range" in columns and "bearing" in columns and is_placed)
+        ):
+            raise InputError(
+                f"the data do not tell where sensor {name!r} is; describe it as [sensor.{name}] in a --config file"
+            )
+        if not set(columns) <= values.keys() or not {"x", "range"} & set(columns):
+            raise InputError(
+                f"the columns {', '.join(detections.columns)} do not show the sensor; {FLAGS}"
+            )
+        own = listed if name is None or listed_names is None else listed[listed_names == name]
+        parts[name] = rows_of(detections, rows, tuple(columns), own), model
+    if (
+        not parts
+        or max(np.count_nonzero(found._scans.counts) for found, _ in parts.values()) < _LEAST_SCANS
+    ):
+        raise InputError(
+            f"the data cannot settle the settings, which takes {_LEAST_SCANS} scans with whole positions; {FLAGS}"
+        )
+    return parts
+
+
+def _for_one_sensor(
+    found: Detections,
+    given: Mapping[str, Any],
+    given_sensor: Mapping[str, Any],
+    tick: Callable[[], None],
+) -> tuple[Config, Trial]:
+    # Positions come first, since a range rate may have the wrong sign, or fold.
+    places = tuple(name for name in found.columns if name != "range_rate" or "sensor" in given)
+    found = rows_of(found, np.arange(len(found)), places, found.scan_time)
+    placing = {key: value for key, value in given_sensor.items() if key not in _RATE_FIELDS}
+    search = Search(sample(found), given, placing, tick)
+    trial = search.best()
+    if not trial.tracks and len(search.found) < len(found) / 2:  # the scene may begin empty
+        search = replace(search, found=sample(found, 0.5))
+        trial = search.best()
+    config = search.config(trial.guess)
+    if "sensor" not in given and isinstance(config.sensor, Cartesian | Polar):
+        rate = _rate_fields(search.found, trial) | dict(given_sensor)
+        config = replace(config, sensor=replace(config.sensor, **rate))
+    return config, trial
+
+
+def _rate_fields(found: Detections, trial: Trial) -> dict[str, Any]:
+    """None of them, unless the column follows the tracks' own range rates."""
+    rates = None if found.range_rate is None else rates_of(trial.tracks, found.range_rate)
+    if rates is None or found.range_rate is None or not np.isfinite(found.range_rate).all():
+        return {}
+    fit = rates.best()
+    if not 0 < fit.std < rates.fit(0, None).std / 2:
+        return {}
+    return dict(
+        zip(_RATE_FIELDS, (rounded(fit.std), fit.sign, fit.fold and rounded(fit.fold)), strict=True)
+    )

@@ -1,0 +1,58 @@
+"""The detections that tracks took, and how well a model foretells each from those before it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fatrack._arrays import IntArray, RealArray
+from fatrack._native import core
+from fatrack.tracking.detections import Detections
+from fatrack.tracking.layout import make_layout
+from fatrack.tracking.models import Motion, Sensor
+from fatrack.tracking.tracks import Tracks
+
+_LEAST_HITS = 5
+_MOST_HITS = 2500
+
+
+class Paths(NamedTuple):
+    starts: IntArray
+    time: RealArray
+    position: RealArray
+    period: float
+    speed: float
+    axes: int
+
+    def score(self, motion: Motion, sensor: Sensor) -> tuple[RealArray, RealArray]:
+        """Log densities and squared Mahalanobis distances, from each path's third detection on."""
+        layout = make_layout(motion, sensor, self.axes)
+        # A missed scan lengthens a step, which must not change what an acceleration means.
+        options = layout.motion | {"is_continuous": True}
+        density, distance = core.score_paths(options, layout.sensor, *self[:5])
+        is_settled = np.isfinite(density) & np.isfinite(np.roll(density, 1))
+        return density[is_settled], distance[is_settled]
+
+
+def paths_of(tracks: Tracks, detections: Detections) -> Paths | None:
+    """Of a target with an extent, the mean of its returns in each scan."""
+    time, position, parts = detections.time, detections._scans.position, []
+    chosen = [track for track in tracks if track.hits >= _LEAST_HITS]
+    most = max(_MOST_HITS // max(len(chosen), 1), 40)
+    for track in chosen[:: len(chosen) * most // (2 * _MOST_HITS) + 1]:
+        rows = (
+            track.detection[track.detection >= 0]
+            if track._members is None
+            else np.sort(track._members)
+        )
+        stamps, firsts, counts = np.unique(time[rows], return_index=True, return_counts=True)
+        parts.append(
+            (stamps[:most], (np.add.reduceat(position[rows], firsts) / counts[:, None])[:most])
+        )
+    if not parts:
+        return None
+    axes = tracks._origin.layout.axes
+    period = float(np.median(np.concatenate([np.diff(track.time) for track in chosen])))
+    speed = max(float(np.abs(track.mean[1:, axes : 2 * axes]).max()) for track in chosen)
+    starts = np.cumsum([0, *(len(stamps) for stamps, _ in parts)])
+    times, positions = map(np.concatenate, zip(*parts, strict=True))
+    return Paths(starts, times, positions, period, speed, axes)

@@ -1,0 +1,71 @@
+"""Sets a range rate column against the motion that positions alone show."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fatrack._arrays import RealArray
+from fatrack.tracking.refine import line_of_sight
+from fatrack.tracking.tracks import Tracks
+
+_LEAST_RATES = 20
+
+
+class RateFit(NamedTuple):
+    sign: int
+    fold: float | None
+    """The `max_range_rate`."""
+    std: float
+    """Of what is left."""
+
+
+def _scatter(values: RealArray) -> float:
+    return 1.48 * float(np.median(np.abs(values)))
+
+
+class Rates(NamedTuple):
+    measured: RealArray
+    tracked: RealArray
+    doubt: float
+    """The standard deviation of the tracked ones."""
+
+    def fit(self, sign: int, fold: float | None) -> RateFit:
+        left = sign * self.measured - self.tracked
+        if fold is not None:
+            left = (left + fold) % (2 * fold) - fold
+        return RateFit(sign, fold, _scatter(left))
+
+    def best(self) -> RateFit:
+        """A fold must lie beyond every measured rate, and explain clearly more than none does."""
+        plain = min((self.fit(sign, None) for sign in (1, -1)), key=lambda fit: fit.std)
+        largest, folded = float(np.abs(self.measured).max()), []
+        for sign in (1, -1):
+            apart = np.abs(sign * self.measured - self.tracked)
+            if len(far := apart[apart > 1.5 * largest]) > len(apart) / 10:
+                folds = np.median(far) / 2 / np.arange(1, 9)
+                folded += [self.fit(sign, float(fold)) for fold in folds if fold > 0.98 * largest][
+                    :4
+                ]
+        return min([plain, *folded], key=lambda fit: fit.std * (1 if fit.fold is None else 3))
+
+
+def rates_of(tracks: Tracks, measured: RealArray) -> Rates | None:
+    """None if the tracks took too few detections to tell."""
+    parts = []
+    for track in tracks:
+        axes, taken = track.position.shape[1], track.detection >= 0
+        mean, covariance = track._smoothed
+        _, outward = line_of_sight(track._origin.offset(mean, track._site))
+        if axes == 1:
+            outward = np.sign(track._origin.offset(mean, track._site))
+        own = np.gradient(track._site[:, :axes], track.time, axis=0) if len(track) > 1 else 0
+        rate = np.sum(outward * (mean[:, axes : 2 * axes] - own), axis=1)
+        variance = np.einsum(
+            "ki,kij,kj->k", outward, covariance[:, axes : 2 * axes, axes : 2 * axes], outward
+        )
+        parts.append(np.column_stack([measured[track.detection], rate, variance])[taken])
+    table = np.concatenate([np.empty((0, 3)), *parts])
+    table = table[np.isfinite(table).all(axis=1)]
+    if len(table) < _LEAST_RATES:
+        return None
+    return Rates(table[:, 0], table[:, 1], float(np.median(table[:, 2])) ** 0.5)

@@ -1,0 +1,259 @@
+"""Searches one sensor's sample for the settings under which it is likeliest.
+
+The tracker associates, the noise and the accelerations are fitted to the detections that it took,
+and it runs again. Its own likelihood chooses among the starting points, and points or clouds.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fatrack._arrays import RealArray
+from fatrack.errors import TrackingWarning
+from fatrack.tracking.clock import Clock
+from fatrack.tracking.config import Config
+from fatrack.tracking.detections import Detections
+from fatrack.tracking.grouping import group_scans
+from fatrack.tracking.layout import known_axes, make_layout
+from fatrack.tracking.models import Cartesian, Manoeuvring, Polar, Sensor
+from fatrack.tracking.recording import run_scored
+from fatrack.tracking.timetable import WARM_UP
+from fatrack.tracking.tracks import Tracks
+from fatrack.tuning.paths import Paths, paths_of
+from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution
+
+MOST_RUNS = 28
+# To begin with, a turn moves a target by its noise in one scan, and a straight leg by far less.
+_FIRST_ACCELS = np.array([0.03, 0.5])
+_GENTLEST = 0.1  # of those
+_OUTLIERS = 1e-3  # a wrong detection's density, over a usual one's
+_NOISE_OF_EXTENT = 0.25
+_SIMPLER = 0.5  # nats
+_WHOLER = 1.2
+_SETTLED = 0.12  # the change in a logarithm at which fitting stops
+
+
+def rounded(value: float) -> float:
+    """To the digits that an estimate is worth."""
+    return float(f"{value:.3g}")
+
+
+class Guess(NamedTuple):
+    std: RealArray
+    """Of each column."""
+    accel: RealArray
+    extent: float | None = None
+
+
+class Trial(NamedTuple):
+    guess: Guess
+    tracks: Tracks
+    likelihood: float
+
+    @property
+    def rank(self) -> tuple[bool, float]:
+        """Many point targets, side by side for good, explain a cloud as well as one body does. The
+        simpler account gets a head start for each return beyond two in a scan."""
+        spare = sum(len(t._members) - 2 * t.hits for t in self.tracks if t._members is not None)
+        return bool(self.tracks), self.likelihood + _SIMPLER * max(spare, 0)
+
+    @property
+    def wholeness(self) -> float:
+        """The length of the track that an average detection is on."""
+        hits = np.array([track.hits for track in self.tracks])
+        return float(hits @ hits / max(hits.sum(), 1))
+
+
+@dataclass
+class Search:
+    found: Detections
+    given: Mapping[str, Any]
+    """The fields of `Config` that the user set."""
+    given_sensor: Mapping[str, Any]
+    """The same for the sensor, if it is not given whole."""
+    tick: Callable[[], None]
+    runs: int = 0
+
+    def sensor(self, std: RealArray, shown: Callable[[float], float] = rounded) -> Sensor:
+        if "sensor" in self.given:
+            return self.given["sensor"]  # type: ignore[no-any-return]
+        own = {
+            f"{name}_std": shown(value) for name, value in zip(self.found.columns, std, strict=True)
+        }
+        if "bearing_std" in own:
+            return Polar(**own | dict(self.given_sensor))
+        rate = {"range_rate_std": own["range_rate_std"]} if "range_rate_std" in own else {}
+        return Cartesian(**{"std": shown(std[0]), **rate} | dict(self.given_sensor))
+
+    def config(self, guess: Guess) -> Config:
+        own = {
+            "motion": Manoeuvring(list(map(rounded, guess.accel))),
+            "sensor": self.sensor(guess.std),
+            "extent": guess.extent and rounded(guess.extent),
+        }
+        return Config(**own | dict(self.given))
+
+    def run(self, guess: Guess) -> Trial:
+        self.runs += 1
+        self.tick()
+        # The samples would only slow the search, and the paper's methods have no likelihood.
+        config = replace(self.config(guess), method="jpda", use_phase=False)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", TrackingWarning)
+            return Trial(guess, *run_scored(self.found, config))
+
+    def first_guess(self, metres: float, period: float, *, is_cloud: bool = False) -> Guess:
+        scale = metres_per_unit(self.found)
+        noise = metres * (_NOISE_OF_EXTENT if is_cloud else 1)
+        std = np.where(scale > 0, noise / (scale + (scale == 0)), noise / period)
+        accel = _FIRST_ACCELS * noise / period**2
+        return Guess(np.maximum(std, resolution(self.found)), accel, metres if is_cloud else None)
+
+    def refitted(self, trial: Trial) -> Guess | None:
+        if (paths := paths_of(trial.tracks, self.found)) is None:
+            return None
+        if trial.guess.extent is None:
+            return self._fit(paths, trial.guess)
+        # The centroids' noise is not the returns', so only the accelerations are taken.
+        free = replace(
+            self,
+            given={key: value for key, value in self.given.items() if key != "sensor"},
+            given_sensor={},
+        )
+        accel = free._fit(paths, trial.guess._replace(std=2 * trial.guess.std)).accel
+        extents = np.concatenate(
+            [np.diagonal(t.extent, axis1=1, axis2=2) for t in trial.tracks if t.extent is not None]
+        )
+        extent = self.given.get("extent") or float(np.sqrt(np.median(extents.mean(axis=1))))
+        return self.first_guess(extent, paths.period, is_cloud=True)._replace(accel=accel)
+
+    def _fit(self, paths: Paths, start: Guess, *, keeps_noise: bool = False) -> Guess:
+        from scipy.optimize import minimize
+
+        # x, y and z share one noise.
+        names = ["x" if name in ("y", "z") else name for name in self.found.columns]
+        _, firsts, group = np.unique(names, return_index=True, return_inverse=True)
+        least = np.maximum(resolution(self.found), start.std / 30)[firsts]
+        first = np.log(np.r_[start.std[firsts], start.accel])
+        bounds = [
+            *zip(np.log(least), first[:-2] + 3, strict=True),
+            *((own - 5, own + 5) for own in first[-2:]),
+        ]
+
+        if keeps_noise:
+            bounds[:-2] = [(own, own) for own in first[:-2]]
+
+        def guess_at(logs: RealArray) -> Guess:
+            return start._replace(std=np.exp(logs[:-2])[group], accel=np.sort(np.exp(logs[-2:])))
+
+        def densities(logs: RealArray) -> RealArray:
+            guess = guess_at(logs)
+            motion = self.given.get("motion") or Manoeuvring(guess.accel.tolist())
+            return paths.score(motion, self.sensor(guess.std, float))[0]
+
+        floor = np.median(densities(first)) + np.log(_OUTLIERS)
+        best = minimize(
+            lambda logs: -np.mean(np.logaddexp(densities(logs), floor)),
+            first,
+            method="L-BFGS-B",
+            bounds=bounds,
+            options={"eps": 1e-4, "ftol": 1e-5, "maxfun": 120},
+        )
+        fitted = guess_at(best.x)
+        # A sample may hold no turn, though the rest of the recording does.
+        gentlest = (
+            _FIRST_ACCELS
+            * _GENTLEST
+            * (fitted.std * metres_per_unit(self.found)).max()
+            / paths.period**2
+        )
+        return fitted._replace(accel=np.maximum(fitted.accel, gentlest))
+
+    def improve(self, trial: Trial, rounds: int) -> Trial:
+        for _ in range(min(rounds, MOST_RUNS - self.runs)):
+            if (guess := self.refitted(trial)) is None:
+                break
+            before, after = (
+                np.log(np.r_[own.std, own.accel[-1] ** 0.5]) for own in (trial.guess, guess)
+            )
+            later = self.run(guess)
+            if not later.tracks or (guess.extent and later.rank < trial.rank):
+                break
+            trial = later
+            if np.abs(after - before).max() < _SETTLED:
+                break
+        return trial
+
+    def _best_of(self, guesses: list[Guess]) -> Trial:
+        trials = [
+            self.improve(self.run(guess), 1)
+            for guess in guesses[: max((MOST_RUNS - self.runs) // 2, 1)]
+        ]
+        return max(trials, key=lambda trial: trial.rank)
+
+    def widened(self, trial: Trial) -> Trial:
+        """A real echo wanders over its target, smoothly but for jumps. The likeliest noise is that
+        of the smooth part, and breaks the track at each jump. So the noise or the extent grows, for
+        as long as that joins tracks and loses no detections."""
+        guess, misses = trial.guess, 0
+        is_fixed = (
+            self.given.get("extent")
+            if guess.extent
+            else "sensor" in self.given or self.given_sensor
+        )
+        while not is_fixed and len(trial.tracks) > 1 and misses < 2 and self.runs < MOST_RUNS:
+            factor = 1.5 if guess.extent else 3
+            guess = Guess(factor * guess.std, guess.accel, guess.extent and factor * guess.extent)
+            if not guess.extent and (paths := paths_of(trial.tracks, self.found)):
+                guess = self._fit(paths, guess, keeps_noise=True)
+            wider = self.run(guess)
+            taken = [np.count_nonzero(own.tracks.assignment >= 0) for own in (trial, wider)]
+            most = [max((track.hits for track in own.tracks), default=0) for own in (trial, wider)]
+            is_joined = (
+                wider.wholeness > _WHOLER * trial.wholeness
+                and most[1] > most[0]
+                and taken[1] >= 0.98 * taken[0]
+            )
+            trial, misses = (wider, 0) if is_joined else (trial, misses + 1)
+        return trial
+
+    def best(self) -> Trial:
+        within, later = neighbour_distances(self.found)
+        step = float(np.quantile(later, 0.15)) if len(later) else 1.0
+        period = self.period(step)
+        trials = []
+        if not self.given.get("extent"):
+            scales = (1,) if {"motion", "sensor"} <= self.given.keys() else (1, 1 / 4, 3)
+            trials.append(
+                self._best_of([self.first_guess(step * scale, period) for scale in scales])
+            )
+        is_many = len(within) and len(self.found) >= 2 * np.count_nonzero(self.found._scans.counts)
+        if self.given.get("extent") or (
+            "extent" not in self.given and is_many and self.allows_clouds
+        ):
+            gap = float(np.median(within[within <= np.median(within)])) if len(within) else 1.0
+            extents = (
+                [self.given["extent"]] if self.given.get("extent") else [2 * gap, 5 * gap, 12 * gap]
+            )
+            trials.append(
+                self._best_of([self.first_guess(own, period, is_cloud=True) for own in extents])
+            )
+        return self.widened(self.improve(max(trials, key=lambda trial: trial.rank), 4))
+
+    @property
+    def allows_clouds(self) -> bool:
+        return self.given.get("method", "jpda") in ("jpda", "fa-jpda")
+
+    def period(self, step: float) -> float:
+        """As the clock reads the stamps, which may be the rows' own."""
+        config = self.config(self.first_guess(step, 1))
+        scans = group_scans(self.found, config)
+        axes = known_axes(config.motion, config.sensor) or int(
+            np.count_nonzero(metres_per_unit(self.found))
+        )
+        clock = Clock(WARM_UP, config.scan_period, held=scans)
+        clock.decide(make_layout(config.motion, config.sensor, axes).channels[0], is_forced=True)
+        return clock.timing.period if clock.timing else 1.0
