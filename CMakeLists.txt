@@ -3,6 +3,7 @@ project(fatrack LANGUAGES CXX)
 
 option(FATRACK_WERROR "Turn on the compiler's warnings, as errors" OFF)
 option(FATRACK_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+option(FATRACK_SANITIZE_THREADS "Build with the thread sanitizer" OFF)
 option(FATRACK_UNITY "Compile each folder as one unit" ON)
 option(FATRACK_AVX2 "Also build the AVX2 module on x86-64" ON)
 
@@ -61,6 +62,9 @@ function(set_up target module)
     target_compile_options(${target} PRIVATE -O1 -g1 -UNDEBUG -fno-omit-frame-pointer
       -D_GLIBCXX_ASSERTIONS -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all)
     target_link_options(${target} PRIVATE -fsanitize=address,undefined)
+  elseif(FATRACK_SANITIZE_THREADS)
+    target_compile_options(${target} PRIVATE -O1 -g1 -fsanitize=thread)
+    target_link_options(${target} PRIVATE -fsanitize=thread)
   endif()
 endfunction()
 

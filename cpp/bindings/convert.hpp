@@ -4,9 +4,12 @@
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 
+#include <chrono>
 #include <initializer_list>
 #include <span>
 #include <string>
+#include <thread>
+#include <utility>
 
 #include "common/numbers.hpp"
 #include "common/require.hpp"
@@ -70,6 +73,48 @@ template <class Value>
 std::span<Value> mutable_view(Array<Value>& array) {
   return {array.mutable_data(), static_cast<size_t>(array.size())};
 }
+
+// Lets other Python threads run while it lives. Use it in place of py::gil_scoped_release, which
+// aborts the process if the interpreter has begun to exit in the meantime.
+class WithoutGil {
+ public:
+  WithoutGil() { release(); }
+  WithoutGil(const WithoutGil&) = delete;
+  WithoutGil& operator=(const WithoutGil&) = delete;
+  WithoutGil(WithoutGil&&) = delete;
+  WithoutGil& operator=(WithoutGil&&) = delete;
+  ~WithoutGil() { take_back(); }
+
+  // Runs Python's signal handlers, whether or not this thread is inside a guard. A handler's
+  // exception stays set on this thread until the call has unwound.
+  static bool signal_raised() {
+    if (released_ == nullptr) {
+      const py::gil_scoped_acquire gil;
+      return PyErr_CheckSignals() != 0;
+    }
+    take_back();
+    const bool raised = PyErr_CheckSignals() != 0;
+    release();
+    return raised;
+  }
+
+ private:
+  static void release() { released_ = PyEval_SaveThread(); }
+
+  // Before 3.14, an exiting Python ends a daemon thread here by unwinding its stack, which no
+  // destructor survives. The thread sleeps until the process is gone instead, as it does in 3.14.
+  static void take_back() {
+    try {
+      PyEval_RestoreThread(std::exchange(released_, nullptr));
+    } catch (...) {
+      while (true) {
+        std::this_thread::sleep_for(std::chrono::hours(1));
+      }
+    }
+  }
+
+  static inline thread_local PyThreadState* released_ = nullptr;
+};
 
 void bind_spectral(py::module_& module);
 void bind_kernels(py::module_& module);

@@ -43,7 +43,7 @@ Array<Complex> project_psd(py::handle matrix_in) {
   Array<Complex> result({size, size});
   Eigen::Map<RowMajor> full(result.mutable_data(), size, size);
   {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     spectral::PsdProjector projector;
     Eigen::MatrixXcd lower;
     projector.reset(size);
@@ -63,7 +63,7 @@ double bound_polynomial(py::handle coefficients_in) {
     require(std::norm(coefficients.at(t)) < 1e100, "coefficients must be finite");
     signal.set(t, coefficients.at(t));
   }
-  const py::gil_scoped_release release;
+  const WithoutGil released;
   spectral::Polynomial polynomial;
   spectral::Peak highest;
   polynomial.set(signal, size);
@@ -98,7 +98,7 @@ Array<std::int64_t> assign_nearest(py::handle log_likelihoods, py::handle bias_i
   require(bias >= 0 && threshold >= 0, "B and eta must not be negative");
   Array<std::int64_t> chosen(graph.rows());
   const auto out = mutable_view(chosen);
-  const py::gil_scoped_release release;
+  const WithoutGil released;
   tracking::Associator().assign_nearest(graph, bias, threshold);
   std::ranges::fill(out, -1);
   for (Index m = 0; m < graph.rows(); ++m) {
@@ -113,7 +113,7 @@ Array<double> marginalise(py::handle weights) {
   tracking::Graph graph = to_graph(weights, 0);
   Array<double> marginals({graph.rows(), graph.detections});
   const auto out = mutable_view(marginals);
-  const py::gil_scoped_release release;
+  const WithoutGil released;
   tracking::Associator().marginalise(graph);
   std::ranges::fill(out, 0);
   for (Index m = 0; m < graph.rows(); ++m) {

@@ -5,12 +5,6 @@ namespace py = pybind11;
 
 namespace {
 
-// A signal handler's exception stays set on this thread until the call has unwound.
-bool signal_raised() {
-  const py::gil_scoped_acquire gil;
-  return PyErr_CheckSignals() != 0;
-}
-
 void translate(std::exception_ptr thrown) {
   try {
     std::rethrow_exception(std::move(thrown));
@@ -34,7 +28,7 @@ bool has_avx2() {
 }  // namespace
 
 PYBIND11_MODULE(FATRACK_MODULE, module) {
-  fatrack::set_interrupt_check(signal_raised);
+  fatrack::set_interrupt_check(fatrack::bindings::WithoutGil::signal_raised);
   py::register_local_exception_translator(translate);
   module.def("has_avx2", has_avx2);
   fatrack::bindings::bind_spectral(module);

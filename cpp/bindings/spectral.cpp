@@ -49,7 +49,7 @@ py::list solve(py::handle samples_in, py::handle gamma_in, py::handle lambda_in,
   }
   const auto priors = prior_in.is_none() ? std::span<const Complex>() : view(prior);
   {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     spectral::solve_rows(view(samples), priors, weights, use_admm, options, threads, solutions);
   }
   py::list results;
@@ -96,7 +96,7 @@ py::tuple fit_lines(py::handle samples_in, py::handle trust_in, py::handle horiz
                                    mutable_view(frequencies), mutable_view(amplitudes),
                                    mutable_view(noise)};
   {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     spectral::fit_rows(view(samples), view(trust), options, threads, tables);
   }
   return py::make_tuple(fitted, mean, variance, inlier, frequencies, amplitudes, noise);
@@ -119,7 +119,7 @@ py::tuple unwrap_phase(py::handle time_in, py::handle samples_in, py::handle sca
   const auto stretches = mutable_view(stretch);
   double evidence = 0;
   {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     evidence = spectral::unwrap_phase(model, view(time), view(samples), phases, stretches);
   }
   return py::make_tuple(evidence, phase, stretch);

@@ -120,7 +120,7 @@ py::tuple read_rows(py::handle body, py::handle kinds_in, py::handle separator, 
   const std::span<bool> marks = mutable_view(is_row);
   std::string odd;
   {
-    const py::gil_scoped_release release;
+    const WithoutGil released;
     odd = lines.read(format, columns, marks);
   }
   for (size_t k = 0; k < columns.size(); ++k) {
