@@ -5,10 +5,11 @@ import math
 import os
 import secrets
 import signal
+import stat
 import threading
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -86,15 +87,18 @@ def load_arrays(data: bytes, source: str) -> dict[str, NDArray[Any]]:
 
 
 def refuse_overwrite(outputs: Iterable[PathLike], inputs: Iterable[PathLike | None]) -> None:
-    sources = [path for path in inputs if path is not None and os.path.exists(path)]
-    for output in outputs:
-        if os.path.exists(output) and any(os.path.samefile(output, path) for path in sources):
+    existing = [output for output in outputs if os.path.exists(output)]
+    sources = [path for path in inputs if existing and path is not None and os.path.exists(path)]
+    for output in existing:
+        if any(os.path.samefile(output, path) for path in sources):
             raise InputError(f"writing {output} would overwrite an input; choose another with -o")
 
 
 @contextmanager
 def _interrupt_held_back() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
+    # A handler that a host program set reads as None, and could not be put back.
+    is_main = threading.current_thread() is threading.main_thread()
+    if not is_main or signal.getsignal(signal.SIGINT) is None:
         yield
         return
     held: list[int] = []
@@ -107,33 +111,89 @@ def _interrupt_held_back() -> Iterator[None]:
             signal.raise_signal(signal.SIGINT)
 
 
-def write_all(files: Mapping[Path, bytes], inputs: Iterable[PathLike | None] = ()) -> None:
-    """Write every file beside its place, and only then move them all in.
-
-    A full disk or Ctrl-C thus leaves an earlier set of results whole, and never mixes two sets.
-    """
-    refuse_overwrite(files, inputs)
-    staged: dict[Path, Path] = {}
-    path = None
+@contextmanager
+def _writing(path: Path) -> Iterator[None]:
     try:
-        for path, content in files.items():
-            if path.exists() and not path.is_file():
-                raise InputError(f"cannot write {path}: it exists, and is not a regular file")
-            path.parent.mkdir(parents=True, exist_ok=True)
-            staged[path] = path.with_name(f".{path.name[:100]}.{secrets.token_hex(4)}.part")
-            with staged[path].open("xb") as stream:
-                stream.write(content)
-                stream.flush()
-                os.fsync(stream.fileno())
-        with _interrupt_held_back():
-            for path, temporary in staged.items():
-                temporary.replace(path)
+        yield
     except OSError as error:
         reason = "a file is in the way" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write {path}: {reason}") from None
+
+
+def _beside(path: Path, ending: str) -> Path:
+    return path.with_name(f".{path.name[:50]}.{secrets.token_hex(4)}.{ending}")
+
+
+def _stage(temporary: Path, content: bytes, place: Path) -> None:
+    """Writes a file that can stand in for `place`, with its owner and permissions."""
+    old = place.stat() if os.path.lexists(place) else None
+    if old is not None and not stat.S_ISREG(old.st_mode):
+        raise OSError(0, "it exists, and is not a regular file")
+    if old is not None and not os.access(place, os.W_OK):
+        raise OSError(0, "it is read-only")
+    place.parent.mkdir(parents=True, exist_ok=True)
+    with temporary.open("xb") as stream:
+        if old is not None:
+            # Only root may give a file away, and some file systems have no owners or modes.
+            for owner in ((-1, old.st_gid), (old.st_uid, -1)) if hasattr(os, "chown") else ():
+                with suppress(OSError):
+                    os.chown(temporary, *owner)
+            with suppress(OSError):
+                temporary.chmod(stat.S_IMODE(old.st_mode))
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+
+
+def _move_in(staged: Mapping[Path, Path], remove: list[Path]) -> None:
+    """All the old files step aside before a new one comes, and return if any move fails."""
+    places = [*staged, *remove]
+    # A lone file is replaced in one step, so that it is never missing.
+    old = {path: _beside(path, "old") for path in places if len(places) > 1 and path.is_file()}
+    moves = [(path, path, aside) for path, aside in old.items()]
+    moves += [(path, temporary, path) for path, temporary in staged.items()]
+    for count, (path, source, target) in enumerate(moves):
+        try:
+            with _writing(path):
+                source.replace(target)
+        except InputError:
+            for _, origin, moved in reversed(moves[:count]):
+                with suppress(OSError):
+                    moved.replace(origin)
+            raise
+    for aside in old.values():
+        with suppress(OSError):
+            aside.unlink()
+
+
+def write_all(
+    files: Mapping[Path, bytes],
+    inputs: Iterable[PathLike | None] = (),
+    *,
+    remove: Iterable[Path] = (),
+) -> None:
+    """Write every file beside its place, and only then move them all in and `remove` out.
+
+    A full disk, a locked file or Ctrl-C thus leaves an earlier set of results whole, and never
+    mixes two sets. A symbolic link stays, and its target is replaced.
+    """
+    remove = list(remove)
+    refuse_overwrite([*files, *remove], inputs)
+    staged: dict[Path, Path] = {}
+    try:
+        for path, content in files.items():
+            place = Path(os.path.realpath(path))
+            with _writing(path):
+                if place in staged or not place.name:
+                    raise OSError(0, "it leads to a folder, or to another of the results")
+                staged[place] = _beside(place, "part")
+                _stage(staged[place], content, place)
+        with _interrupt_held_back():
+            _move_in(staged, remove)
     finally:
         for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()
 
 
 def write_atomically(path: PathLike, content: bytes) -> None:
