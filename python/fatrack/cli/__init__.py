@@ -56,6 +56,9 @@ def _options(
 
 
 def main() -> None:
+    # Commands only draw to files. Matplotlib will not even import if this names a backend that it
+    # lacks, such as the one that a notebook hands down.
+    os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")

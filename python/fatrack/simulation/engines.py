@@ -1,72 +1,73 @@
-"""Runs a study's blocks: here, on local processes, or on a Dask cluster."""
+"""Runs independent tasks: here, on local processes, or on a Dask cluster."""
 
-import multiprocessing
-import os
-import signal
 import sys
-import threading
-import time
-from collections.abc import Generator
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures.process import BrokenProcessPool
+from functools import partial
+from typing import TypeVar
 
 from fatrack._arrays import check_count
 from fatrack._native import CORES
-from fatrack.errors import InputError
+from fatrack.simulation.cluster import run_on_cluster
 from fatrack.simulation.plan import Block, Outcome, Plan, run_block
+from fatrack.simulation.pool import worker_pool
 
-_CONNECT_SECONDS = 10
-_WORKER_SECONDS = 60
+Task = TypeVar("Task")
+Result = TypeVar("Result")
 
-
-def _start_worker(parent: int) -> None:
-    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that was killed."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
+_MOST_ON_WINDOWS = 61  # it waits for at most 63 handles, and the pool needs two
 
 
-def run_locally(
-    plan: Plan, blocks: list[Block], workers: int | None
-) -> Generator[tuple[Block, Outcome]]:
-    count = min(CORES if workers is None else check_count(workers, "workers", 1, 1024), len(blocks))
-    if count <= 1:
-        yield from ((block, run_block(plan, block)) for block in blocks)
-        return
-    # Forking, where it is safe, spares a script the need of a __main__ guard.
-    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(count, context, _start_worker, (os.getpid(),))
-    try:
-        futures = {pool.submit(run_block, plan, block): block for block in blocks}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+def run_tasks(
+    work: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    workers: int | None,
+    scheduler: str | None,
+) -> Generator[tuple[Task, Result | None]]:
+    """Each task with its result, as they finish. None is for a task that kills its worker.
+
+    `work` must pickle, and come from a module other than the main script. Closing the generator
+    abandons the other tasks.
+    """
+    count = min(CORES if workers is None else check_count(workers, "workers", 1, 1024), len(tasks))
+    if scheduler is not None and tasks:
+        yield from run_on_cluster(work, tasks, scheduler)
+    elif count <= 1:
+        yield from ((task, work(task)) for task in tasks)
+    else:
+        count = min(count, _MOST_ON_WINDOWS) if sys.platform == "win32" else count
+        waiting = deque(tasks)
+        while waiting:
+            # One death takes the whole pool along, so each task in hand is tried again alone.
+            for suspect in (yield from _until_a_worker_dies(work, waiting, count)):
+                if (yield from _until_a_worker_dies(work, deque([suspect]), 1)):
+                    yield suspect, None
 
 
-def run_on_cluster(
-    plan: Plan, blocks: list[Block], address: str
-) -> Generator[tuple[Block, Outcome]]:
-    """The scheduler hands a lost worker's blocks to the others."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError("a scheduler needs Dask: pip install distributed") from None
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client:
+def _until_a_worker_dies(
+    work: Callable[[Task], Result], waiting: deque[Task], count: int
+) -> Generator[tuple[Task, Result], None, list[Task]]:
+    """Takes tasks from `waiting`. Returns those that it took but did not finish."""
+    running: dict[Future[Result], Task] = {}
+    # Forking is much quicker, but safe only on Linux.
+    with worker_pool(work, count, fork=sys.platform == "linux") as submit:
         try:
-            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                f"the scheduler at {address} got no worker in {_WORKER_SECONDS} s"
-            ) from None
-        futures = {client.submit(run_block, plan, block, pure=False): block for block in blocks}
-        for future in distributed.as_completed(list(futures), loop=client.loop):
-            yield futures.pop(future), future.result()
+            while waiting or running:
+                while waiting and len(running) < 2 * count:
+                    future = submit(waiting[0])
+                    running[future] = waiting.popleft()
+                # With no timeout, Windows would not let Ctrl-C in.
+                for future in wait(running, 0.5, FIRST_COMPLETED).done:
+                    result = future.result()
+                    yield running.pop(future), result
+        except BrokenProcessPool:
+            pass
+    return list(running.values())
+
+
+def run_blocks(
+    plan: Plan, blocks: Sequence[Block], workers: int | None, scheduler: str | None
+) -> Generator[tuple[Block, Outcome | None]]:
+    return run_tasks(partial(run_block, plan), blocks, workers, scheduler)

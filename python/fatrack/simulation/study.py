@@ -130,12 +130,13 @@ def study(
             progress(sum(len(outcome.totals) for outcome in outcomes.values()), runs * len(plain))
 
     report()
-    if scheduler is None or not left:
-        work = engines.run_locally(plan, left, workers)
-    else:
-        work = engines.run_on_cluster(plan, left, scheduler)
-    with closing(work):
+    with closing(engines.run_blocks(plan, left, workers, scheduler)) as work:
         for block, outcome in work:
+            if outcome is None:
+                raise InputError(
+                    f"the runs from {block.first_run} on killed their worker, perhaps for lack "
+                    "of memory; make the scene smaller, or give the workers more"
+                )
             outcomes[block] = outcome
             if journal is not None:
                 journal.write(block, outcome)
