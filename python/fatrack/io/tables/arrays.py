@@ -1,22 +1,20 @@
-"""Binary files of named arrays: NumPy's, MATLAB's and Parquet."""
+"""Binary files of named arrays: NumPy's and MATLAB's."""
 
 import gzip
 import io
-import subprocess
-import sys
-from pathlib import Path
 from typing import Any, TypeAlias
 
 import pandas as pd
 from numpy.typing import NDArray
 
-from fatrack._files import MAX_UNPACKED, check_unpacked_size, load_array, load_arrays, parsing
+from fatrack._files import check_unpacked_size, load_array, load_arrays, parsing
 from fatrack.errors import InputError
 from fatrack.io.tables.dialect import MAX_COLUMNS
+from fatrack.io.tables.fields import short_names
 from fatrack.io.tables.headers import interpret
+from fatrack.io.tables.matlab import is_matlab, read_workspace
 
 Arrays: TypeAlias = dict[str, NDArray[Any]]
-_MATLAB_SECONDS = 120
 
 
 def unpacked(data: bytes) -> bytes:
@@ -40,39 +38,12 @@ def named_arrays(data: bytes) -> Arrays | None:
         )
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\xd0\xcf\x11\xe0")):
         if not data.startswith(b"PK") or not (arrays := load_arrays(data, "it")):
-            raise InputError("it is a workbook or archive with no arrays; save the table as CSV")
+            raise InputError(
+                "it is an archive with no arrays, or a workbook of another kind than .xlsx; "
+                "save the table as CSV or .xlsx"
+            )
         return arrays
-    if data.startswith((b"MATLAB 5", b"MATLAB 7", b"\x89HDF")) and b"\0" in data[:1024]:
-        return _matlab(data)
-    return None
-
-
-def _matlab(data: bytes) -> Arrays:
-    """In a process of its own, since a damaged file can crash or hang SciPy's and HDF5's
-    parsers."""
-    command = [sys.executable, "-P", str(Path(__file__).with_name("matlab.py")), str(MAX_UNPACKED)]
-    try:
-        done = subprocess.run(command, input=data, capture_output=True, timeout=_MATLAB_SECONDS)
-    except subprocess.TimeoutExpired:
-        raise InputError(f"it was not read as a MATLAB file in {_MATLAB_SECONDS} s") from None
-    if done.returncode:
-        reason = done.stderr.decode(errors="replace").strip().splitlines() or ["it is damaged"]
-        raise InputError(f"it cannot be read as a MATLAB file: {reason[-1]}")
-    return load_arrays(done.stdout, "it")
-
-
-def parquet_frame(data: bytes) -> pd.DataFrame:
-    try:
-        import pyarrow.parquet as parquet
-    except ImportError:
-        raise InputError("reading Parquet needs pyarrow: pip install pyarrow") from None
-    with parsing("it", "Parquet"):
-        file = parquet.ParquetFile(io.BytesIO(data))
-        about = file.metadata
-        stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        check_unpacked_size(max(stored, 8 * about.num_rows * about.num_columns), "it")
-        frame: pd.DataFrame = file.read().to_pandas()
-        return frame
+    return short_names(read_workspace(data).arrays) if is_matlab(data) else None
 
 
 def arrays_frame(arrays: Arrays) -> pd.DataFrame:
@@ -107,6 +78,8 @@ def arrays_frame(arrays: Arrays) -> pd.DataFrame:
         if meaning.role == "range" and len(table) == length and table.shape[1] <= 3:
             unit = f" [{meaning.unit}]" if meaning.unit else ""
             columns |= {axis + unit: values for axis, values in zip("xyz", table.T, strict=False)}
+        elif meaning.role == "iq" and table.shape == (length, 2) and array.dtype.kind in "fiu":
+            columns |= {"i": table[:, 0], "q": table[:, 1]}
         elif meaning.role == "iq":
             raise InputError(
                 f"{name} has shape {array.shape}; for range profiles, run fatrack detect"

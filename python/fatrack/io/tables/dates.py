@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,12 @@ _ZONE = r"(?i)\d\s*(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
 _NUMERIC_DATE = r"^(\d{1,2})([-./])(\d{1,2})[-./](\d{4}|\d\d)(?!\d),?"
 # As pandas and MATLAB write them.
 _DURATION = r"^-?\d+ days? \+?\d+:|^-?[\d.]+ (?:ms|s|sec|min|hr)$"
+_MONTH = r"(?i)(?<![a-z])(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_OTHER_WORDS = (
+    r"(?i)(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day|s|rs?)?|[ap]m?|m|t|z|utc|gmt"
+    r"|st|nd|rd|th|at|of"
+)
+_CLOCK = r"(?i)\d+:\d\d[\d:.]*(?:\s*[ap]m)?(?:\s*[-+]\d\d:?(?:\d\d)?(?!\d))?"
 _ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 
 
@@ -36,8 +43,10 @@ class _Cells:
 
     def match(self, pattern: str) -> BoolArray:
         """The pattern must treat all digits alike."""
-        found = [re.search(pattern, cell) is not None for cell in self.cells[self._firsts]]
-        return np.array(found)[self._codes]
+        return self.satisfy(lambda cell: re.search(pattern, cell) is not None)
+
+    def satisfy(self, test: Callable[[str], bool]) -> BoolArray:
+        return np.array(list(map(test, self.cells[self._firsts])))[self._codes]
 
     def replace(self, pattern: str, replacement: str) -> "_Cells":
         found = self.match(pattern)
@@ -69,6 +78,17 @@ def _runs(column: "pd.Series[Any]") -> tuple[IntArray, np.ndarray]:
     return np.cumsum(is_new) - 1, cells[is_new]
 
 
+def _has_unknown_word(cell: str) -> bool:
+    words = re.findall(r"[^\W\d_]+", cell)
+    return not all(re.fullmatch(_MONTH, word) or re.fullmatch(_OTHER_WORDS, word) for word in words)
+
+
+def _lacks_part_of_date(cell: str) -> bool:
+    date = re.sub(_CLOCK, " ", cell)
+    parts = len(re.findall(r"\d+", date)) + len(re.findall(_MONTH, date))
+    return parts < 3 and not re.match(r"\d{8}", date)
+
+
 def read_dates(table: Table, role: str) -> RealArray:
     codes, firsts = _runs(table.column(role))
     cells = _Cells(list(map(str.strip, map(str, firsts.tolist()))))
@@ -88,6 +108,14 @@ def read_dates(table: Table, role: str) -> RealArray:
         ~cells.match(r"\d:\d\d|^\d{8}T\d|^\d+[-/]\d+[-/]\d+$|^\d+\.\d+\.\d+$"),
         "it must be a number, or a date and time like the others",
     )
+    # JavaScript repeats the offset by name.
+    cells = cells.replace(r"(?<=[-+]\d{4}) \([^\d()]+\)$", "")
+    # Left to itself, pandas drops a zone's name, or takes it for the machine's own.
+    refuse_any(
+        cells.satisfy(_has_unknown_word),
+        "it holds a word that is no English month or weekday. "
+        "Write a zone as Z or as an offset, such as +01:00",
+    )
     zoned = cells.match(r":|T\d") & cells.match(_ZONE)
     refuse_any(zoned != zoned[0], "give every time a zone, or none")
     cells = cells.replace(r"(?<=:\d\d),(?=\d)|(?<=:\d\d:\d\d):(?=\d{3}$)", ".")
@@ -99,6 +127,7 @@ def read_dates(table: Table, role: str) -> RealArray:
     if is_clock[0]:
         # A spreadsheet shows fractions of a second as minutes:seconds.
         cells = cells.replace(r"^(?=\d+:\d\d\.\d+$)", "00:").replace("^", "1970-01-01 ")
+    refuse_any(cells.satisfy(_lacks_part_of_date), "a date needs its year, month and day")
     seconds = _parse_either_order(table, role, cells, codes)
     refuse_any(np.isnan(seconds), "it cannot be read as a date and time")
     if is_clock[0] and not table.has("date"):  # past midnight, or past the hour

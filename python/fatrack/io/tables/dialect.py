@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from itertools import islice
+from itertools import islice, product
 from typing import NamedTuple
 
 from fatrack.errors import InputError
@@ -17,6 +17,7 @@ HEAD_LINES = 200
 MAX_COLUMNS = 1000
 # A unit in brackets, or the # of "Frame #", belongs to the word before it.
 _WORD = re.compile(r'"[^"]*"|[\[(]\S*|\S+(?: [\[(][^\])\s]*[\])]| #(?!\S))?')
+_TRAILING_NOTE = re.compile(r"(?<=[^\s,;|])\s+(?:#|%|//) .*|(?<=\d)[\s,;|]*(?:#|//)[^\W\d_A-Z].*")
 
 
 class Dialect(NamedTuple):
@@ -57,16 +58,27 @@ def _uncommented(line: str) -> str:
     return re.sub(r"^ *(#|%|//) *", "", line)
 
 
+def _without_note(line: str) -> str:
+    """Roughly, which is enough to find the header. `Remarks` knows the columns, and is exact."""
+    return _TRAILING_NOTE.sub("", line)
+
+
 def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
     """The header is the line that names roles and is as wide as the rows below it. A comment can be
     the header, as NumPy writes it, but only for want of a plain line."""
+    bare = [_without_note(line) for line in lines]
     wanted = {plain(str(name)) for name in options.columns.values() if not str(name).isdigit()}
     best: tuple[tuple[bool, bool, bool, int], Dialect] | None = None
     for number, line in enumerate(lines):
-        if best is not None and all(best[0][:2]) and is_data(split_cells(line, best[1].separator)):
+        if (
+            best is not None
+            and all(best[0][:2])
+            and is_data(split_cells(bare[number], best[1].separator))
+        ):
             break
-        for separator in _SEPARATORS:
-            cells = split_cells(_uncommented(line), separator)
+        # What looks like a note may be part of a name, as in "Frame # time".
+        for header, separator in product(dict.fromkeys((line, bare[number])), _SEPARATORS):
+            cells = split_cells(_uncommented(header), separator)
             if len(cells) > MAX_COLUMNS:
                 continue
             roles = {
@@ -74,7 +86,7 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
             } - {None}
             if not roles or (len(roles) == 1 and len(cells) > 2 and is_row(cells)):
                 continue
-            below = (split_cells(later, separator) for later in lines[number + 1 : number + 12])
+            below = (split_cells(later, separator) for later in bare[number + 1 : number + 12])
             fits = any(
                 len(cells) <= len(row) <= len(cells) + 1 and any(is_data([cell]) for cell in row)
                 for row in below
@@ -83,9 +95,7 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
             if best is None or rank > best[0] or (rank == best[0] and number >= best[1].skipped):
                 best = rank, Dialect(cells, separator, number + 1)
     dialect = (
-        _unnamed(lines)
-        if best is None
-        else _with_missing_header(_with_units(best[1], lines), lines)
+        _unnamed(bare) if best is None else _with_missing_header(_with_units(best[1], bare), bare)
     )
     preamble = (
         line

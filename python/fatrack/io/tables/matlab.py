@@ -1,110 +1,82 @@
-"""A script: a MATLAB file on standard input, its numeric arrays as .npz on standard output.
+"""A MATLAB workspace: which of its arrays belong to a table."""
 
-Its argument is the most bytes that the file may unpack to. A struct's fields count as variables.
-"""
-
-import io
-import struct
+import os
+import subprocess
 import sys
-import zipfile
-import zlib
-from collections.abc import Iterator
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import numpy as np
+from numpy.typing import NDArray
 
-_COMPRESSED = 15
+from fatrack._files import MAX_UNPACKED, load_arrays
+from fatrack.errors import InputError
+from fatrack.io.tables.fields import role_of, short_names
+from fatrack.io.tables.options import ReadOptions
 
-
-def _check_size(size: int) -> None:
-    limit = int(sys.argv[1])
-    if size > limit:
-        sys.exit(f"it unpacks to more than the limit of {limit >> 20} MiB; split it")
+_SECONDS = 120
 
 
-def _measure_version_5(data: bytes) -> None:
-    order = "<" if data[126:128] == b"IM" else ">"
-    place, size = 128, 0
-    while place + 8 <= len(data):
-        kind, length = struct.unpack_from(f"{order}II", data, place)
-        packed = data[place + 8 : place + 8 + length]
-        place += 8 + length
-        stream = zlib.decompressobj()
-        while kind == _COMPRESSED and (block := stream.decompress(packed, 1 << 22)):
-            _check_size(size := size + len(block))
-            packed = stream.unconsumed_tail
+class Workspace(NamedTuple):
+    """A struct's field is called `struct.field`."""
+
+    arrays: dict[str, NDArray[Any]]
+    unread: dict[str, str]
+    """What kind of value each of the others is."""
+
+    def columns(self, options: ReadOptions) -> dict[str, NDArray[Any]]:
+        """The arrays, less the text and the other structs' fields that cannot be of the table."""
+        named = {str(name) for name in options.columns.values()}
+        clocks = {
+            path: array.size
+            for path, array in self.arrays.items()
+            if path in named or role_of(path) in ("time", "frame")
+        }
+        clock = max(clocks, key=lambda path: (path in named, clocks[path]), default=None)
+        rows = (
+            max((a.size for a in self.arrays.values()), default=0)
+            if clock is None
+            else clocks[clock]
+        )
+        owner = None if clock is None else _struct(clock)
+
+        def belongs(path: str, array: NDArray[Any]) -> bool:
+            if rows in array.shape or array.size == rows:
+                return True
+            # An odd length beside the times is for the caller to refuse.
+            is_beside = _struct(path) == (owner or "") or (owner is None and array.size > 1)
+            return is_beside and array.dtype.kind != "U"
+
+        kept = {path: array for path, array in self.arrays.items() if belongs(path, array)}
+        return short_names(kept, named)
 
 
-def _fields(variables: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for name, value in variables.items():
-        if isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
-            yield from _fields({field: value[field].item() for field in value.dtype.names})
-        elif isinstance(value, np.ndarray) and value.dtype.names:  # a struct for each row
-            for field in value.dtype.names:
-                if all(np.size(cell) == 1 for cell in value[field].flat):
-                    yield from _fields(
-                        {field: np.array([cell.item() for cell in value[field].flat])}
-                    )
-        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiuc":
-            yield name, value
+def _struct(path: str) -> str:
+    return path.rpartition(".")[0]
 
 
-def _version_5(data: bytes) -> Iterator[tuple[str, Any]]:
-    from scipy.io import loadmat
-
-    _measure_version_5(data)
-    stream: Any = io.BytesIO(data)
-    return _fields(
-        {name: value for name, value in loadmat(stream).items() if not name.startswith("__")}
-    )
+def is_matlab(data: bytes) -> bool:
+    return data.startswith((b"MATLAB 5", b"MATLAB 7", b"\x89HDF")) and b"\0" in data[:1024]
 
 
-def _version_7_3(data: bytes) -> Iterator[tuple[str, Any]]:
+def read_workspace(data: bytes) -> Workspace:
+    """In a process of its own, since a damaged file can crash or hang SciPy's and HDF5's
+    parsers."""
+    script = Path(__file__).with_name("matlab_parser.py")
+    # A host program may have put its packages on the path itself.
+    path = os.pathsep.join(entry for entry in sys.path if entry and isinstance(entry, str))
     try:
-        import h5py
-    except ImportError:
-        sys.exit("version 7.3 needs h5py: pip install h5py")
-    with h5py.File(io.BytesIO(data)) as file:
-        paths: list[str] = []
-        file.visit(paths.append)  # follows no links, so never leaves the file
-        size = 0
-        for path in paths:
-            item = file[path]
-            if (
-                path.startswith("#")
-                or not isinstance(item, h5py.Dataset)
-                or item.external
-                or item.is_virtual
-            ):
-                continue
-            if item.attrs.get("MATLAB_class") in (
-                b"char",
-                "char",
-                b"string",
-                b"datetime",
-                b"table",
-            ):
-                continue
-            _check_size(size := size + item.nbytes)
-            values: Any = np.empty(0) if item.attrs.get("MATLAB_empty") else np.asarray(item[()])
-            if values.dtype.names == ("real", "imag"):
-                values = values["real"] + 1j * values["imag"]
-            if values.dtype.kind in "fiuc":
-                yield path.rsplit("/", 1)[-1], values.T  # MATLAB stores columns first
-
-
-def main() -> None:
-    data = sys.stdin.buffer.read()
-    is_hdf = b"\x89HDF" in (data[:4], data[512:516])
-    output = io.BytesIO()
-    with zipfile.ZipFile(output, "w") as archive:
-        for name, values in _version_7_3(data) if is_hdf else _version_5(data):
-            if f"{name}.npy" in archive.namelist():
-                sys.exit(f"it holds more than one array called {name}")
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, values, allow_pickle=False)
-    sys.stdout.buffer.write(output.getbuffer())
-
-
-if __name__ == "__main__":
-    main()
+        done = subprocess.run(
+            [sys.executable, "-P", str(script), str(MAX_UNPACKED)],
+            input=data,
+            capture_output=True,
+            timeout=_SECONDS,
+            env=os.environ | {"PYTHONPATH": path},
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(f"it was not read as a MATLAB file in {_SECONDS} s") from None
+    if done.returncode:
+        reason = done.stderr.decode(errors="replace").strip().splitlines() or ["it is damaged"]
+        raise InputError(f"it cannot be read as a MATLAB file: {reason[-1]}")
+    found = load_arrays(done.stdout, "it")
+    unread = {name: str(a) for name, a in found.items() if a.dtype.kind == "U" and not a.ndim}
+    return Workspace({name: found[name] for name in found if name not in unread}, unread)

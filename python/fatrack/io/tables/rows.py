@@ -31,6 +31,7 @@ _REAL = {
     mark: re.compile(rf"[-+]?(\d+[{mark}]?\d*|[{mark}]\d+)([eE][-+]?\d+)?", re.ASCII)
     for mark in ".,"
 }
+_OPTIONAL = ("iq", "range_rate", "vx", "vy", "vz", "detection", "vibration_hz")
 _TOO_LONG_FOR_A_DOUBLE = re.compile(r"[0-9]{16,19}")
 _COMPLEX = re.compile(r"[-+(0-9.,eE ]+([ijIJ]\)?)?")
 
@@ -45,7 +46,10 @@ class Rows(NamedTuple):
 
 def parse_rows(body: memoryview, dialect: Dialect, options: ReadOptions, *, is_whole: bool) -> Rows:
     reader = _RowReader(body, dialect, options)
-    body = reader.remarks.without_footer(body)
+    if len(above_footer := reader.remarks.without_footer(body)) < len(body):
+        body = above_footer
+    elif is_whole:
+        body = reader.remarks.without_half_line(body, reader.needed)
     sample = reader.remarks.first_rows(body)
     width = _checked_width(body, sample, dialect, is_whole)
     shown = decimal_mark(
@@ -84,6 +88,7 @@ class _RowReader:
         self.roles = assign_roles(dialect.headers, options)
         self.labels = {*self.roles.get("label", []), *self.roles.get("target", [])}
         self.numeric = {k for columns in self.roles.values() for k in columns} - self.labels
+        self.needed = self.numeric - {k for role in _OPTIONAL for k in self.roles.get(role, [])}
         self.remarks = Remarks(body, dialect, self.numeric, self.labels)
 
     def _kind(self, column: int, sample: list[list[str]], mark: str) -> str:
@@ -107,6 +112,8 @@ class _RowReader:
         """None unless each line is blank, a remark or plain. Columns with no role stay empty."""
         kinds = "".join(self._kind(k, sample, mark) for k in range(len(self.dialect.headers)))
         if not set(kinds) & set("fic"):  # nothing would tell a repeated header from a row
+            return None
+        if set(kinds) & set("tl") and self.remarks.has_notes(body):  # they would pass for text
             return None
         columns, has_row, odd_lines = core.read_rows(
             body, kinds, self.dialect.separator, mark, BLANKS, thread_count(None)

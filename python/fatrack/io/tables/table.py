@@ -1,6 +1,7 @@
 """The one reader: any supported file as columns with roles."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -11,11 +12,18 @@ import pandas as pd
 
 from fatrack._arrays import LARGEST, MISSING, BoolArray, ComplexArray, IntArray, RealArray, exceeds
 from fatrack._files import PathLike, read_bytes
-from fatrack.errors import InputError
-from fatrack.io.tables import arrays, numbers, rows, text
+from fatrack.errors import InputError, TrackingWarning
+from fatrack.io.tables import arrays, json_lines, matlab, numbers, parquet, rows, text, workbook
 from fatrack.io.tables.dialect import Dialect, split_header
+from fatrack.io.tables.fields import role_of
 from fatrack.io.tables.headers import DECIBELS, UNITS, assign_roles, interpret, listing, plain
 from fatrack.io.tables.options import ReadOptions
+
+
+def _label(cell: object) -> str:
+    """MATLAB's numbers are floats, and so are pandas's whole ones if any is missing."""
+    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
+    return f"{cell:.0f}" if is_whole else str(cell)
 
 
 class Table:
@@ -48,6 +56,8 @@ class Table:
         """The rows that are samples if there are no times, the empty ones among them."""
         self.date_order = options.date_order
         """As given, or as the dates proved."""
+        self.unread = ""
+        """What the file holds in a form that cannot be read, and so may be the missing column."""
         self._row_word = row_word
         self.decimal = options.decimal or decimal
 
@@ -71,14 +81,15 @@ class Table:
 
     def refuse_missing(self, what: str, remedy: str) -> NoReturn:
         raise InputError(
-            f"no column gives the {what}; the columns are {listing(self.headers)}. Use {remedy}"
+            f"no column gives the {what}; the columns are {listing(self.headers)}. "
+            + (f"{self.unread}, or use" if self.unread else "Use")
+            + f" {remedy}"
         )
 
     def refuse(self, role: str, place: int, rule: str) -> NoReturn:
         cell = self.column(role).iloc[place]
-        if isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53:
-            cell = int(cell)
-        shown = "empty" if cell is None or cell is pd.NA or cell != cell else repr(str(cell)[:60])
+        is_empty = pd.api.types.is_scalar(cell) and pd.isna(cell)
+        shown = "empty" if is_empty else repr(_label(cell)[:60])
         header = self.headers[self.roles[role][0]]
         raise InputError(f"{self._row_word} {self.frame.index[place]}: {header} is {shown}; {rule}")
 
@@ -143,7 +154,7 @@ class Table:
         if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
             labels: list[str] = column.tolist()
         else:
-            labels = list(map(str, column.astype(object).where(column.notna(), "").tolist()))
+            labels = list(map(_label, column.astype(object).where(column.notna(), "").tolist()))
         if self.guessed_code_page and not all(map(str.isascii, labels)):
             self.taken[role] += " (as cp1252; --encoding names another code page)"
         return labels
@@ -210,22 +221,53 @@ def frame_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
 
 
 def text_table(
-    body: memoryview, dialect: Dialect, options: ReadOptions, *, is_partial: bool = False
+    body: memoryview,
+    dialect: Dialect,
+    options: ReadOptions,
+    *,
+    is_partial: bool = False,
+    row_word: str = "line",
 ) -> Table:
     frame, decimal, sample_lines = rows.parse_rows(body, dialect, options, is_whole=not is_partial)
-    table = Table(frame, dialect.headers, options, row_word="line", decimal=decimal)
+    table = Table(frame, dialect.headers, options, row_word=row_word, decimal=decimal)
     table.is_partial = is_partial
     table.sample_rows = sample_lines
+    return table
+
+
+def _matlab_table(data: bytes, options: ReadOptions) -> Table:
+    workspace = matlab.read_workspace(data)
+    table = frame_table(arrays.arrays_frame(workspace.columns(options)), options)
+    missed = []
+    for name, kind in workspace.unread.items():
+        role = role_of(name)
+        # A workspace's `name` or `date` seldom belongs to its rows.
+        is_wanted = role not in (None, "target", "date", *table.roles, *options.columns)
+        if is_wanted or kind in ("table", "timetable"):
+            missed.append(f"{name} (a MATLAB {kind})")
+    if missed:
+        table.unread = (
+            f"{', '.join(missed[:5])} cannot be read; save plain arrays, such as seconds(), "
+            "cellstr() and table2struct() give"
+        )
     return table
 
 
 def _parse(data: bytes, options: ReadOptions) -> Table:
     data = arrays.unpacked(data)
     if data.startswith(b"PAR1"):
-        return frame_table(arrays.parquet_frame(data), options)
+        return frame_table(parquet.parquet_frame(data), options)
+    if matlab.is_matlab(data):
+        return _matlab_table(data, options)
+    if workbook.is_workbook(data):
+        dialect, body = split_header(memoryview(workbook.workbook_text(data, options)), options)
+        return text_table(body, dialect, options, row_word="row")
     if (named := arrays.named_arrays(data)) is not None:
         return frame_table(arrays.arrays_frame(named), options)
     content, guessed = text.as_utf8(data, options)
+    if json_lines.is_json(content):
+        frame, word = json_lines.json_frame(content)
+        return Table(frame, list(frame.columns), options, row_word=word, decimal=".")
     dialect, body = split_header(content, options)
     table = text_table(body, dialect, options)
     table.guessed_code_page = guessed
@@ -248,3 +290,5 @@ def read_table(path: PathLike, options: ReadOptions) -> Iterator[Table]:
         table = _parse(data, options)
         del data
         yield table
+    if table.unread:
+        warnings.warn(table.unread, TrackingWarning, stacklevel=3)

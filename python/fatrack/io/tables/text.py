@@ -2,8 +2,9 @@
 
 import codecs
 import re
+import warnings
 
-from fatrack.errors import InputError
+from fatrack.errors import InputError, TrackingWarning
 from fatrack.io.tables.options import ReadOptions
 
 HEAD_BYTES = 1_000_000
@@ -35,11 +36,30 @@ def guess_encoding(start: bytes, options: ReadOptions) -> str:
 
 def as_utf8(data: bytes, options: ReadOptions) -> tuple[memoryview, bool]:
     """As `decode`, but lines may still end in CR LF."""
+    if data.endswith(b"\0"):
+        data = _without_padding(data, options)
     view = memoryview(data)[len(codecs.BOM_UTF8) * data.startswith(codecs.BOM_UTF8) :]
     if guess_encoding(data, options) == "utf-8" and _is_ready(view):
         return view, False
     content, is_guess = decode(data, options)
     return memoryview(content.encode(errors="replace")), is_guess
+
+
+def warn_cut_short(line: int) -> None:
+    warnings.warn(f"line {line} is cut short, and was left out", TrackingWarning, stacklevel=2)
+
+
+def _without_padding(data: bytes, options: ReadOptions) -> bytes:
+    """A logger that sets space aside, or loses power, leaves zero bytes at the end."""
+    content = data.rstrip(b"\0")
+    # In UTF-16 and UTF-32 the last letter may end in zeros of its own.
+    encoding = guess_encoding(content, options)
+    width = len("aa".encode(encoding)) - len("a".encode(encoding))
+    whole = content.rfind(b"\n") + 1
+    if width == 1 and 0 < whole < len(content) < len(data) - 1:  # the writing stopped in a line
+        warn_cut_short(content.count(b"\n") + 1)
+        return content[:whole]
+    return content + bytes(-len(content) % width)
 
 
 def _is_ready(view: memoryview) -> bool:
