@@ -27,6 +27,18 @@ def data():
 
 
 @pytest.fixture
+def read(tmp_path):
+    """Reads a file of the given text or bytes."""
+    import fatrack
+
+    def run(content, reader=fatrack.read_detections, **options):
+        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
+        return reader(tmp_path / "file", **options)
+
+    return run
+
+
+@pytest.fixture
 def cli(tmp_path, monkeypatch, capsys):
     """Runs the command in an empty folder, checks its exit status, and returns what it printed."""
     from fatrack.cli import main

@@ -42,9 +42,43 @@ def test_links_lead_somewhere(page):
         assert (PAGES[page].parent / target).exists()
 
 
-def test_the_reference_is_complete():
-    for name in (*fatrack.__all__, *(field.name for field in dataclasses.fields(fatrack.Config))):
-        assert re.search(rf"\b{name}\b", TEXT["api.md"]), name
-    for command in typer.main.get_command(app).commands.values():
-        for flag in (flag for parameter in command.params for flag in parameter.opts):
-            assert not flag.startswith("--") or f"`{flag}" in TEXT["commands.md"] + TEXT["files.md"]
+def sections(page):
+    """Each heading's text, the heading included. What stands above the first goes by ""."""
+    top, *rest = re.sub(r"(?s)```.*?```", "", TEXT[page]).split("\n## ")
+    return {"": top} | {part.partition("\n")[0]: part for part in rest}
+
+
+def code_in(text):
+    """The word that each piece of code starts with."""
+    return {re.match(r"[-\w]*", code)[0] for code in re.findall(r"`([^`]+)`", text)}
+
+
+def entries(text):
+    """The names that have a row of their own in a table."""
+    return code_in(" ".join(re.findall(r"(?m)^\| (.*?) \| \S", text)))
+
+
+def test_each_public_name_has_an_entry():
+    page = sections("api.md")
+    text = "".join(page.values())
+    for name in fatrack.__all__:
+        # A class that is only returned or raised needs no row, but its fields or a sentence.
+        is_class = isinstance(getattr(fatrack, name), type)
+        is_described = name in code_in(re.sub(r"(?m)^\|.*", "", text)) or f"`{name}(" in text
+        assert name in entries(text) or (is_class and is_described), name
+    assert {field.name for field in dataclasses.fields(fatrack.Config)} - {"motion", "sensor"} <= (
+        entries(page["Config"])
+    )
+
+
+def test_each_flag_is_described_with_its_command():
+    page = sections("commands.md")
+    reading = entries(sections("files.md")["Ambiguous files"])
+    for name, command in typer.main.get_command(app).commands.items():
+        own = [text for heading, text in page.items() if name in re.split(r"\W+", heading)]
+        assert own, name
+        for parameter in command.params:
+            is_shared = getattr(parameter, "rich_help_panel", None) == "Reading the file"
+            described = reading if is_shared else code_in("".join([page[""], *own]))
+            flags = {flag for flag in parameter.opts if flag.startswith("--")}
+            assert flags <= described, name

@@ -52,14 +52,21 @@ def test_without_features_it_is_exactly_jpda():
 
 @pytest.mark.filterwarnings("ignore::fatrack.TrackingWarning")
 def test_on_pure_noise_it_takes_jpdas_detections():
-    same = []
+    same, right, used = [], [], []
     for run in (fatrack.simulate(replace(PAPER, features="noise"), seed) for seed in range(30)):
-        plain, aided = (
-            fatrack.track(run.detections, PAPER.config(method), run.initial).assignment
+        both = [
+            fatrack.track(run.detections, PAPER.config(method), run.initial)
             for method in ("jpda", "fa-jpda")
-        )
+        ]
+        plain, aided = (tracks.assignment for tracks in both)
         same.append(np.mean((plain == aided)[plain >= 0]))
-    assert np.median(same) > 0.95
+        scores = (fatrack.evaluate(tracks, run.truth, 5, vibration_hz=[]) for tracks in both)
+        right.append([score.right_associations for score in scores])
+        used += [track.feature_used.mean() for track in both[1]]
+    assert min(same) > 0.85
+    assert np.mean(same) > 0.95
+    assert np.diff(right).mean() > -0.01
+    assert np.mean(used) < 0.05
 
 
 def test_each_track_says_where_its_feature_was_used():

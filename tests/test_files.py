@@ -16,15 +16,6 @@ TIME, RANGE, FEATURE = [0, 0, 0.5], [1500.5, 20.25, 30], [0.1 - 0.5j, 1 + 2j, -3
 NOON = 1709640000  # 5 March 2024, 12:00 UTC
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, reader=fatrack.read_detections, **options):
-        (tmp_path / "file").write_bytes(content if isinstance(content, bytes) else content.encode())
-        return reader(tmp_path / "file", **options)
-
-    return run
-
-
 def assert_clean(found):
     np.testing.assert_array_equal(found.time, TIME)
     np.testing.assert_allclose(found.position, RANGE, rtol=1e-15)
@@ -301,7 +292,7 @@ def test_empty_cells(read):
         *((f"x;time\n1,5;0\n{error};1\n", "line 3: x is") for error in ("#NV", "#¡DIV/0!", "#Н/Д")),
         ('time,x,label\n0,1,"a\n1,2,b\n2,3,c"\n', "line 2 opens a quote"),
         ("# note\n" * 200 + CLEAN, "first 200 lines"),
-        (CLEAN + "\0" * 9, "line 5 has a zero byte"),
+        (CLEAN + "\0" * 9 + "1,1,1,1\n", "line 5 has a zero byte"),
         ("time,x\n12:00,1\n,2\n", "line 3: time is empty"),
         (CLEAN + "1,,1,1\n", "line 5: range is empty"),
         (CLEAN + "1,inf,1,1\n", "line 5.*finite"),

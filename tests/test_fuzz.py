@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as hnp
 from support import ALL_METHODS, config, scans_of
 from test_files import CLEAN, ORDINARY
+from test_formats import JSON, PAIRS, SHEET, parquet, workbook
 
 import fatrack
 from fatrack._native import core
@@ -117,16 +118,28 @@ def test_functions(call, data):
         function(*spoilt(data, arguments))
 
 
-@settings(max_examples=200)
-@given(st.data(), st.sampled_from(ALL_METHODS))
-def test_settings(data, method):
-    table = config(method).to_dict()
-    table[data.draw(st.sampled_from(list(vars(config()))))] = data.draw(junk)
-    with only_input_errors():
-        tracker = fatrack.Tracker(fatrack.Config.from_dict(table))
-        for scan in list(scans_of(RUN.detections))[:20]:
-            tracker.step(*scan)
-        assert all(np.isfinite(track.mean).all() for track in tracker.flush())
+@pytest.mark.filterwarnings("ignore::fatrack.TrackingWarning")
+def test_a_setting_is_refused_by_name_or_gives_finite_tracks():
+    tracked = []
+
+    @settings(max_examples=300)
+    @given(st.sampled_from(ALL_METHODS), st.sampled_from(list(vars(config()))), numbers | junk)
+    def attempt(method, name, value):
+        try:
+            tracker = fatrack.Tracker(
+                fatrack.Config.from_dict(config(method).to_dict() | {name: value})
+            )
+            pieces = [tracker.step(*scan) for scan in list(scans_of(RUN.detections))[:20]]
+            pieces.append(tracker.flush())
+        except fatrack.InputError as error:
+            assert name in str(error)
+            return
+        states = [track.mean for piece in pieces for track in piece]
+        assert all(np.isfinite(state).all() for state in states)
+        tracked.append(bool(states))
+
+    attempt()
+    assert sum(tracked) >= 20
 
 
 @settings(max_examples=300)
@@ -217,9 +230,9 @@ def read_all_ways(path, content):
 
 FILES = [
     content if isinstance(content, bytes) else content.encode()
-    for name, content in ORDINARY.items()
+    for name, content in (ORDINARY | JSON).items()
     if not name.startswith("mat")
-]
+] + [workbook(SHEET), parquet({"time": [0, 1, 2], "x": [1, None, 3], "iq": PAIRS})]
 edits = st.lists(
     st.tuples(st.floats(0, 1), st.integers(0, 4), st.binary(max_size=4)), min_size=1, max_size=3
 )

@@ -56,6 +56,42 @@ def test_ctrl_c_stops_a_call_that_would_never_end(call):
     assert printed == "True"
 
 
+def test_exiting_while_daemon_threads_are_in_the_core():
+    """One keeps coming out of a short call, and the other looks for Ctrl-C in an endless one."""
+    printed = run(
+        """
+        import threading, time
+        z = np.random.default_rng(0).normal(size=(40, 100))
+        def work(iterations):
+            while True:
+                fatrack.solve_many(
+                    z, 1, 1, solver="admm", tol=0, max_iterations=iterations, threads=2
+                )
+        class SlowExit:
+            def __del__(self, sleep=time.sleep, write=os.write):
+                sleep(0.5)
+                write(1, b"ended")
+        sys.slow_exit = SlowExit()
+        for iterations in (1, 10**9):
+            threading.Thread(target=work, args=(iterations,), daemon=True).start()
+        time.sleep(0.3)
+        """
+    )
+    assert printed == "ended"
+
+
+def test_a_notebooks_backend_does_not_stop_a_command(tmp_path):
+    run(
+        f"""
+        from fatrack.cli import main
+        sys.argv = ["fatrack", "simulate", "-o", {str(tmp_path)!r}]
+        main()
+        """,
+        MPLBACKEND="inline",
+    )
+    assert (tmp_path / "scene.png").exists()
+
+
 def test_forking_after_a_threaded_call():
     printed = run(
         """

@@ -99,11 +99,12 @@ plain_rows = st.tuples(
     numbers,
     numbers,
     numbers | st.sampled_from(["", "NaN", "1+2j", "(1-2.5j)", "1 - 2i"]),
-    st.sampled_from(["", "NA", "007", "é", '"a@b"', '"a""b"', "c ", '5"']),
-    st.sampled_from(["", "9", "word"]),
+    st.sampled_from(["", "NA", "007", "é", '"a@b"', '"a""b"', "c ", '5"', "7 # a"]),
+    st.sampled_from(["", "9", "word", "9 # a@b"]),
 ).map("@".join)
 
 
+@pytest.mark.filterwarnings("ignore:line . is cut short")
 @settings(max_examples=300)
 @given(
     st.lists(plain_rows | plain_rows | remarks, min_size=1, max_size=4),
