@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from fatrack._files import MAX_UNPACKED, load_arrays
 from fatrack.errors import InputError
-from fatrack.io.tables.fields import role_of, short_names
+from fatrack.io.tables.fields import field_of, role_of, short_names
+from fatrack.io.tables.headers import listing
 from fatrack.io.tables.options import ReadOptions
 
 _SECONDS = 120
@@ -26,28 +27,37 @@ class Workspace(NamedTuple):
     def columns(self, options: ReadOptions) -> dict[str, NDArray[Any]]:
         """The arrays, less the text and the other structs' fields that cannot be of the table."""
         named = {str(name) for name in options.columns.values()}
-        clocks = {
-            path: array.size
-            for path, array in self.arrays.items()
-            if path in named or role_of(path) in ("time", "frame")
-        }
-        clock = max(clocks, key=lambda path: (path in named, clocks[path]), default=None)
-        rows = (
-            max((a.size for a in self.arrays.values()), default=0)
-            if clock is None
-            else clocks[clock]
-        )
-        owner = None if clock is None else _struct(clock)
+        clock = self._clock(named)
+        if clock is None:  # a series needs no times
+            rows = max((array.size for array in self.arrays.values()), default=0)
+            own = {p for p, array in self.arrays.items() if array.size > 1 or not _struct(p)}
+        else:
+            rows = self.arrays[clock].size
+            own = {path for path in self.arrays if _struct(path) == _struct(clock)}
+        fields = set(map(field_of, own))
 
         def belongs(path: str, array: NDArray[Any]) -> bool:
-            if rows in array.shape or array.size == rows:
-                return True
-            # An odd length beside the times is for the caller to refuse.
-            is_beside = _struct(path) == (owner or "") or (owner is None and array.size > 1)
-            return is_beside and array.dtype.kind != "U"
+            fits = rows in array.shape or array.size == rows
+            if path in own:  # an odd length is for the caller to refuse
+                return fits or array.dtype.kind != "U"
+            return fits and (path in named or field_of(path) not in fields)
 
         kept = {path: array for path, array in self.arrays.items() if belongs(path, array)}
         return short_names(kept, named)
+
+    def _clock(self, named: set[str]) -> str | None:
+        """The times or frames, which show where the table is. Plain variables come first."""
+        ranks = {
+            path: (path in named, array.size > 1, not _struct(path), role_of(path) == "time")
+            for path, array in self.arrays.items()
+            if role_of(path) in ("time", "frame") or (path in named and array.size > 1)
+        }
+        best = [path for path, rank in ranks.items() if rank == max(ranks.values())]
+        if len(set(map(_struct, best))) > 1 and not named.issuperset(best):
+            raise InputError(
+                f"{listing(best)} could each be the time; choose one with --column time={best[0]}"
+            )
+        return max(best, key=lambda path: self.arrays[path].size, default=None)
 
 
 def _struct(path: str) -> str:

@@ -76,8 +76,13 @@ class Table:
                 f"choose one with --column {role}=NAME, or by "
                 f"number: --column {role}={found[0] + 1}"
             )
-        self.taken.setdefault(role, self.headers[found[0]])
-        return self.frame.iloc[:, found[0]]
+        column = self.frame.iloc[:, found[0]]
+        if role not in self.taken:
+            self.taken[role] = self.headers[found[0]]
+            if column.dtype == object and pd.api.types.infer_dtype(column).startswith("mixed"):
+                is_nested = column.map(pd.api.types.is_list_like).to_numpy(bool)
+                self.refuse_any(role, is_nested, "it must be a single value")
+        return column
 
     def refuse_missing(self, what: str, remedy: str) -> NoReturn:
         raise InputError(
