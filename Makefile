@@ -9,14 +9,23 @@ SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi') CMakeLists.
 # Without build isolation the build folder is kept, so a change recompiles only what it touches.
 INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation
 WERROR ?= OFF
+THREADED := (thread or solve_many or large_plain_file or thousands_of_targets) and not fork
 
-.PHONY: demo test lint tidy bench quality sanitize install-check clean
+.PHONY: demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/fatrack demo
 
 test: $(VENV)/.extra-test
 	$(BIN)/pytest -n auto --dist loadfile
+
+# The same compiled package, under the lowest version of each requirement. TESTS picks some tests.
+test-lowest: $(VENV)/.installed build/lowest/.installed
+	rm -rf build/wheel
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m pip wheel --quiet --no-build-isolation --no-deps \
+	  -w build/wheel -Cbuild-dir=build/release -Ccmake.define.FATRACK_WERROR=$(WERROR) .
+	build/lowest/bin/pip install --quiet --no-deps --force-reinstall build/wheel/*.whl
+	build/lowest/bin/pytest -n auto --dist loadfile $(TESTS)
 
 bench: $(VENV)/.extra-bench
 	$(BIN)/python bench/speed.py $(ONLY)
@@ -41,6 +50,16 @@ sanitize: $(VENV)/.extra-test
 	  LD_PRELOAD="$$($(CXX) -print-file-name=libasan.so) $$($(CXX) -print-file-name=libstdc++.so)" \
 	  $(BIN)/pytest -n auto --dist loadfile --capture=sys
 
+# ThreadSanitizer cannot follow a fork, and older releases
+# of it fail where addresses are randomised widely.
+sanitize-threads: $(VENV)/.extra-test
+	$(INSTALL) --no-deps --upgrade --target build/threads/site -Cbuild-dir=build/threads/cmake \
+	  -Ccmake.define.FATRACK_SANITIZE_THREADS=ON -Ccmake.define.FATRACK_AVX2=OFF -Cinstall.strip=false .
+	$$(setarch -R true 2>/dev/null && echo setarch -R) env PYTHONPATH="$(CURDIR)/build/threads/site" \
+	  FATRACK_SANITIZED=1 TSAN_OPTIONS=halt_on_error=1 \
+	  LD_PRELOAD="$$($(CXX) -print-file-name=libtsan.so)" \
+	  $(BIN)/python -m pytest --capture=sys -k "$(THREADED)"
+
 install-check:
 	PYTHON="$(PYTHON)" bash tools/install_check.sh
 
@@ -51,6 +70,11 @@ $(VENV)/.tools:
 	$(PYTHON) -m venv $(VENV)
 	$(PIP) --upgrade pip
 	$(PIP) $(BUILD_TOOLS)
+	touch $@
+
+build/lowest/.installed: pyproject.toml tools/lowest.py
+	$(PYTHON) -m venv --clear build/lowest
+	build/lowest/bin/pip install --quiet $$($(PYTHON) tools/lowest.py)
 	touch $@
 
 $(VENV)/.installed: $(VENV)/.tools $(SOURCES)
