@@ -1,4 +1,4 @@
-"""Pictures of an I/Q series, and of range profiles."""
+"""Pictures of an I/Q series, of range profiles, and of a raw capture."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,6 +14,7 @@ from fatrack.analysis.drawing import (
     spectrogram,
     time_axis,
 )
+from fatrack.radar.maps import PowerMaps
 from fatrack.spectral.spectrum import Spectrum
 from fatrack.tracking.detections import Detections
 
@@ -98,4 +99,36 @@ def draw_profiles(
         ylabel="range (m)",
         title=f"Moving echoes, and {len(detections)} detections",
     )
+    return figure
+
+
+def draw_capture(maps: PowerMaps, detections: Detections) -> Figure:
+    """Range against time, and against Doppler; and the plan, if there are bearings."""
+    some = slice(None, None, len(detections) // MOST_POINTS + 1)
+    values = dict(zip(detections.columns, detections.position[some].T, strict=True))
+    figure = new_figure(11, 9)
+    figure.suptitle(f"Moving echoes, and {len(detections)} detections")
+    lower = "d" * (len(maps.doppler) > 1) + "p" * ("bearing" in values)
+    panels = figure.subplot_mosaic(f"{'t' * len(lower)};{lower}" if lower else "t")
+
+    def draw(axes: Axes, x: RealArray, power: np.ndarray, marks: RealArray | None) -> None:
+        _draw_levels(figure, axes, x, maps.range, decibels(power.astype(float)).T / 2, "Blues")
+        if marks is not None:
+            axes.plot(marks, values["range"], ".", color="orangered", ms=2)
+        axes.set(ylabel="range (m)")
+
+    draw(panels["t"], maps.time, maps.range_time, detections.time[some])
+    panels["t"].set(xlabel="time (s)", title="Each range at its strongest Doppler")
+    if "d" in panels:
+        draw(panels["d"], maps.doppler, maps.range_doppler, values.get("range_rate"))
+        label = "range rate (m/s)" if "range_rate" in values else "Doppler (turns a chirp)"
+        panels["d"].set(xlabel=label, title="Each cell at its strongest")
+    if "p" in panels:
+        level = values["range"] * np.cos(values.get("elevation", 0))
+        ahead, left = level * np.cos(values["bearing"]), level * np.sin(values["bearing"])
+        dots = panels["p"].scatter(ahead, left, 4, detections.time[some])
+        figure.colorbar(dots, ax=panels["p"], label="time (s)", pad=0.01)
+        panels["p"].plot(0, 0, "k>")
+        panels["p"].set(xlabel="x (m)", ylabel="y (m)", title="From above")
+        panels["p"].set_aspect("equal", "datalim")
     return figure

@@ -1,7 +1,7 @@
 """fatrack detect, fatrack spectrum"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,13 +9,17 @@ import fatrack
 from fatrack._arrays import check_positive
 from fatrack._files import refuse_overwrite, write_all
 from fatrack.cli import flags
+from fatrack.cli.captures import RadarFile
 from fatrack.cli.printing import progress_bar, say, say_columns, show_table, write_folder
 from fatrack.errors import InputError
 
 
 def detect(
     profiles: Annotated[
-        Path, typer.Argument(metavar="PROFILES", help="Complex range profiles: .npz, .npy or .mat.")
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Range profiles, an Acconeer session or a raw capture."
+        ),
     ],
     output: Annotated[
         Path,
@@ -23,9 +27,14 @@ def detect(
             "-o", "--output", metavar="FILE", help="The CSV file; its picture goes beside it."
         ),
     ] = Path("detections.csv"),
+    radar: RadarFile = None,
     false_alarm: Annotated[
-        float, typer.Option(help="The chance that a bin of noise passes the threshold.")
-    ] = 1e-4,
+        float | None,
+        typer.Option(
+            help="The chance that a cell of noise passes the threshold: "
+            "1e-4 for profiles, 1e-6 for a capture."
+        ),
+    ] = None,
     guard: Annotated[
         int | None,
         typer.Option(help="Bins on each side that belong to a peak. Measured unless given."),
@@ -36,7 +45,8 @@ def detect(
     background: Annotated[
         float | None,
         typer.Option(
-            help="Seconds to average the static echoes over: all unless given; 0 keeps them."
+            help="Seconds to average the static echoes over: all for profiles, 10 for a capture. "
+            "0 keeps them."
         ),
     ] = None,
     cancellation_db: Annotated[
@@ -58,43 +68,56 @@ def detect(
         bool, typer.Option("--transpose", help="The matrix's rows are bins, not scans.")
     ] = False,
 ) -> None:
-    """Turn range profiles into detections with I/Q."""
-    from fatrack.analysis.signals import draw_profiles
+    """Turn range profiles or a raw capture into detections with I/Q."""
+    from fatrack.analysis.signals import draw_capture, draw_profiles
     from fatrack.detection.detect import moving_echoes
     from fatrack.io.results import detections_csv, png_bytes
+    from fatrack.radar.capture import Capture
+    from fatrack.radar.maps import PowerMaps
+    from fatrack.radar.recording import detect_capture, detect_profiles, open_signal
 
     if not output.name or output.is_dir() or output.suffix.lower() == ".png":
         raise InputError(f"-o is {output}; it must name a CSV file")
     picture = output.with_suffix(".png")
-    refuse_overwrite([output, picture], [profiles])
-    with progress_bar("Detecting"):
-        data = fatrack.read_profiles(
-            profiles,
-            variable=variable,
-            scan_period=scan_period,
-            bin_size=bin_size,
-            first_range=first_range,
-            transpose=transpose,
-        )
-        found = fatrack.detect(
-            data,
-            false_alarm,
-            guard=guard,
-            reference=reference,
-            background=background,
-            cancellation_db=cancellation_db,
-        )
-        figure = draw_profiles(data.time, data.range, moving_echoes(data, background), found)
-        write_all({output: detections_csv(found), picture: png_bytes(figure)})
-    say(
-        f"{len(found)} detections in {len(data.time)} scans of {len(data.range)} "
-        f"bins, at a false-alarm rate of {false_alarm:g} a bin"
-    )
+    refuse_overwrite([output, picture], [profiles, radar])
+    axes: dict[str, Any] = {
+        "scan_period": scan_period,
+        "bin_size": bin_size,
+        "first_range": first_range,
+        "transpose": transpose,
+    }
+    options: dict[str, Any] = {
+        "guard": guard,
+        "reference": reference,
+        "background": background,
+        "cancellation_db": cancellation_db,
+    } | ({} if false_alarm is None else {"false_alarm": false_alarm})
+    with progress_bar("Detecting") as progress:
+        data = open_signal(profiles, radar, variable, **axes)
+        if isinstance(data, Capture):
+            if given := [name.replace("_", "-") for name, value in axes.items() if value]:
+                raise InputError(f"--{given[0]} is for range profiles; a capture has its settings")
+            maps = PowerMaps(data)
+            found = detect_capture(data, progress, maps.add, **options)
+            figure = draw_capture(maps, found.detections)
+        else:
+            data = data or fatrack.read_profiles(profiles, variable=variable, **axes)
+            found = detect_profiles(profiles, data, **options)
+            echoes = moving_echoes(data, background)
+            figure = draw_profiles(data.time, data.range, echoes, found.detections)
+        files = {output: detections_csv(found.detections), picture: png_bytes(figure)}
+        write_all(files, found.files)
+    say(found.description)
     say(f"wrote {output} and {picture}")
 
 
 def spectrum(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="One I/Q series.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="One I/Q series, a stereo WAV, or a recording with range bins."
+        ),
+    ],
     output: flags.Folder = Path("out-spectrum"),
     sample_rate: Annotated[
         float | None, typer.Option(help="In Hz, if the file has no times.")
@@ -102,6 +125,11 @@ def spectrum(
     wavelength: flags.Wavelength = None,
     window: Annotated[
         int | None, typer.Option(help="Samples fitted together. Chosen from the data unless given.")
+    ] = None,
+    radar: RadarFile = None,
+    distance: Annotated[
+        float | None,
+        typer.Option("--range", help="In metres: the bin to take. Else the one that varies most."),
     ] = None,
     column: flags.Columns = None,
     unit: flags.Units = None,
@@ -116,11 +144,19 @@ def spectrum(
     from fatrack.analysis.drawing import hertz
     from fatrack.analysis.signals import draw_series
     from fatrack.io.results import line_table, png_bytes, spectrum_tables
+    from fatrack.radar.bins import read_bin
     from fatrack.tracking.frames import vibration_table
 
     if sample_rate is not None:
         options["scan_period"] = 1 / check_positive(sample_rate, "--sample-rate")
-    series = fatrack.read_series(file, report=say_columns, **options)
+    with progress_bar("Reading") as progress:
+        chosen = read_bin(file, radar, distance, options.get("scan_period"), progress)
+    if chosen is None:
+        series = fatrack.read_series(file, report=say_columns, **options)
+    else:
+        series = chosen.series
+        wavelength = chosen.wavelength if wavelength is None else wavelength
+        say(f"the range bin at {chosen.range:.3g} m")
     if series.sample_rate is None:
         raise InputError(f"{file} has no time column; give --sample-rate, or --column time=NAME")
     with progress_bar("Fitting"):
@@ -147,4 +183,8 @@ def spectrum(
     if found.static_echo:
         say(f"A static echo of {found.static_echo:.4g} was removed.")
     say(f"Frequencies beyond ±{hertz(found.sample_rate / 2)} show as their aliases.")
-    write_folder(output, spectrum_tables(found, series.start) | {"spectrum.png": picture}, [file])
+    write_folder(
+        output,
+        spectrum_tables(found, series.start) | {"spectrum.png": picture},
+        chosen.files if chosen else [file],
+    )

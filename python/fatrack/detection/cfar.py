@@ -19,7 +19,7 @@ def threshold_factor(cells: int, rank: int, false_alarm: float) -> float:
     return float(np.exp(brentq(excess, -50, 100)))
 
 
-def _reference_cells(bins: int, guard: int, cells: int, stride: int) -> IntArray:
+def reference_cells(bins: int, guard: int, cells: int, stride: int) -> IntArray:
     """For each bin, the nearest cells beyond its guard. Near an edge they lie to one side."""
     steps = guard + 1 + stride * np.arange(cells)
     around = np.arange(bins)[:, None] + np.column_stack([-steps, steps]).ravel()
@@ -40,7 +40,7 @@ def thresholds(
     stride = max(1, min(stride, room // (2 * reference)))
     cells = min(2 * reference, room)
     rank = cells // 2
-    around = _reference_cells(bins, guard, cells, stride)
+    around = reference_cells(bins, guard, cells, stride)
     level = np.empty_like(power)
     step = max(1, _CELLS_AT_A_TIME // bins)
     for start in range(0, len(power), step):

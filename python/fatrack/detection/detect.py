@@ -17,6 +17,7 @@ from fatrack.errors import InputError
 from fatrack.tracking.detections import Detections
 
 _LEAST_REFERENCE_CELLS = 4
+LEAST_BINS = 3 + _LEAST_REFERENCE_CELLS
 
 
 def moving_echoes(profiles: Profiles, background: float | None = None) -> ComplexArray:

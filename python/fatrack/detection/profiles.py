@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fatrack._arrays import ComplexArray, RealArray, as_finite, as_samples
+from fatrack._arrays import ComplexArray, RealArray, as_finite, as_samples, check_positive
 from fatrack.errors import InputError
 
 
@@ -17,9 +17,15 @@ def _axis(values: ArrayLike, name: str, size: int, what: str) -> RealArray:
 
 
 class Profiles:
-    """`iq` has a row for each scan, at `time` (s), and a column for each bin, at `range` (m)."""
+    """`iq` has a row for each scan, at `time` (s), and a column for each bin, at `range` (m).
 
-    def __init__(self, iq: ArrayLike, time: ArrayLike, range: ArrayLike) -> None:
+    `wavelength` (m) is the radar's, if it is known.
+    """
+
+    def __init__(
+        self, iq: ArrayLike, time: ArrayLike, range: ArrayLike, *, wavelength: float | None = None
+    ) -> None:
+        self.wavelength = None if wavelength is None else check_positive(wavelength, "wavelength")
         self.iq: ComplexArray = as_samples(iq, "iq")
         if self.iq.ndim != 2 or not self.iq.size:
             raise InputError(f"iq has shape {self.iq.shape}; it must be scans by bins")

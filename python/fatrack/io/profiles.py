@@ -1,14 +1,18 @@
-"""Range profiles from .npz, .npy and .mat files."""
+"""Range profiles from .npz, .npy and .mat files, and from Acconeer sessions."""
+
+from collections.abc import Iterable
 
 import numpy as np
 
 from fatrack._arrays import RealArray, as_finite, check_number, check_positive
-from fatrack._files import PathLike, read_bytes
+from fatrack._files import PathLike, as_path, read_bytes
 from fatrack.detection.profiles import Profiles
 from fatrack.errors import InputError
 from fatrack.io.arrays import Arrays, named_arrays, unpacked
 from fatrack.io.headers import UNITS, interpret, listing
 from fatrack.io.table import naming
+from fatrack.radar.acconeer import read_session
+from fatrack.radar.formats import kind_of
 
 
 def read_profiles(
@@ -24,12 +28,19 @@ def read_profiles(
 
     `scan_period`, or `bin_size` and `first_range`, stand in for a vector. The vectors' lengths show
     which way round the matrix is; failing that, `transpose` says that its rows are the bins.
+    An Acconeer A121 session gives each frame's mean sweep, and needs none of these.
     """
+    if kind_of(as_path(path)) == "hdf5":
+        with naming(path):
+            if session := read_session(as_path(path)):
+                return session.profiles()
     data = read_bytes(path)
     with naming(path):
         arrays = named_arrays(unpacked(data))
         if arrays is None:
-            raise InputError("range profiles must be in an .npz, .npy or .mat file")
+            raise InputError(
+                "range profiles must be in an .npz, .npy or .mat file; a raw capture needs --radar"
+            )
         iq = _matrix(arrays, variable)
         time = None if scan_period is not None else _vector(arrays, "time", "--scan-period")
         distance = None if bin_size is not None else _vector(arrays, "range", "--bin-size")
@@ -44,6 +55,11 @@ def read_profiles(
                 iq.shape[1]
             ) * check_positive(bin_size, "bin_size")
         return Profiles(iq, time, distance)
+
+
+def names_times(names: Iterable[str]) -> bool:
+    """Whether arrays of these names could be a table's columns."""
+    return any(interpret(name).role in ("time", "date", "second", "frame") for name in names)
 
 
 def _matrix(arrays: Arrays, variable: str | None) -> np.ndarray:

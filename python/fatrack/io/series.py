@@ -1,17 +1,20 @@
 """One I/Q series from a file."""
 
+import io
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import MISSING, ComplexArray, RealArray
-from fatrack._files import PathLike
+from fatrack._arrays import MISSING, ComplexArray, RealArray, as_samples
+from fatrack._files import PathLike, as_path, parsing, read_bytes
 from fatrack._tables import build
 from fatrack.errors import InputError
 from fatrack.io.options import ReadOptions
 from fatrack.io.table import Table, read_table
 from fatrack.io.times import has_times, read_times
+from fatrack.radar.formats import kind_of, naming
 from fatrack.spectral.spectrum import MAX_SAMPLES
 from fatrack.tracking.clock import estimate_period, is_irregular
 
@@ -27,8 +30,11 @@ class Series(NamedTuple):
 def read_series(
     path: PathLike, *, report: Callable[[str], object] | None = None, **options: Any
 ) -> Series:
-    """Read an I/Q series. The keywords are `read_detections`'s."""
-    with read_table(path, build(ReadOptions, options, "read_series")) as table:
+    """Read an I/Q series: a table, or a stereo WAV. The keywords are `read_detections`'s."""
+    settings = build(ReadOptions, options, "read_series")
+    if kind_of(as_path(path)) == "wav":
+        return _read_wav(path, settings.scan_period)
+    with read_table(path, settings) as table:
         samples = table.features()
         if samples is None:
             table.refuse_missing("samples", "--column i=NAME --column q=NAME, or --column iq=NAME")
@@ -46,6 +52,40 @@ def read_series(
     if report is not None:
         report(table.report())
     return series
+
+
+def _read_wav(path: PathLike, period: float | None) -> Series:
+    """I is on the left and Q on the right. Whole numbers are scaled to a full scale of 1."""
+    from scipy.io import wavfile
+
+    data = read_bytes(path)
+    with naming(path):
+        with parsing("it", "WAV"), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Chunk .* not understood")  # a recorder's own notes
+            rate, values = wavfile.read(io.BytesIO(data))
+        if values.shape[1:] != (2,):
+            channels = values.shape[1] if values.ndim == 2 else 1
+            raise InputError(f"it has {channels} channel(s); it needs two, I and then Q")
+        if not 0 < len(values) <= MAX_SAMPLES or not rate:
+            raise InputError(
+                f"it has {len(values)} samples at {rate} Hz; it needs a rate, and from 1 to "
+                f"{MAX_SAMPLES} samples"
+            )
+        parts = values.astype(np.float64)
+        if values.dtype.kind in "iu":
+            parts = parts / 2 ** (8 * values.itemsize - 1) - (values.dtype.kind == "u")
+        samples = as_samples(parts.view(complex)[:, 0], "sample")
+    return Series(samples, 1 / period if period else float(rate), 0.0)
+
+
+def evenly_spaced(time: RealArray, samples: ComplexArray) -> Series:
+    """Samples at rising times, with NaN for those that were skipped."""
+    period = estimate_period(time[:2000].tolist())
+    if period is None:
+        raise InputError(f"its {len(time)} scan(s) are not evenly spaced, which a spectrum needs")
+    places = np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(time) / period), 1))]
+    rate = 1 / float(np.polyfit(places, time - time[0], 1)[0])
+    return Series(_spread(samples, places, places[-1] + 1), rate, float(time[0]))
 
 
 def _spread(samples: ComplexArray, places: np.ndarray, count: float) -> ComplexArray:

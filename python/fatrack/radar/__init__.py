@@ -1,0 +1,1 @@
+"""From a radar's raw samples to detections."""

@@ -1,0 +1,89 @@
+"""Sessions of Acconeer's A121 pulse radar, as its Exploration Tool saves them."""
+
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fatrack._arrays import MISSING, ComplexArray, RealArray
+from fatrack._files import MAX_UNPACKED, load_arrays
+from fatrack.detection.profiles import Profiles
+from fatrack.errors import InputError, TrackingWarning
+from fatrack.radar.settings import SPEED_OF_LIGHT
+from fatrack.radar.transform import Samples
+
+WAVELENGTH = SPEED_OF_LIGHT / 60.5e9
+_SECONDS = 120
+
+
+class Session(NamedTuple):
+    frames: Samples
+    """Frames × sweeps × ranges."""
+    time: RealArray
+    range: RealArray
+    sweep_rate: float
+    """Zero if the sweeps ran as fast as they could."""
+    is_continuous: bool
+
+    def profiles(self) -> Profiles:
+        return Profiles(self.frames.mean(axis=1), self.time, self.range, wavelength=WAVELENGTH)
+
+    def sweeps(self, point: int) -> ComplexArray | None:
+        """One range at the sweep rate, with NaN between the frames; None if that is most of it."""
+        count, sweeps, _ = self.frames.shape
+        if not self.sweep_rate or sweeps == 1:
+            return None
+        if self.is_continuous or count == 1:
+            return np.asarray(self.frames[:, :, point].ravel(), complex)
+        # The clock may tick more slowly than the sweeps, so steady frames are put on a line.
+        line = np.polyval(np.polyfit(np.arange(count), self.time, 1), np.arange(count))
+        is_steady = np.abs(line - self.time).max() < 0.02 * (line[1] - line[0])
+        gaps = np.diff(np.rint((line if is_steady else self.time) * self.sweep_rate))
+        if not gaps.mean() <= 2 * sweeps:
+            return None
+        starts = np.r_[0, np.cumsum(np.maximum(gaps, sweeps))].astype(np.int64)
+        series = np.full(starts[-1] + sweeps, MISSING)
+        series[starts[:, None] + np.arange(sweeps)] = self.frames[:, :, point]
+        return series
+
+
+def read_session(path: Path, *, sweeps: bool = False) -> Session | None:
+    """None for any other HDF5 file. Without `sweeps`, each frame's are averaged.
+
+    It is read in a process of its own, since a damaged file can crash or hang HDF5's parser.
+    """
+    script = str(Path(__file__).with_name("hdf5.py"))
+    arguments = [str(path), str(MAX_UNPACKED), "sweeps" if sweeps else "frames"]
+    try:
+        done = subprocess.run(
+            [sys.executable, "-P", script, *arguments], capture_output=True, timeout=_SECONDS
+        )
+    except subprocess.TimeoutExpired:
+        raise InputError(f"it was not read as an HDF5 file in {_SECONDS} s") from None
+    if done.returncode:
+        reason = done.stderr.decode(errors="replace").strip().splitlines() or ["it is damaged"]
+        raise InputError(f"it cannot be read as an HDF5 file: {reason[-1]}")
+    if not done.stdout:
+        return None
+    held = load_arrays(done.stdout, "it")
+    frames, distance = held["frames"], held["range"]
+    if not frames.size or frames.shape[::2] != (len(held["time"]), len(distance)):
+        raise InputError(
+            f"it has {len(frames)} frames of {frames.shape[2]} ranges, but {len(held['time'])} "
+            f"times and {len(distance)} ranges in its settings; it is empty or damaged"
+        )
+    if held["entries"] > 1:
+        message = f"{path}: of its {held['entries']} sessions, groups or sensors, the first is read"
+        warnings.warn(message, TrackingWarning, stacklevel=2)
+    # Subsweeps may overlap, and then differ in gain and pulse; the earlier one is kept.
+    is_new = distance > np.r_[-np.inf, np.maximum.accumulate(distance)[:-1]]
+    return Session(
+        frames[:, :, is_new],
+        held["time"],
+        distance[is_new],
+        float(held["sweep_rate"]),
+        bool(held["is_continuous"]),
+    )
