@@ -24,15 +24,13 @@ class Background:
         self.span = min(frames, _MOST_HISTORY)
         self._recent = min(self.span, max(4, round(_RECENT_SECONDS / period)))
         self._rows = np.zeros((self.span + block, *shape), np.complex64)
-        self._mean = np.zeros(shape, complex)
-        self.mean: Samples = self._mean.astype(np.complex64)
+        self.mean: Samples = np.zeros(shape, np.complex64)
         self.count = 0
 
     def add(self, row: Samples) -> None:
         self._rows[self.count % len(self._rows)] = row
         self.count += 1
-        self._mean += (row - self._mean) / min(self.count, self._frames)
-        self.mean = self._mean.astype(np.complex64)
+        self.mean += (row - self.mean) * (1 / min(self.count, self._frames))
 
     def _beam(self, frames: IntArray, cell: IntArray, weights: ComplexArray) -> ComplexArray:
         rows = self._rows[frames % len(self._rows), :, cell[:, None]]

@@ -85,6 +85,8 @@ class Cfar:
         quiet = np.partition(columns, len(columns) // 10)[len(columns) // 10]
         flat = power.ravel()
         cell = np.flatnonzero(flat > np.float32(self._screen * max(quiet, least_noise)))
+        if not len(cell):
+            return Peaks(cell, cell, np.empty(0))
         column = cell % bins
         is_peak = flat.take(cell[:, None] + self._around, mode="wrap").max(axis=1) <= flat[cell]
         is_peak &= (column >= self._searched.start) & (column < self._searched.stop)

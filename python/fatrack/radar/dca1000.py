@@ -142,31 +142,44 @@ def _lanes_in_use(words: NDArray[np.int16], receivers: int) -> list[int]:
 
 def read_frames(parts: Sequence[Path], radar: Radar) -> Iterator[Samples]:
     """Chirps × receivers × samples."""
-    # A product with a permutation is several times faster than copying every fourth word.
-    order = np.eye(4, dtype=np.float32)[
-        :, [0, 2, 1, 3] if radar.sample_order == "iq" else [2, 0, 3, 1]
-    ]
-    values = np.empty(frame_bytes(radar) // 2, np.float32)
     for words in _words(parts, frame_bytes(radar)):
         if spare := 16 - radar.adc_bits:  # the sign is in the converter's top bit
             words <<= spare
             words >>= spare
-        np.copyto(values, words)
-        if radar.lanes == 2 and radar.real:
-            yield values.reshape(radar.shape).copy()
-        elif radar.lanes == 2:
-            yield (values.reshape(-1, 4) @ order).view(np.complex64).reshape(radar.shape)
+        if radar.lanes == 4:
+            with naming(parts[0]):
+                frame = _from_four_lanes(words, radar)
+            yield frame
         else:
-            lanes = values.reshape(radar.chirps, radar.samples, -1, 4).transpose(2, 0, 3, 1)
-            if radar.receivers < 4:
-                with naming(parts[0]):
-                    lanes = lanes[:, :, _lanes_in_use(words, radar.receivers)]
-            if radar.real:
-                yield lanes[0].copy()
-            else:
-                frame = np.empty(radar.shape, np.complex64)
-                frame.real, frame.imag = lanes if radar.sample_order == "iq" else lanes[::-1]
-                yield frame
+            yield _from_two_lanes(words, radar)
+
+
+def _from_two_lanes(words: NDArray[np.int16], radar: Radar) -> Samples:
+    if radar.real:
+        return words.astype(np.float32).reshape(radar.shape)
+    # The words change places while they are small, and as few of them as can be.
+    first, second, third, fourth = words.reshape(-1, 4).T
+    kept = second.copy()
+    if radar.sample_order == "iq":
+        second[:] = third
+        third[:] = kept
+    else:
+        second[:] = first
+        first[:] = third
+        third[:] = fourth
+        fourth[:] = kept
+    return words.astype(np.float32).view(np.complex64).reshape(radar.shape)
+
+
+def _from_four_lanes(words: NDArray[np.int16], radar: Radar) -> Samples:
+    lanes = words.reshape(radar.chirps, radar.samples, -1, 4).transpose(2, 0, 3, 1)
+    if radar.receivers < 4:
+        lanes = lanes[:, :, _lanes_in_use(words, radar.receivers)]
+    if radar.real:
+        return np.ascontiguousarray(lanes[0], np.float32)
+    frame = np.empty(radar.shape, np.complex64)
+    frame.real, frame.imag = lanes if radar.sample_order == "iq" else lanes[::-1]
+    return frame
 
 
 def packed(frame: Samples, radar: Radar) -> bytes:

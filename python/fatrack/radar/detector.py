@@ -114,8 +114,11 @@ class FrameDetector:
         `ahead` is the same frames again, from which a new detector first learns the background.
         """
         if self._background is not None and not self._seen:
-            for frame in itertools.islice(ahead, self._background.span):
-                self._background.add(self._finite(self._transform.still(self._checked(frame))))
+            for index, frame in enumerate(itertools.islice(ahead, self._background.span)):
+                with np.errstate(invalid="ignore", over="ignore"):
+                    still = self._transform.still(self._checked(frame))
+                _energy(still, index)
+                self._background.add(still)
             self._learnt = self._background.count
         first, parts, block, peaks = self._seen, [], [], 0
         for frame in frames:
@@ -136,17 +139,10 @@ class FrameDetector:
             )
         return samples
 
-    def _finite(self, values: Samples) -> Samples:
-        if not np.abs(values).max() < 1e15:
-            frame = max(self._seen, self._background.count if self._background else 0)
-            raise InputError(f"frame {frame} holds NaN or samples over 1e15; mend or drop it")
-        return values
-
     def _find(self, frame: Samples, watch: Watcher | None) -> Cells:
         with np.errstate(invalid="ignore", over="ignore"):
             spectrum = self._transform.spectrum(frame)
-        # A bad sample reaches every Doppler bin of its channel.
-        strongest = float(np.abs(self._finite(spectrum[0])).max()) ** 2
+        energy = _energy(spectrum[0], self._seen)
         static = spectrum[0]
         if self._background is not None:
             if self._seen >= self._learnt:
@@ -156,7 +152,7 @@ class FrameDetector:
         power = total_power(spectrum)
         if watch is not None:
             watch(self._seen, power)
-        least = _ROUNDING * max(strongest, float(power.max())) + 1e-37
+        least = _ROUNDING * max(energy / self.radar.channels, float(power.max())) + 1e-37
         row, column, noise = self._cfar.peaks(power, least)
         rows = (row[:, None, None] + PATCH[:, None]) % len(power)
         patch = spectrum[rows, :, column[:, None, None] + PATCH]
@@ -216,6 +212,13 @@ class FrameDetector:
             noise=rows.noise,
             snr_db=10 * np.log10(rows.snr),
         )
+
+
+def _energy(row: Samples, frame: int) -> float:
+    """Of one Doppler bin, which any bad sample of the frame reaches."""
+    if not (energy := float(np.vdot(row, row).real)) < 1e30:
+        raise InputError(f"frame {frame} holds NaN or samples over 1e15; mend or drop it")
+    return energy
 
 
 def _background(radar: Radar, seconds: float | None) -> Background | None:

@@ -63,7 +63,7 @@ def _echo(radar: Radar, position: RealArray, sway: RealArray, rate: RealArray) -
 
 
 def _in_space(vectors: RealArray) -> RealArray:
-    return np.pad(vectors, ((0, 0), (0, 3 - vectors.shape[1])))
+    return np.asarray(vectors @ np.eye(vectors.shape[1], 3))
 
 
 def _target_echo(radar: Radar, target: Target, time: RealArray) -> Samples:
