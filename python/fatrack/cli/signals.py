@@ -156,7 +156,7 @@ def spectrum(
     else:
         series = chosen.series
         wavelength = chosen.wavelength if wavelength is None else wavelength
-        say(f"the range bin at {chosen.range:.3g} m")
+        say(f"the range bin at {chosen.range:.3g} m{chosen.remark}")
     if series.sample_rate is None:
         raise InputError(f"{file} has no time column; give --sample-rate, or --column time=NAME")
     with progress_bar("Fitting"):

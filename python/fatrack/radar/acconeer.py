@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import MISSING, ComplexArray, RealArray
+from fatrack._arrays import ComplexArray, RealArray
 from fatrack._files import MAX_UNPACKED, load_arrays
 from fatrack.detection.profiles import Profiles
 from fatrack.errors import InputError, TrackingWarning
@@ -17,6 +17,8 @@ from fatrack.radar.transform import Samples
 
 WAVELENGTH = SPEED_OF_LIGHT / 60.5e9
 _SECONDS = 120
+# Presence and breathing are recorded with fewer sweeps in a frame, and vibration with more.
+_LEAST_SWEEPS = 128
 
 
 class Session(NamedTuple):
@@ -31,23 +33,18 @@ class Session(NamedTuple):
     def profiles(self) -> Profiles:
         return Profiles(self.frames.mean(axis=1), self.time, self.range, wavelength=WAVELENGTH)
 
-    def sweeps(self, point: int) -> ComplexArray | None:
-        """One range at the sweep rate, with NaN between the frames; None if that is most of it."""
-        count, sweeps, _ = self.frames.shape
-        if not self.sweep_rate or sweeps == 1:
+    def sweeps(self, point: int) -> tuple[ComplexArray, int | None] | None:
+        """One range at the sweep rate, and which frame it is if not all; None if there are few.
+
+        Between frames the sensor pauses for a time that its clock gives too coarsely to join them.
+        """
+        series = np.asarray(self.frames[:, :, point], complex)
+        if self.sweep_rate and self.is_continuous:
+            return series.ravel(), None
+        if not self.sweep_rate or series.shape[1] < _LEAST_SWEEPS:
             return None
-        if self.is_continuous or count == 1:
-            return np.asarray(self.frames[:, :, point].ravel(), complex)
-        # The clock may tick more slowly than the sweeps, so steady frames are put on a line.
-        line = np.polyval(np.polyfit(np.arange(count), self.time, 1), np.arange(count))
-        is_steady = np.abs(line - self.time).max() < 0.02 * (line[1] - line[0])
-        gaps = np.diff(np.rint((line if is_steady else self.time) * self.sweep_rate))
-        if not gaps.mean() <= 2 * sweeps:
-            return None
-        starts = np.r_[0, np.cumsum(np.maximum(gaps, sweeps))].astype(np.int64)
-        series = np.full(starts[-1] + sweeps, MISSING)
-        series[starts[:, None] + np.arange(sweeps)] = self.frames[:, :, point]
-        return series
+        steadiest = int(np.abs(series).min(axis=1).argmax())
+        return series[steadiest], steadiest
 
 
 def read_session(path: Path, *, sweeps: bool = False) -> Session | None:

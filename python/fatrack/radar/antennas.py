@@ -6,13 +6,14 @@ import numpy as np
 
 from fatrack._arrays import ComplexArray, IntArray, RealArray
 from fatrack.radar.settings import Radar
+from fatrack.radar.transform import unexplained
 
 _MOST_SOURCES = 3
 # Phase errors of 15° between channels, as on a board that is not calibrated, leave 7% of an echo's
 # power unexplained, and a false second source can take about a third of that.
 _LEAST_SHARE = 0.05
 # Two sources nearer than about half a beam cannot be told from one wide one.
-MOST_LIKENESS = 0.7
+_MOST_LIKENESS = 0.7
 _MOST_DIRECTIONS = 20_000
 
 
@@ -73,7 +74,7 @@ class AntennaArray:
         self._most = max(1, min(_MOST_SOURCES, distinct // (rank + 1))) if rank else 1
 
     def steering(self, direction: RealArray) -> ComplexArray:
-        return np.exp(-2j * np.pi * (direction @ self._positions.T))
+        return np.asarray(np.exp(-2j * np.pi * (direction @ self._positions.T)))
 
     def _fit(self, snapshot: ComplexArray, direction: RealArray, steps: int) -> _Fit:
         """Least squares by Gauss-Newton on the directions, with the amplitudes projected out."""
@@ -112,7 +113,8 @@ class AntennaArray:
         fold = fold - folds * np.rint((doppler[peak] + fold) / folds).astype(np.int64)
         correction = self._gains * np.exp(-2j * np.pi * np.outer(doppler[peak] + fold, self._lag))
         rows = snapshot[peak] * correction
-        price = np.maximum(threshold * noise[peak], _LEAST_SHARE * (np.abs(rows) ** 2).sum(axis=1))
+        energy = (np.abs(rows) ** 2).sum(axis=1)
+        price = np.maximum(threshold * noise[peak], _LEAST_SHARE * energy)
 
         costs = np.full((self._most, len(rows)), np.inf)
         fits: list[tuple[IntArray, _Fit]] = []
@@ -122,7 +124,7 @@ class AntennaArray:
             fits.append((tried, fit))
             outlay = price[tried] * (sources + (fold[tried] != 0) / 2)
             overlap = np.abs(np.triu(_adjoint(fit.steering) @ fit.steering, 1))
-            is_apart = overlap.max(axis=(1, 2)) < MOST_LIKENESS * rows.shape[1]
+            is_apart = overlap.max(axis=(1, 2)) < _MOST_LIKENESS * rows.shape[1]
             misfit = (np.abs(fit.residual) ** 2).sum(axis=1)
             costs[sources - 1, tried] = np.where(is_apart, misfit + outlay, np.inf)
             lowest = costs.min(axis=0).reshape(count, folds).min(axis=1)
@@ -139,13 +141,19 @@ class AntennaArray:
             won = (order[peak[tried]] == index) & (best_fold[peak[tried]] == tried % folds)
             row = np.repeat(tried[won], index + 1)
             shape = (len(row), self._positions.shape[1])
+            weights = fit.weights[won].reshape(len(row), rows.shape[1])
+            power = np.abs((weights * rows[row]).sum(axis=1)) ** 2 * rows.shape[1]
+            misfit = np.repeat((np.abs(fit.residual[won]) ** 2).sum(axis=1), index + 1)
+            # What a point leaves unexplained lies about a beam from it.
+            width = unexplained(misfit, power, noise[peak[row]], rows.shape[1] - 1)
             parts.append(
                 (
                     peak[row],
                     fold[row],
                     fit.direction[won].reshape(shape),
-                    fit.spread[won].reshape(shape) * noise[peak[row], None],
-                    fit.weights[won].reshape(len(row), rows.shape[1]) * correction[row],
+                    fit.spread[won].reshape(shape) * noise[peak[row], None]
+                    + np.outer(width, self.beamwidth**2),
+                    weights * correction[row],
                 )
             )
         return Sources(*map(np.concatenate, zip(*parts, strict=True)))

@@ -22,6 +22,7 @@ class Bin(NamedTuple):
     range: float
     wavelength: float | None
     files: tuple[Path, ...]
+    remark: str = ""
 
 
 def _choose(rows: Iterable[ComplexArray], ranges: RealArray, wanted: float | None) -> int:
@@ -45,10 +46,14 @@ def _of_profiles(path: Path, profiles: Profiles, wanted: float | None) -> Bin:
 
 def _of_session(path: Path, session: Session, wanted: float | None) -> Bin:
     cell = _choose(session.frames.reshape(-1, len(session.range)), session.range, wanted)
-    if (samples := session.sweeps(cell)) is None:
+    if (found := session.sweeps(cell)) is None:
         return _of_profiles(path, session.profiles(), wanted)
-    series = Series(samples, session.sweep_rate, 0.0)
-    return Bin(series, float(session.range[cell]), WAVELENGTH, (path,))
+    samples, frame = found
+    series = Series(samples, session.sweep_rate, float(session.time[frame or 0]))
+    remark = (
+        "" if frame is None else f", in frame {frame} alone, since the sweeps pause between frames"
+    )
+    return Bin(series, float(session.range[cell]), WAVELENGTH, (path,), remark)
 
 
 def _of_capture(capture: Capture, wanted: float | None, progress: Progress | None) -> Bin:

@@ -21,7 +21,7 @@ from fatrack.radar.transform import Samples
 
 # The card's software starts a new file at 1 GB, unless told otherwise.
 _FULL_FILE = 10**9
-_CAUSES = {
+_CAUSES: dict[float, str] = {
     2: "real and complex samples, or the number of receivers or transmitters, are mixed up",
     3: "the number of transmitters differs",
     4: "the number of receivers or lanes differs",
@@ -124,7 +124,7 @@ def count_frames(parts: Sequence[Path], radar: Radar) -> int:
 def _words(parts: Sequence[Path], size: int) -> Iterator[NDArray[np.int16]]:
     """Each whole frame, in one buffer. A file mapped into memory would count as memory used."""
     words = np.empty(size // 2, "<i2")
-    space, filled = memoryview(words.view(np.uint8)), 0
+    space, filled = words.view(np.uint8).data, 0
     for part in parts:
         with naming(part), part.open("rb", buffering=0) as stream:
             while count := stream.readinto(space[filled:]):

@@ -20,7 +20,7 @@ from fatrack._files import PathLike
 from fatrack.errors import InputError
 from fatrack.radar.background import Background
 from fatrack.radar.cfar import Cfar
-from fatrack.radar.grouping import is_own_target
+from fatrack.radar.grouping import merged, owners
 from fatrack.radar.measure import Cells, Echoes, Estimator
 from fatrack.radar.settings import Radar
 from fatrack.radar.settings_files import as_radar
@@ -127,7 +127,7 @@ class FrameDetector:
             if len(block) == _BLOCK_FRAMES or peaks >= _BLOCK_PEAKS:
                 parts.append(self._measure(block))
                 block, peaks = [], 0
-        starts = np.arange(first, self._seen) * self.radar.frame_period
+        starts = np.arange(first, self._seen, dtype=np.float64) * self.radar.frame_period
         return self._detections([*parts, self._measure(block)], first, starts)
 
     def _checked(self, frame: ArrayLike) -> Samples:
@@ -171,13 +171,15 @@ class FrameDetector:
         rows = rows[np.lexsort((echoes.place[rows], frame[rows]))]
         steering = self._estimator.array.steering(echoes.direction[rows])
         place, doppler, loops = echoes.place[rows], echoes.doppler[rows], self.radar.loops
-        rows = rows[
-            is_own_target(frame[rows], place, doppler, steering, power[rows], self._guard, loops)
-        ]
-        sample = sample[rows] * (2 if self.radar.real else 1)
-        return _Rows(
-            frame[rows], echoes.position[rows], echoes.noise[rows], sample, echoes.snr[rows]
+        owner = owners(frame[rows], place, doppler, steering, power[rows], self._guard, loops)
+        targets, position, noise = merged(
+            owner, power[rows], echoes.position[rows], echoes.noise[rows]
         )
+        rows = rows[targets]
+        if "range_rate" in self.columns:  # the body's, since its limbs' may have folded
+            position[:, -1], noise[:, -1] = echoes.position[rows, -1], echoes.noise[rows, -1]
+        sample = sample[rows] * (2 if self.radar.real else 1)
+        return _Rows(frame[rows], position, noise, sample, echoes.snr[rows])
 
     def _without_static(self, cells: Cells, echoes: Echoes) -> tuple[BoolArray, ComplexArray]:
         """Which echoes move, and their I/Q with what the background took of it put back."""
@@ -196,7 +198,8 @@ class FrameDetector:
         movement = self._background.movement(frame, known, column, weights)
         is_target[slow] = (row != 0) | (movement > least)
         own = mean - self._background.static_echo(known, column, weights, mean)
-        own *= self._transform.range.centring(column) * self._transform.doppler.response(-1.0 * row)
+        own *= self._transform.range.centring(column)
+        own *= self._transform.doppler.response(-row.astype(float))
         sample[slow] += own / echoes.gain[slow]
         return is_target, sample
 

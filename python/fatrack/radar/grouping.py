@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
+from fatrack._arrays import ComplexArray, IntArray, RealArray
 
 # The beam's half-power width.
 _SAME_BEAM = 0.5**0.5
@@ -18,7 +18,7 @@ def _envelope(bins: RealArray) -> RealArray:
     return np.asarray(1 / np.maximum(np.pi * bins * (bins**2 - 1), 1) ** 2)
 
 
-def is_own_target(
+def owners(
     frame: IntArray,
     place: RealArray,
     doppler: RealArray,
@@ -26,14 +26,16 @@ def is_own_target(
     power: RealArray,
     guard: int,
     loops: int,
-) -> BoolArray:
-    """The echoes come in order of frame and `place`, which like `doppler` is in bins.
+) -> IntArray:
+    """The echo that each is part of: itself if it is a target, and −1 if it is a sidelobe.
+
+    The echoes come in order of frame and `place`, which like `doppler` is in bins.
 
     One gives way to a stronger one in its beam: within `guard` if it has the same Doppler or is
     faint beside it, and further off if it is no more than a sidelobe.
     """
-    keep = np.ones(len(frame), bool)
     first = np.arange(len(frame))
+    owner, is_sidelobe = first.copy(), np.zeros(len(frame), bool)
     for lag in range(1, len(frame)):
         first = first[first + lag < len(frame)]
         gap = place[first + lag] - place[first]
@@ -44,8 +46,28 @@ def is_own_target(
         second = first + lag
         weak, strong = np.where(power[first] < power[second], (first, second), (second, first))
         apart = np.abs((doppler[first] - doppler[second] + loops / 2) % loops - loops / 2)
-        share = np.where(gap <= guard, np.where(apart < _LOBE, 1, _LIMB), 0)
-        share = np.maximum(share, _SIDELOBE_MARGIN * _envelope(gap) * _envelope(apart))
-        likeness = np.abs((steering[first] * steering[second].conj()).mean(axis=1))
-        keep[weak[(likeness > _SAME_BEAM) & (power[weak] <= share * power[strong])]] = False
-    return keep
+        is_alike = np.abs((steering[first] * steering[second].conj()).mean(axis=1)) > _SAME_BEAM
+        share = power[weak] / (power[strong] + 1e-300)
+        is_part = is_alike & (gap <= guard) & ((apart < _LOBE) | (share <= _LIMB))
+        is_part &= power[strong] >= power[owner[weak]]
+        owner[weak[is_part]] = strong[is_part]
+        leak = _SIDELOBE_MARGIN * _envelope(gap) * _envelope(apart)
+        is_sidelobe[weak[is_alike & (share <= leak) & (np.maximum(gap, apart) >= _LOBE)]] = True
+    while (owner[owner] != owner).any():
+        owner = owner[owner]
+    return np.where(is_sidelobe | is_sidelobe[owner], -1, owner)
+
+
+def merged(
+    owner: IntArray, power: RealArray, position: RealArray, noise: RealArray
+) -> tuple[IntArray, RealArray, RealArray]:
+    """The targets' rows; the centre of each one's echoes, by power; and its noise and spread."""
+    targets = np.flatnonzero(owner == np.arange(len(owner)))
+    parts = owner >= 0
+    group = np.searchsorted(targets, owner[parts])
+    weight = (power[parts] + 1e-300) / np.bincount(group, power[parts] + 1e-300)[group]
+    centre, variance = np.zeros((2, len(targets), position.shape[1]))
+    np.add.at(centre, group, weight[:, None] * position[parts])
+    squares = noise[parts] ** 2 + (position[parts] - centre[group]) ** 2
+    np.add.at(variance, group, weight[:, None] * squares)
+    return targets, centre, np.sqrt(variance)

@@ -7,11 +7,13 @@ import numpy as np
 from fatrack._arrays import ComplexArray, IntArray, RealArray
 from fatrack.radar.antennas import AntennaArray
 from fatrack.radar.settings import SPEED_OF_LIGHT, Radar
-from fatrack.radar.transform import MIDDLE, PATCH, RangeDoppler, Samples
+from fatrack.radar.transform import MIDDLE, PATCH, Axis, RangeDoppler, Samples, unexplained
 
 # However strong the echo, a place is not known better than this share of a bin or beam: the chirp
 # is not quite straight, and the target moves during the frame.
 _FLOOR = 0.01
+# What a point leaves unexplained in the patch is the rest of a body, up to this many bins away.
+_DEPTH = 2.0
 
 
 class Cells(NamedTuple):
@@ -41,6 +43,17 @@ class Echoes(NamedTuple):
     snr: RealArray
     position: RealArray
     noise: RealArray
+
+
+def _place(
+    axis: Axis, bins: ComplexArray, noise: RealArray
+) -> tuple[RealArray, RealArray, RealArray]:
+    """The offset from the middle bin, its variance, and the SNR."""
+    offset = axis.locate(bins[..., None])
+    power = np.abs((bins * axis.filters(offset)).sum(axis=1)) ** 2
+    snr = np.maximum(power / noise, 1e-3)
+    depth = unexplained(axis.energy(bins) - power, power, noise, len(PATCH) - 1) * _DEPTH**2
+    return offset, axis.variance(offset, snr) + depth, snr
 
 
 class Estimator:
@@ -73,16 +86,16 @@ class Estimator:
             snapshot, turns - wraps, noise, self._threshold
         )
         beam = np.einsum("pdkc,pc->pdk", patch[peak], weights)
-        offset = along.locate(np.einsum("pd,pdk->pk", across.filters(shift[peak]), beam)[..., None])
+        noise = noise[peak] * (np.abs(weights) ** 2).sum(axis=1)
+        by_range = np.einsum("pd,pdk->pk", across.filters(shift[peak]), beam)
+        offset, range_variance, _ = _place(along, by_range, noise)
         by_doppler = np.einsum("pdk,pk->pd", beam, along.filters(offset))
-        shift = across.locate(by_doppler[..., None])
-        power = np.abs((by_doppler * across.filters(shift)).sum(axis=1)) ** 2
-        snr = np.maximum(power / (noise[peak] * (np.abs(weights) ** 2).sum(axis=1)), 1e-3)
+        shift, doppler_variance, snr = _place(across, by_doppler, noise)
 
         place = cells.range[peak] + offset
         doppler = cells.doppler[peak] + shift + loops * (fold - wraps[peak])
         gain = along.response(offset) * across.response(shift)
-        variances = np.column_stack([along.variance(offset, snr), across.variance(shift, snr)])
+        variances = np.column_stack([range_variance, doppler_variance])
         position, std = self._in_units(place, doppler, direction, variances, variance)
         sample = beam[:, MIDDLE, MIDDLE] / gain
         return Echoes(peak, place, doppler, direction, weights, gain, sample, snr, position, std)
@@ -96,7 +109,7 @@ class Estimator:
         direction_variance: RealArray,
     ) -> tuple[RealArray, RealArray]:
         radar = self._radar
-        bin_std = np.sqrt(bin_variance.clip(max=1) + _FLOOR**2)
+        bin_std = np.sqrt(bin_variance.clip(max=_DEPTH**2) + _FLOOR**2)
         angles, angle_std = self.array.to_angles(
             direction, np.sqrt(direction_variance + (_FLOOR * self.array.beamwidth) ** 2)
         )

@@ -75,7 +75,7 @@ def _target_echo(radar: Radar, target: Target, time: RealArray) -> Samples:
 
 
 def _phases(random: np.random.Generator, count: int) -> ComplexArray:
-    return np.exp(2j * np.pi * random.random(count))
+    return np.asarray(np.exp(2j * np.pi * random.random(count)))
 
 
 class Echoes:
@@ -91,7 +91,8 @@ class Echoes:
         sizes = np.array([target.amplitude for target in scene.targets])
         self._amplitudes = sizes * _phases(random, len(sizes))
         count = min(random.poisson(scene.clutter_mean), _MOST_REFLECTORS)
-        places = _in_space(random.uniform(*np.array(scene.region).T, (count, scene.axes)))
+        low, high = np.array(scene.region).T
+        places = _in_space(random.uniform(low, high, (count, scene.axes)))
         clutter = random.uniform(scene.clutter_amplitude[0], scene.clutter_amplitude[1], count)
         still = np.zeros(radar.chirps)
         self._static = np.zeros(radar.shape, np.complex64)

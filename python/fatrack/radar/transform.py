@@ -37,7 +37,7 @@ class Axis:
         rows = self.window * np.exp(-np.outer(PATCH, turn))
         tones = np.exp(np.outer(turn, _OFFSETS))
         shape, slope = rows @ tones, rows @ (turn[:, None] * tones)
-        inverse = np.linalg.pinv(rows @ rows.conj().T, 1e-9)
+        inverse = self._inverse = np.linalg.pinv(rows @ rows.conj().T, 1e-9)
 
         def product(left: ComplexArray, right: ComplexArray) -> ComplexArray:
             return np.asarray((left.conj() * (inverse @ right)).sum(axis=0))
@@ -54,13 +54,15 @@ class Axis:
 
     def centring(self, bins: IntArray) -> ComplexArray:
         """Moves these bins' phase from the first sample to the middle one."""
-        return np.exp(2j * np.pi * (self.size // 2) / self.size * bins)
+        return np.asarray(np.exp(2j * np.pi * (self.size // 2) / self.size * bins))
 
     def locate(self, bins: ComplexArray) -> RealArray:
         """Each peak's δ, from its five bins in any number of channels: (peaks, 5, channels)."""
         if self.size == 1:
             return np.zeros(len(bins))
-        score = (bins @ bins.conj().swapaxes(1, 2)).reshape(len(bins), -1).view(float) @ self._scores
+        score = (bins @ bins.conj().swapaxes(1, 2)).reshape(len(bins), -1).view(
+            float
+        ) @ self._scores
         if self.size == 2:  # its spectrum repeats within the reach
             score[:, np.abs(_OFFSETS) > 0.75] = 0
         best = score.argmax(axis=1).clip(1, len(_OFFSETS) - 2)
@@ -72,6 +74,10 @@ class Axis:
         """Weights for the five bins, matched to δ, that pass one sample's noise power."""
         nearest = np.rint((offset + REACH) / (_OFFSETS[1] - _OFFSETS[0])).astype(np.int64)
         return np.asarray(self._filters[nearest])
+
+    def energy(self, bins: ComplexArray) -> RealArray:
+        """yᴴC⁻¹y, of which the matched filter takes all, if there is one tone and no noise."""
+        return np.asarray((bins.conj() * (bins @ self._inverse.T)).sum(axis=1).real)
 
     def response(self, offset: RealArray) -> ComplexArray:
         """What a unit tone δ bins away gives in a bin."""
@@ -124,6 +130,12 @@ class RangeDoppler:
     def subtract(self, spectrum: Samples, static: Samples) -> None:
         """The window spreads a static echo over exactly three Doppler bins."""
         spectrum[self._rows] -= self._spread * static
+
+
+def unexplained(misfit: RealArray, power: RealArray, noise: RealArray, freedom: int) -> RealArray:
+    """The share of an echo that neither a point target nor noise, to four deviations, explains."""
+    excess = np.maximum(misfit - (freedom + 4 * freedom**0.5) * noise, 0)
+    return np.asarray(excess / (excess + power + 1e-300))
 
 
 def total_power(spectrum: Samples) -> NDArray[np.float32]:

@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.io
@@ -84,7 +85,7 @@ def capture_files(
         words = (dca1000.packed(frame, radar) for frame in frames(2 ** (radar.adc_bits - 1) - 1))
         cfg = {"profile.cfg": text.encode()} if (text := cfg_text(radar)) else {}
         return {"capture.bin": b"".join(words)} | cfg | toml
-    buffer = io.BytesIO()
+    buffer: Any = io.BytesIO()
     if format == "infineon":
         counts = [
             (frame + _INFINEON_ZERO).astype(np.uint16) for frame in frames(_INFINEON_ZERO - 1)
