@@ -111,6 +111,7 @@ def detect(
     say(f"wrote {output} and {picture}")
 
 
+@flags.reads_tables
 def spectrum(
     file: Annotated[
         Path,
@@ -131,16 +132,10 @@ def spectrum(
         float | None,
         typer.Option("--range", help="In metres: the bin to take. Else the one that varies most."),
     ] = None,
-    column: flags.Columns = None,
-    unit: flags.Units = None,
-    scan_period: flags.ScanPeriod = None,
-    decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None,
-    date_order: flags.DateOrder = None,
-    frame_order: flags.FrameOrder = None,
+    *,
+    options: dict[str, Any],
 ) -> None:
     """Find the lines, outliers and vibration of one I/Q series."""
-    options = flags.read_options(locals())
     from fatrack.analysis.drawing import hertz
     from fatrack.analysis.signals import draw_series
     from fatrack.io.results import line_table, png_bytes, spectrum_tables

@@ -11,10 +11,10 @@ from fatrack._arrays import MISSING, ComplexArray, RealArray, as_samples
 from fatrack._files import PathLike, as_path, parsing, read_bytes
 from fatrack._tables import build
 from fatrack.errors import InputError
-from fatrack.io.options import ReadOptions
-from fatrack.io.table import Table, read_table
-from fatrack.io.times import has_times, read_times
-from fatrack.radar.formats import kind_of, naming
+from fatrack.io.tables.options import ReadOptions
+from fatrack.io.tables.table import Table, read_table
+from fatrack.io.tables.times import has_times, read_times
+from fatrack.radar.formats import kind_of, reading
 from fatrack.spectral.spectrum import MAX_SAMPLES
 from fatrack.tracking.clock import estimate_period, is_irregular
 
@@ -59,7 +59,7 @@ def _read_wav(path: PathLike, period: float | None) -> Series:
     from scipy.io import wavfile
 
     data = read_bytes(path)
-    with naming(path):
+    with reading(path):
         with parsing("it", "WAV"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Chunk .* not understood")  # a recorder's own notes
             rate, values = wavfile.read(io.BytesIO(data))

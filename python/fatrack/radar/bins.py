@@ -12,7 +12,7 @@ from fatrack.errors import InputError
 from fatrack.io.series import Series, evenly_spaced
 from fatrack.radar.acconeer import WAVELENGTH, Session, read_session
 from fatrack.radar.capture import Capture
-from fatrack.radar.formats import kind_of, naming
+from fatrack.radar.formats import kind_of, reading
 from fatrack.radar.recording import Progress, counted, open_signal
 from fatrack.radar.transform import RangeDoppler
 
@@ -39,7 +39,7 @@ def _choose(rows: Iterable[ComplexArray], ranges: RealArray, wanted: float | Non
 
 def _of_profiles(path: Path, profiles: Profiles, wanted: float | None) -> Bin:
     cell = _choose(profiles.iq, profiles.range, wanted)
-    with naming(path):
+    with reading(path):
         series = evenly_spaced(profiles.time, profiles.iq[:, cell])
     return Bin(series, float(profiles.range[cell]), profiles.wavelength, (path,))
 
@@ -79,7 +79,7 @@ def read_bin(
 ) -> Bin | None:
     """None if the file has no range bins."""
     if radar is None and kind_of(path) == "hdf5":
-        with naming(path):
+        with reading(path):
             session = read_session(path, sweeps=True)
         if session is not None:
             return _of_session(path, session, wanted)

@@ -12,7 +12,7 @@ import numpy as np
 from fatrack._files import PathLike, as_path
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.radar import cubes, dca1000, infineon
-from fatrack.radar.formats import kind_of, naming
+from fatrack.radar.formats import kind_of, reading
 from fatrack.radar.settings import Radar
 from fatrack.radar.settings_files import as_radar
 from fatrack.radar.transform import RangeDoppler, Samples
@@ -76,7 +76,7 @@ def read_capture(
     if radar is None:
         raise InputError(f"{paths[0]}: to read it as a raw capture, {NEEDS_SETTINGS}")
     settings = as_radar(radar)
-    with naming(paths[0]):
+    with reading(paths[0]):
         if kind is None:
             capture = _open_words(paths if is_list else None, paths[0], settings)
         elif kind in ("npy", "npz", "mat") and len(paths) == 1:

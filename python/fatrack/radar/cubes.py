@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fatrack._files import load_arrays, parsing, read_bytes
 from fatrack.errors import InputError
-from fatrack.io.arrays import named_arrays
-from fatrack.radar.formats import naming
+from fatrack.io.tables.arrays import named_arrays
+from fatrack.radar.formats import reading
 from fatrack.radar.settings import AXES, Radar
 from fatrack.radar.transform import Samples
 
@@ -138,7 +138,7 @@ def read_frames(
     named = [*axes, *(axis for axis in AXES if axis not in axes)]
     step = max(1, _BYTES_AT_A_TIME // (math.prod(radar.shape) * array.dtype.itemsize))
     for start in range(0, math.prod(array.shape) // math.prod(radar.shape), step):
-        with naming(path):
+        with reading(path):
             whole = np.expand_dims(array.open(), tuple(range(len(axes), len(AXES))))
         for stored in whole.transpose([named.index(axis) for axis in AXES])[start : start + step]:
             with np.errstate(over="ignore"):

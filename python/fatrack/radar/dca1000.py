@@ -15,7 +15,7 @@ import scipy.fft
 from numpy.typing import NDArray
 
 from fatrack.errors import InputError, TrackingWarning
-from fatrack.radar.formats import head, naming
+from fatrack.radar.formats import head, reading
 from fatrack.radar.settings import Radar
 from fatrack.radar.transform import Samples
 
@@ -126,7 +126,7 @@ def _words(parts: Sequence[Path], size: int) -> Iterator[NDArray[np.int16]]:
     words = np.empty(size // 2, "<i2")
     space, filled = words.view(np.uint8).data, 0
     for part in parts:
-        with naming(part), part.open("rb", buffering=0) as stream:
+        with reading(part), part.open("rb", buffering=0) as stream:
             while count := stream.readinto(space[filled:]):
                 if (filled := filled + count) == size:
                     yield words
@@ -147,7 +147,7 @@ def read_frames(parts: Sequence[Path], radar: Radar) -> Iterator[Samples]:
             words <<= spare
             words >>= spare
         if radar.lanes == 4:
-            with naming(parts[0]):
+            with reading(parts[0]):
                 frame = _from_four_lanes(words, radar)
             yield frame
         else:

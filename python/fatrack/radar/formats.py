@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from fatrack.errors import InputError
+from fatrack.io.tables.table import naming
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _EXPORT = "export its detections as CSV, or its samples as .npy"
@@ -39,18 +40,17 @@ _KINDS = {
 
 
 @contextmanager
-def naming(source: object) -> Iterator[None]:
+def reading(source: object) -> Iterator[None]:
     """Puts the file's name before any complaint about it, the system's included."""
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
+        with naming(source):
+            yield
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror}") from None
 
 
 def head(path: Path, size: int) -> bytes:
-    with naming(path), path.open("rb") as stream:
+    with reading(path), path.open("rb") as stream:
         return stream.read(size)
 
 

@@ -18,7 +18,7 @@ from fatrack.radar.acconeer import read_session
 from fatrack.radar.capture import Capture, in_folder, read_capture
 from fatrack.radar.cubes import stored_arrays
 from fatrack.radar.detector import FrameDetector, Watcher
-from fatrack.radar.formats import head, kind_of, naming
+from fatrack.radar.formats import head, kind_of, reading
 from fatrack.radar.scatter import scatter
 from fatrack.radar.settings import Radar
 from fatrack.radar.transform import Samples
@@ -53,7 +53,7 @@ def open_signal(
     if kind is None or kind == "wav":
         is_raw = path.suffix.lower() == ".bin" and path.is_file() and b"\0" in head(path, 1 << 16)
         return read_capture(path) if is_raw else None
-    with naming(path):
+    with reading(path):
         if kind == "hdf5" and (session := read_session(path)):
             return session.profiles()
         try:

@@ -11,7 +11,7 @@ import tomli_w
 from fatrack._files import PathLike, as_path, parsing
 from fatrack._tables import build
 from fatrack.errors import InputError
-from fatrack.radar.formats import head, naming
+from fatrack.radar.formats import head, reading
 from fatrack.radar.infineon import json_settings
 from fatrack.radar.settings import Radar
 from fatrack.radar.ti_config import cfg_settings
@@ -21,7 +21,7 @@ _LARGEST = 1 << 20
 
 def _settings(path: Path, *, may_extend: bool) -> dict[str, Any]:
     data = head(path, _LARGEST + 1)
-    with naming(path):
+    with reading(path):
         is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
         text = data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
         if len(data) > _LARGEST or "\0" in text or text.lstrip().startswith("<"):
@@ -49,7 +49,7 @@ def as_radar(radar: Radar | PathLike) -> Radar:
     settings = _settings(as_path(radar), may_extend=True)
     if settings.get("frames") == 0:  # as in a .cfg: until stopped
         del settings["frames"]
-    with naming(radar):
+    with reading(radar):
         return build(Radar, settings, "it")
 
 
