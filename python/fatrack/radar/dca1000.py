@@ -96,7 +96,7 @@ def count_frames(parts: Sequence[Path], radar: Radar) -> int:
         )
     if radar.frames is not None and size != (wanted := radar.frames * each):
         ratio = max(size, wanted) / min(size, wanted)
-        if size > wanted or ratio in _CAUSES:
+        if frames > radar.frames or ratio in _CAUSES:
             raise InputError(
                 f"it holds {size:,} bytes, but {a_frame}, and the {radar.frames} frames of its "
                 f"settings {wanted:,}; probably {_CAUSES.get(ratio, 'it has other settings')}. "
