@@ -192,7 +192,7 @@ def cost() -> None:
                 scipy.fft.fft(scipy.fft.fft(frame), axis=0)
 
         ours, theirs = medians(
-            (timed(lambda: read_recording(samples, settings))[0], timed(bare)[0]) for _ in range(7)
+            (timed(lambda: read_recording(samples, settings))[0], timed(bare)[0]) for _ in range(9)
         )
         small, content = _peak_megabytes(samples, settings), samples.read_bytes()
         with samples.open("ab") as stream:

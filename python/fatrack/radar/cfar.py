@@ -20,6 +20,8 @@ _LEAST_CELLS = 4
 _EDGE = 2
 # Cells are looked at if the map's quietest noise would reach them this much more often than asked.
 _SCREEN = 100
+# Single precision leaves errors of up to this share of the strongest echo's power.
+_ROUNDING = 1e-12
 
 
 class Peaks(NamedTuple):
@@ -40,7 +42,7 @@ def _factor(arms: list[int], channels: int, false_alarm: float) -> float:
 
     With F the distribution of that level, and Q a cell's chance to exceed, it is ∫ Q(αz) dF(z).
     """
-    edges = np.geomspace(1e-9, 30, 8000)
+    edges = np.geomspace(1e-9, 30, 3000)
     below = np.ones_like(edges)
     for cells in arms:
         rank = (cells + 1) // 2
@@ -63,41 +65,46 @@ class Cfar:
     def __init__(
         self, shape: tuple[int, int], last: int, channels: int, false_alarm: float, reference: int
     ) -> None:
-        loops, bins = self._shape = shape
-        self._channels = channels
-        self._searched = slice(_EDGE, min(last + 1, bins - _EDGE))
+        loops, bins = shape
         if last < _EDGE:
             raise InputError(f"max_range ends within the first {_EDGE} bins; raise it")
+        self._searched = slice(_EDGE, min(last + 1, bins - _EDGE))
+        self._is_searched = np.zeros(bins, bool)
+        self._is_searched[self._searched] = True
         cells = min(2 * reference, (bins - 2 * _LOBE - 1) // _STRIDE)
-        self._along_range = reference_cells(bins, _LOBE, cells, _STRIDE)
+        along_range = reference_cells(bins, _LOBE, cells, _STRIDE) - np.arange(bins)[:, None]
         steps = np.arange(_LOBE + 1, loops // 2, _STRIDE)[:reference]
-        self._along_doppler = np.r_[-steps, steps] if 2 * len(steps) >= _LEAST_CELLS else steps[:0]
-        arms = [count for count in (cells, len(self._along_doppler)) if count]
-        self._medians = [_typical_median(count, channels) for count in arms]
-        self._factor = _factor(arms, channels, false_alarm)
-        self._screen = gammainccinv(channels, min(_SCREEN * false_alarm, 0.9)) / channels
-        self._around = (NEIGHBOURS[:, None] * bins + NEIGHBOURS).ravel()
+        steps = np.r_[-steps, steps] if 2 * len(steps) >= _LEAST_CELLS else steps[:0]
+        # For each range bin, as offsets in the flattened map.
+        self._reference = np.hstack([along_range, np.tile(bins * steps, (bins, 1))])
+        self._around = (NEIGHBOURS[:, None] * bins + NEIGHBOURS).reshape(-1, 1)
+        counts = [count for count in (cells, len(steps)) if count]
+        self._arms = [
+            (slice(start, start + count), _typical_median(count, channels))
+            for start, count in zip((0, cells), counts, strict=False)
+        ]
+        self._factor = _factor(counts, channels, false_alarm)
+        self._screen = float(gammainccinv(channels, min(_SCREEN * false_alarm, 0.9))) / channels
         self._mean = np.full(loops, 1 / loops, np.float32)
 
-    def peaks(self, power: NDArray[np.float32], least_noise: float) -> Peaks:
-        bins = self._shape[1]
+    def peaks(self, power: NDArray[np.float32], removed: float) -> Peaks:
+        """`removed` is the power of the static echoes that were taken out of the map."""
         columns = (self._mean @ power)[self._searched]
-        quiet = np.partition(columns, len(columns) // 10)[len(columns) // 10]
+        columns.sort()
+        quiet, loud = float(columns[len(columns) // 10]), float(columns[-1])
+        least_noise = _ROUNDING * max(removed, loud * len(power)) + 1e-37
         flat = power.ravel()
-        cell = np.flatnonzero(flat > np.float32(self._screen * max(quiet, least_noise)))
-        if not len(cell):
-            return Peaks(cell, cell, np.empty(0))
-        column = cell % bins
-        is_peak = flat.take(cell[:, None] + self._around, mode="wrap").max(axis=1) <= flat[cell]
-        is_peak &= (column >= self._searched.start) & (column < self._searched.stop)
-        cell, column = cell[is_peak], column[is_peak]
-        arms = (
-            (cell - column)[:, None] + self._along_range[column],
-            cell[:, None] + bins * self._along_doppler,
-        )
-        noise = np.full(len(cell), least_noise)
-        for arm, typical in zip(arms, self._medians, strict=False):
-            median = np.sort(flat.take(arm, mode="wrap"))[:, (arm.shape[1] - 1) // 2]
-            noise = np.maximum(noise, median / typical)
-        passes = flat[cell] > self._factor * noise
-        return Peaks(cell[passes] // bins, column[passes], noise[passes])
+        (cell,) = (flat > self._screen * max(quiet, least_noise)).nonzero()
+        value = flat[cell]
+        row, column = np.divmod(cell, power.shape[1])
+        is_peak = flat.take(cell + self._around, mode="wrap").max(axis=0) <= value
+        (kept,) = (is_peak & self._is_searched[column]).nonzero()
+        around = flat.take(cell[kept, None] + self._reference[column[kept]], mode="wrap")
+        noise = np.float64(least_noise)
+        for arm, typical in self._arms:
+            cells = around[:, arm]
+            cells.sort()
+            noise = np.maximum(noise, cells[:, (cells.shape[1] - 1) // 2] / typical)
+        passes = value[kept] > self._factor * noise
+        kept = kept[passes]
+        return Peaks(row[kept], column[kept], np.asarray(noise)[passes])

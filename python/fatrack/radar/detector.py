@@ -37,8 +37,6 @@ _GUARD_METRES = 0.25
 _BLOCK_FRAMES, _BLOCK_PEAKS = 64, 1024
 # Noise alone makes a beam differ from its past by twice its power, and by this in 1% of frames.
 _LEAST_MOVEMENT = 6
-# Single precision leaves errors of about this share of the strongest cell's power.
-_ROUNDING = 1e-12
 
 Watcher = Callable[[int, NDArray[np.float32]], object]
 """Is shown each frame's number and its map of power, Doppler bins × range bins."""
@@ -114,7 +112,7 @@ class FrameDetector:
         `ahead` is the same frames again, from which a new detector first learns the background.
         """
         if self._background is not None and not self._seen:
-            for index, frame in enumerate(itertools.islice(ahead, self._background.span)):
+            for index, frame in enumerate(itertools.islice(ahead, self._background.span // 2)):
                 with np.errstate(invalid="ignore", over="ignore"):
                     still = self._transform.still(self._checked(frame))
                 _energy(still, index)
@@ -152,8 +150,7 @@ class FrameDetector:
         power = total_power(spectrum)
         if watch is not None:
             watch(self._seen, power)
-        least = _ROUNDING * max(energy / self.radar.channels, float(power.max())) + 1e-37
-        row, column, noise = self._cfar.peaks(power, least)
+        row, column, noise = self._cfar.peaks(power, energy / self.radar.channels)
         rows = (row[:, None, None] + PATCH[:, None]) % len(power)
         patch = spectrum[rows, :, column[:, None, None] + PATCH]
         self._seen += 1

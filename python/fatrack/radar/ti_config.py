@@ -114,16 +114,24 @@ def _antennas(commands: _Commands, text: str, masks: list[int]) -> dict[str, Any
         raise InputError(f"the place of transmitter {max(pairs)[0] + 1} is not known; {_REMEDY}")
     places = np.array([np.add(sending[tx % len(sending)], receiving[rx]) for tx, rx in pairs])
     places = places * [0.5, -0.5]
-    across, up = (_last(commands, f"antGeometry{axis}", [])[: len(pairs)] for axis in (0, 1))
+    indices = [4 * tx + rx for tx, rx in pairs]
+
+    def listed(name: str) -> list[float]:
+        """A value for each channel in use, from a line that may list all the board's."""
+        values = _last(commands, name, [])
+        is_whole = len(values) > max(len(pairs), *indices)
+        return [values[index] for index in indices] if is_whole else values
+
+    across, up = listed("antGeometry0"), listed("antGeometry1")
     if len(across) == len(up) == len(pairs):
         places = np.column_stack([across, up]) * [-0.5, 0.5]
 
     bias, *parts = _last(commands, "compRangeBiasAndRxChanPhase", [0.0])
     table = np.array(parts[: len(parts) // 2 * 2]).view(complex)
     gains = np.ones(len(pairs), complex)
-    if len(table) > max(indices := [4 * tx + rx for tx, rx in pairs]) and table[indices].all():
+    if len(table) > max(indices) and table[indices].all():
         gains = table[indices]
-    if len(signs := _last(commands, "antPhaseRot", [])[: len(pairs)]) == len(pairs):
+    if len(signs := listed("antPhaseRot")) == len(pairs):
         gains = gains * signs
     return {
         "receivers": len(_bits(receivers)),

@@ -102,9 +102,10 @@ class RangeDoppler:
         window = np.repeat(self.range.window, 1 if radar.real else 2)
         window = self.doppler.window[:, None, None] * np.tile(window, (radar.channels, 1))
         self._window = window.astype(np.float32)
-        self._rows = np.unique(NEIGHBOURS % radar.loops)
-        spread = np.fft.fft(self.doppler.window)[self._rows]
-        self._spread = spread.astype(np.complex64)[:, None, None]
+        self._across = self.doppler.window.astype(np.float32)
+        self._along = self.range.window.astype(np.float32)
+        spread = np.fft.fft(self.doppler.window).astype(np.complex64)
+        self._spread = {row: spread[row] for row in (NEIGHBOURS % radar.loops).tolist()}
 
     def _cube(self, frame: Samples) -> Samples:
         """A falling chirp, read backwards, is a rising one."""
@@ -124,12 +125,13 @@ class RangeDoppler:
     def still(self, frame: Samples) -> Samples:
         """The spectrum's row of zero Doppler alone, at a fraction of its cost."""
         samples = self._cube(frame).view(np.float32).reshape(self._radar.loops, -1)
-        mean = (self.doppler.window.astype(np.float32) @ samples).view(self._work.dtype)
-        return self._along_range(mean.reshape(self._shape[1:]) * self.range.window.astype("f4"))
+        mean = (self._across @ samples).view(self._work.dtype)
+        return self._along_range(mean.reshape(self._shape[1:]) * self._along)
 
     def subtract(self, spectrum: Samples, static: Samples) -> None:
         """The window spreads a static echo over exactly three Doppler bins."""
-        spectrum[self._rows] -= self._spread * static
+        for row, share in self._spread.items():
+            spectrum[row] -= share * static
 
 
 def unexplained(misfit: RealArray, power: RealArray, noise: RealArray, freedom: int) -> RealArray:
