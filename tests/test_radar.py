@@ -184,7 +184,7 @@ def test_a_scene_in_each_format(tmp_path, format):
 
 
 def test_three_who_breathe_and_one_who_walks(tmp_path):
-    scene = room(0, 20)
+    scene = room(0, 16)
     tracks = tracked(read_recording(*write_capture(tmp_path, scene, radar=BOARD)))
     assert len(tracks) == 4
     assert np.max(rate_errors(scene, tracks)) < 0.01

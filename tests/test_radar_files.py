@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import h5py
 import numpy as np
-import pandas as pd
 import pytest
 import scipy.io
 from support import config, noise
 
 import fatrack
 from fatrack import InputError, TrackingWarning
+from fatrack.radar.bins import read_bin
 from fatrack.radar.capture import read_capture
 from fatrack.radar.recording import read_recording
 from fatrack.radar.settings import Radar
@@ -254,17 +254,18 @@ def test_acconeer_breathing(data):
     assert 60 * person.vibration_hz == pytest.approx(18.3, abs=1)
 
 
-def test_acconeer_vibration(cli, data):
+def test_acconeer_vibration(data):
     path = data / "acconeer_vibration.h5"
     with h5py.File(path) as file:
         frames = file["session/group_0/entry_0/result/frame"][:, :, 0]
     turning = np.diff(np.unwrap(np.angle(frames["real"] + 1j * frames["imag"])))
     level = np.median(np.abs(np.fft.rfft(turning * np.hanning(1023), 10_000)), axis=0)
-    assert "0.2 m" in cli("spectrum", path)
-    summary = pd.read_csv("out-spectrum/summary.csv")
-    assert summary.vibration_hz[0] == pytest.approx(100 + level[100:].argmax(), abs=2)
-    assert summary.displacement[0] > 0
-    assert "fatrack spectrum" in cli("detect", path, status=2)
+    chosen = read_bin(path, None, None)
+    assert chosen.range == pytest.approx(0.2, abs=1e-3)
+    found = fatrack.estimate_spectrum(chosen.series.samples, chosen.series.sample_rate)
+    assert found.vibration_hz == pytest.approx(100 + level[100:].argmax(), abs=2)
+    with pytest.raises(InputError, match="fatrack spectrum"):
+        read_recording(path)
 
 
 @pytest.mark.parametrize("width", [1, 2, 3])

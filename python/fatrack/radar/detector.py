@@ -13,6 +13,7 @@ from fatrack._arrays import (
     ComplexArray,
     IntArray,
     RealArray,
+    as_finite,
     check_count,
     check_number,
 )
@@ -87,12 +88,14 @@ class FrameDetector:
 
     def sensor(self, std: ArrayLike | None = None) -> Polar | Cartesian:
         """The tracker's model of this radar; `std` is a tenth of the resolution unless given."""
-        values = self.resolution / 10 if std is None else np.asarray(std)
-        named = {f"{name}_std": float(x) for name, x in zip(self.columns, values, strict=True)}
-        fold = self.radar.max_range_rate
-        if "bearing" in self.columns:
-            return Polar(**named, max_range_rate=fold)
-        return Cartesian(named.pop("range_std"), **named, max_range_rate=fold)
+        values = self.resolution / 10 if std is None else as_finite(std, "std")
+        if values.shape != self.resolution.shape:
+            raise InputError(f"std needs a value for each of {', '.join(self.columns)}")
+        of = dict(zip(self.columns, values.tolist(), strict=True))
+        rate, fold = of.get("range_rate"), self.radar.max_range_rate
+        if "bearing" in of:
+            return Polar(of["range"], of["bearing"], of.get("elevation"), rate, max_range_rate=fold)
+        return Cartesian(of["range"], range_rate_std=rate, max_range_rate=fold)
 
     def step(self, frame: ArrayLike, time: float | None = None) -> Detections:
         """One frame, of chirps × receivers × samples, that began at `time` or else on schedule."""
