@@ -39,14 +39,14 @@ class Background:
     def movement(
         self, frame: IntArray, known: IntArray, cell: IntArray, weights: ComplexArray
     ) -> RealArray:
-        """The mean square by which each beam differed lately from its value in `frame`.
+        """The squares by which each beam differed, in some recent frames, from its value in `frame`.
 
         `known` frames had been added by then. What a target has left in the mean stands out from
         it as a target does, but does not move.
         """
         frames = _spread(np.minimum(np.maximum(frame, self._recent), known), self._recent)
         series = self._beam(np.column_stack([frame, frames]), cell, weights)
-        return np.asarray((np.abs(series[:, 1:] - series[:, :1]) ** 2).mean(axis=1))
+        return np.asarray(np.abs(series[:, 1:] - series[:, :1]) ** 2)
 
     def static_echo(
         self, known: IntArray, cell: IntArray, weights: ComplexArray, mean: ComplexArray

@@ -36,8 +36,10 @@ _BACKGROUND_SECONDS, _LEAST_BACKGROUND_FRAMES = 10.0, 16
 _GUARD_METRES = 0.25
 # The peaks of several frames are measured together, which spreads NumPy's cost for each call.
 _BLOCK_FRAMES, _BLOCK_PEAKS = 64, 1024
-# Noise alone makes a beam differ from its past by twice its power, and by this in 1% of frames.
+# Noise alone makes a beam differ from its past by this many times its power in under 1% of frames.
 _LEAST_MOVEMENT = 6
+# A target that crosses a cell in a twentieth of the background's time leaves this share in it.
+_TRACE = 0.05**2
 
 Watcher = Callable[[int, NDArray[np.float32]], object]
 """Is shown each frame's number and its map of power, Doppler bins × range bins."""
@@ -194,9 +196,10 @@ class FrameDetector:
         known = np.maximum(frame + 1, self._learnt)
         mean = (cells.static[peak] * weights).sum(axis=1)
         noise = cells.noise[peak] * (np.abs(weights) ** 2).sum(axis=1)
-        least = np.maximum(_LEAST_MOVEMENT * noise, 2 * self._jitter * np.abs(mean) ** 2)
+        least = np.maximum(_LEAST_MOVEMENT * noise, self._jitter * np.abs(mean) ** 2)
         movement = self._background.movement(frame, known, column, weights)
-        is_target[slow] = (row != 0) | (movement > least)
+        is_trace = np.abs(sample[slow]) ** 2 < _TRACE * movement.max(axis=1)
+        is_target[slow] = (row != 0) | ((np.median(movement, axis=1) > least) & ~is_trace)
         own = mean - self._background.static_echo(known, column, weights, mean)
         own *= self._transform.range.centring(column)
         own *= self._transform.doppler.response(-row.astype(float))
