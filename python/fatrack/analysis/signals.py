@@ -112,6 +112,8 @@ def draw_capture(maps: PowerMaps, detections: Detections) -> Figure:
     panels = figure.subplot_mosaic(f"{'t' * len(lower)};{lower}" if lower else "t")
 
     def draw(axes: Axes, x: RealArray, power: np.ndarray, marks: RealArray | None) -> None:
+        if len(x) == 1:  # a lone frame would have no width
+            x, power = x + np.array([-0.01, 0.01]), np.repeat(power, 2, axis=0)
         _draw_levels(figure, axes, x, maps.range, decibels(power.astype(float)).T / 2, "Blues")
         if marks is not None:
             axes.plot(marks, values["range"], ".", color="orangered", ms=2)
