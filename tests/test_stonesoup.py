@@ -1,9 +1,11 @@
 import datetime
+import itertools
 
 import numpy as np
 import pytest
 from stonesoup.measures import Euclidean
 from stonesoup.metricgenerator.ospametric import GOSPAMetric
+from stonesoup.models.measurement.nonlinear import Cartesian2DToBearing, CartesianToBearingRange
 from stonesoup.plotter import Plotter
 from stonesoup.reader.generic import CSVDetectionReader
 from stonesoup.reader.yaml import YAMLTrackReader
@@ -132,3 +134,61 @@ def test_gospa_is_stone_soups():
         assert fatrack.evaluate(tracks, fatrack.Truth(targets, 2), 5).gospa == pytest.approx(
             theirs.value["distance"]
         )
+
+
+def scans_by(models, count=60):
+    start, scans = datetime.datetime(2020, 1, 1), []
+    for k in range(count):
+        stamp, state = start + datetime.timedelta(seconds=k), State([900 + 3 * k, 3, 60, 0])
+        found = {
+            Detection(m.function(state), timestamp=stamp, measurement_model=m) for m in models(k)
+        }
+        scans.append((stamp, found))
+    return scans
+
+
+def radar(x, yaw=0.0, pitch=0.0):
+    place = {
+        "translation_offset": np.array([[x], [0]]),
+        "rotation_offset": np.array([[0], [pitch], [yaw]]),
+    }
+    return CartesianToBearingRange(4, (0, 2), np.diag([4e-6, 1]), **place)
+
+
+@pytest.mark.parametrize(
+    "models",
+    [
+        lambda k: [radar(500, 0.5)],
+        lambda k: [radar(5 * k, k / 50)],
+        lambda k: [radar(500), radar(-200, 1)],
+        lambda k: [radar(500 * (k % 2))],
+        lambda k: [radar(0), Cartesian2DToBearing(4, (0, 2), np.eye(1) * 1e-6)],
+    ],
+    ids=["offset", "moving", "two at once", "two in turn", "with a bearing"],
+)
+def test_a_detections_model_is_its_sensor(models):
+    settings = fatrack.Config(fatrack.ConstantVelocity(0.1), fatrack.Cartesian(1))
+    (track,) = all_tracks(FeatureAidedTracker(scans_by(models), settings))
+    np.testing.assert_allclose(np.ravel(track.mean), [1077, 3, 60, 0], atol=0.1)
+    with pytest.raises(fatrack.InputError, match="pitched"):
+        next(FeatureAidedTracker(scans_by(lambda k: [radar(0, pitch=1)]), settings))
+
+
+def test_it_carries_on_and_keeps_its_detector_in_step(tracker):
+    stamps = [stamp for stamp, _ in itertools.islice(tracker, 10)]
+    for stamp, _ in tracker:
+        stamps.append(stamp)
+        assert {each.timestamp for each in tracker.detector.detections} == {stamp}
+    assert len(stamps) == len(set(stamps)) == len(np.unique(RUN.detections.time))
+
+
+def test_linear_motion_steps_once_for_each_scan_of_a_gap():
+    start = datetime.datetime(2020, 1, 1)
+    stamps = {k: start + datetime.timedelta(seconds=k) for k in range(60) if k not in (40, 41)}
+    scans = [(stamp, {Detection([20.0 * k], timestamp=stamp)}) for k, stamp in stamps.items()]
+    motion = fatrack.LinearMotion([[1, 1], [0, 1]], 0.01 * np.eye(2))
+    settings = fatrack.Config(motion, fatrack.LinearSensor([[1, 0]], [[1]]))
+    (track,) = all_tracks(
+        FeatureAidedTracker(scans, settings, fatrack.InitialTracks(0, [[0, 20]], np.eye(2)))
+    )
+    assert track[40].hypothesis.prediction.mean[0, 0] == pytest.approx(20 * 42)

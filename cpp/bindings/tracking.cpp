@@ -181,7 +181,7 @@ class Engine {
     require(batch.starts.front() >= 0 && batch.starts.back() <= features.size() &&
                 std::ranges::is_sorted(batch.starts),
             "starts must rise, and stay within the detections");
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     const Team team;
     engine_->add_scans(batch);
   }
@@ -208,13 +208,13 @@ class Engine {
     const Index columns = fitted.shape(1);
     const auto mean = to_array<Complex>(mean_in, "mean", {rows, columns});
     const auto variance = to_array<double>(variance_in, "variance", {rows, columns});
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     const Team team;
     return engine_->refilter({columns, view(fitted), view(mean), view(variance)});
   }
 
   void search_paths() {
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     const Team team;
     engine_->search_paths();
   }
@@ -282,7 +282,7 @@ py::tuple smooth(py::handle options, py::handle period_in, py::handle times_in,
   const auto filtered = to_array<double>(states_in, "states", {times.size(), shape.length()});
   const Moments moments(times.size(), shape);
   {
-    const py::gil_scoped_release release;
+    const WithoutGil release;
     std::vector<double> states(filtered.data(), filtered.data() + filtered.size());
     tracking::smooth(motion, period, view(times), states);
     moments.set(0, states);

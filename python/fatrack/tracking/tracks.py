@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fatrack._core_baseline import _Table
+    from fatrack.analysis.truth import Truth
+    from fatrack.report.page import Report
     from fatrack.tracking.config import Config
     from fatrack.tracking.detections import Detections
 
@@ -144,6 +146,18 @@ class Tracks(Sequence[Track]):
         from fatrack.tracking import frames
 
         return frames.summary(self)
+
+    def report(
+        self,
+        detections: "Detections | None" = None,
+        truth: "Truth | None" = None,
+        *,
+        title: str = "Tracks",
+    ) -> "Report":
+        """The interactive report. A notebook shows it, and `.save("report.html")` writes it."""
+        from fatrack.report.page import make_report
+
+        return make_report(self, detections, truth, title)
 
     def plot(self, detections: "Detections | None" = None) -> "Figure":
         """Draw the tracks, over their detections if given, and each one's spectrum."""

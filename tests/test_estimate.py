@@ -1,0 +1,84 @@
+"""Settings from the data, and the diagnosis of bad ones."""
+
+import io
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import assert_same, config
+from test_clouds import PASSING, cloud
+
+import fatrack
+from fatrack import Detections, TrackingWarning
+
+TURNS = fatrack.simulate("turns", 1).detections
+
+
+@pytest.mark.parametrize(("metres", "seconds"), [(1e-3, 1), (1, 0.01), (1e3, 10)])
+def test_the_noise_is_found_at_any_scale(metres, seconds):
+    runs = []
+    found = Detections(TURNS.time * seconds, TURNS.position * metres)
+    settings = fatrack.estimate_config(found, progress=lambda done, _: runs.append(done))
+    assert settings.sensor.std == pytest.approx(5 * metres, rel=0.2)
+    assert settings.motion.accel_std[1] == pytest.approx(4 * metres / seconds**2, rel=0.7)
+    assert settings.extent is None
+    assert 0 < runs[-1] <= 30
+
+
+def test_a_polar_sensors_two_noises_are_found():
+    run = fatrack.simulate("network", 2).detections.to_dataframe()
+    sensor = fatrack.estimate_config(run[run.sensor == "west"][["time", "range", "bearing"]]).sensor
+    assert (sensor.range_std, sensor.bearing_std) == pytest.approx((3, np.radians(1)), rel=0.2)
+
+
+def test_clouds_are_told_from_points_and_what_is_given_is_kept():
+    found = cloud(PASSING)
+    tracks = fatrack.track(found)
+    assert tracks.config.extent == pytest.approx(0.2, rel=0.4)
+    assert len(tracks) == 2
+    assert_same(tracks, fatrack.track(found, fatrack.estimate_config(found)))
+    given = {"motion": fatrack.ConstantVelocity(2), "extent": None, "window": 20}
+    settings = fatrack.estimate_config(found, **given)
+    assert {name: getattr(settings, name) for name in given} == given
+
+
+@pytest.mark.parametrize(("count", "axes"), [(3, 1), (20, 2), (5, 3)])
+def test_pure_clutter_gives_no_track_and_says_so(count, axes):
+    random = np.random.default_rng(0)
+    time = np.repeat(np.arange(200.0), random.poisson(count, 200))
+    with pytest.warns(TrackingWarning, match="no target stands out.*--position-std"):
+        assert not fatrack.track(Detections(time, random.uniform(0, 100, (len(time), axes))))
+
+
+def test_too_little_data_names_the_flags():
+    with pytest.raises(fatrack.InputError, match="--position-std.*--accel-std"):
+        fatrack.track(Detections([0, 1], [1, 2]))
+
+
+@pytest.mark.parametrize(
+    ("std", "accel", "words"),
+    [
+        (2, 3, "Raise position_std"),
+        (0.02, 0.001, "no track has started"),
+        (100, 30, "Lower position_std"),
+    ],
+)
+def test_wrong_settings_are_diagnosed(std, accel, words):
+    run = fatrack.simulate(fatrack.Scene([fatrack.Target([0, 0], [9, 2])], [(0, 1), (0, 1)], 300))
+    with pytest.warns(TrackingWarning, match=words):
+        fatrack.track(run.detections, config("jpda", std, accel))
+
+
+def test_the_command_and_a_stream_print_and_keep_their_choice(cli, monkeypatch):
+    TURNS.to_dataframe().to_csv("plots.csv", index=False)
+    assert "settings: Config(motion=Manoeuvring" in cli(
+        "track plots.csv --position-std 6 --no-pictures"
+    )
+    assert tomllib.loads(Path("out/config.toml").read_text())["sensor"]["std"] == 6
+    cli("track plots.csv --config out/config.toml -o again --no-pictures")
+    assert Path("again/tracks.csv").read_text() == Path("out/tracks.csv").read_text()
+    monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path("plots.csv").read_bytes())))
+    assert "settings: " in cli("track - -o live --no-pictures")
+    assert len(pd.read_csv("live/summary.csv")) in (8, 9)
