@@ -219,6 +219,7 @@ JSON = {
     "an array": json.dumps(ROWS, indent=1),
     "columns": json.dumps({"time": TIME, "range": RANGE, "iq": PAIRS}, indent=1),
     "from Windows": lines(ROWS).replace("\n", "\r\n\r\n").encode("utf-16"),
+    "comments": "# log\n" + lines(ROWS).replace("\n", " // seen\n"),
     "only a title": '{"site": "roof"}\n' + CLEAN,
 }
 

@@ -15,9 +15,10 @@ from fatrack.io.tables.text import warn_cut_short
 
 Row: TypeAlias = dict[str, Any]
 
+_GAP = r"(?:\s++|(?:#|//|```)[^\n]*+)*"  # spaces and comments
 # One object above delimited text is only its title.
-_START = re.compile(rb"\s*(\[\s*\{|\{\s*\n\s*\"|\{[^\n]*\s*(\n\s*\{|\Z))")
-_NEXT = re.compile(r"\S")
+_START = re.compile(rf'{_GAP}(\[\s*\{{|\{{[ \r]*\n\s*"|\{{[^\n]*+{_GAP}(\{{|\Z))'.encode())
+_BETWEEN = re.compile(_GAP)
 
 
 def is_json(content: memoryview) -> bool:
@@ -51,9 +52,9 @@ def json_frame(content: memoryview) -> tuple[pd.DataFrame, str]:
 def _values(text: str) -> Iterator[tuple[int, Any]]:
     """Each value, with the line that it starts on."""
     decoder, line, counted, end = json.JSONDecoder(), 1, 0, 0
-    while start := _NEXT.search(text, end):
-        line += text.count("\n", counted, start.start())
-        counted = start.start()
+    while (gap := _BETWEEN.match(text, end)) and gap.end() < len(text):
+        line += text.count("\n", counted, gap.end())
+        counted = gap.end()
         try:
             value, end = decoder.raw_decode(text, counted)
         except ValueError as error:

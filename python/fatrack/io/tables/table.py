@@ -272,9 +272,10 @@ def _parse(data: bytes, options: ReadOptions) -> Table:
     content, guessed = text.as_utf8(data, options)
     if json_lines.is_json(content):
         frame, word = json_lines.json_frame(content)
-        return Table(frame, list(frame.columns), options, row_word=word, decimal=".")
-    dialect, body = split_header(content, options)
-    table = text_table(body, dialect, options)
+        table = Table(frame, list(frame.columns), options, row_word=word, decimal=".")
+    else:
+        dialect, body = split_header(content, options)
+        table = text_table(body, dialect, options)
     table.guessed_code_page = guessed
     return table
 
