@@ -1,5 +1,6 @@
 """Many recordings, and the engines that run them."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -160,7 +161,7 @@ def node(kind, prelude):
             process.kill()
 
 
-def test_a_cluster_from_start_to_loss(recordings, monkeypatch):
+def test_a_cluster_from_start_to_loss(recordings, monkeypatch, caplog):
     import distributed
 
     with ExitStack() as nodes:
@@ -188,9 +189,10 @@ def test_a_cluster_from_start_to_loss(recordings, monkeypatch):
             next(work)
 
         monkeypatch.setattr(cluster, "_WORKER_SECONDS", 60)
-        monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 2)
+        monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
         monkeypatch.setattr(
             cluster, "warnings", SimpleNamespace(warn=lambda *_, **__: scheduler.kill())
         )
         with pytest.raises(InputError, match="was lost"):
             list(engines.run_tasks(abs, [1], None, address))
+        assert "Traceback" not in caplog.text

@@ -1,11 +1,14 @@
 """Runs tasks on a Dask cluster. The scheduler sees only bytes, so it needs no fatrack."""
 
+import asyncio
+import logging
 import pickle
 import time
 import warnings
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from fatrack.errors import InputError, TrackingWarning
@@ -82,6 +85,21 @@ class _Roll:
         return self._threads
 
 
+@contextmanager
+def _no_traceback_on_closing() -> Iterator[None]:
+    """Closing a client cancels its attempt to reconnect, which Dask logs as an error."""
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_news)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_news)
+
+
 def run_on_cluster(
     work: Callable[[Task], Result], tasks: Sequence[Task], address: str
 ) -> Generator[tuple[Task, Result | None]]:
@@ -98,7 +116,7 @@ def run_on_cluster(
     release = run()[0]
     roll, waiting = _Roll(client, address), deque(tasks)
     running: dict[distributed.Future[Any], Task] = {}
-    with client:
+    with _no_traceback_on_closing(), client:
         try:
             while waiting or running:
                 most = _BACKLOG + 2 * roll.threads()

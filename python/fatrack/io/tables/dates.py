@@ -10,6 +10,7 @@ import pandas as pd
 
 from fatrack._arrays import BoolArray, IntArray, RealArray
 from fatrack.io.tables.table import Table
+from fatrack.io.tables.text import shape_of
 
 DAY = 86400
 _ZONE = r"(?i)\d\s*(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
@@ -22,11 +23,6 @@ _OTHER_WORDS = (
     r"|st|nd|rd|th|at|of"
 )
 _CLOCK = r"(?i)\d+:\d\d[\d:.]*(?:\s*[ap]m)?(?:\s*[-+]\d\d:?(?:\d\d)?(?!\d))?"
-_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
-
-
-def _shape(text: str) -> bytes:
-    return text.encode(errors="replace").translate(_ZEROS)
 
 
 class _Cells:
@@ -35,10 +31,10 @@ class _Cells:
 
     def __init__(self, cells: list[str]) -> None:
         self.cells = np.array(cells, dtype=object)
-        if _shape("\n".join(cells)) == b"\n".join([_shape(cells[0])] * len(cells)):
+        if shape_of("\n".join(cells)) == b"\n".join([shape_of(cells[0])] * len(cells)):
             self._codes = np.zeros(len(cells), np.intp)
         else:
-            self._codes = pd.factorize(np.array(list(map(_shape, cells)), dtype=object))[0]
+            self._codes = pd.factorize(np.array(list(map(shape_of, cells)), dtype=object))[0]
         self._firsts = np.flatnonzero(np.diff(np.maximum.accumulate(self._codes), prepend=-1))
 
     def match(self, pattern: str) -> BoolArray:

@@ -3,19 +3,22 @@ and half a last line."""
 
 import re
 from collections.abc import Collection
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from fatrack._arrays import IntArray
 from fatrack.io.tables.dialect import HEAD_LINES, Dialect, is_data, split_cells
 from fatrack.io.tables.numbers import BLANKS
-from fatrack.io.tables.text import tidy, warn_cut_short
+from fatrack.io.tables.text import shape_of, tidy, warn_cut_short
 
 # A spreadsheet's errors, such as #DIV/0!, start with # too.
 _COMMENT = re.compile(r'(?m)^[ \t"]*(#(?!N/A|[A-Z/0]+[!?]|#{3,}[,;\t|"])|%|//).*$')
 # Such as "End of log": several words, with no digit among them.
 _FOOTER = re.compile(r"[^\W\d]+ [^\d\n,;\t|]+|(?i:end|eof)")
 _SAMPLE_BYTES = 100_000
+_SHAPES = 1 << 16
 _MARKED_LINE = re.compile(r"(?m)^.+?(?:#|%|//).*$")
 _NOTE_START = re.compile(r"(?<=[\s\d,;|])(?:#|//)|(?<=\s)%(?= *[^\W\d])")
 # What is left of a number that was cut before its last digit.
@@ -83,15 +86,17 @@ class Remarks:
 
     def without_notes(self, lines: str) -> str:
         """Takes the comments from the ends of rows."""
+        # Lines that differ only in their digits are cut at the same place.
+        length = lru_cache(_SHAPES)(lambda shape: len(self._without_note(shape.decode())))
         if "#" in lines or "%" in lines or "//" in lines:
-            return _MARKED_LINE.sub(lambda found: self._without_note(found[0]), lines)
+            return _MARKED_LINE.sub(lambda found: found[0][: length(shape_of(found[0]))], lines)
         return lines
 
-    def has_notes(self, body: memoryview) -> bool:
-        if not any(re.search(mark, body) for mark in (b"#", b"%", b"//")):
-            return False
-        lines = self.blank_out(_as_text(body))
-        return self.without_notes(lines) != lines
+    def may_hold_note(self, column: int, cells: Any) -> bool:
+        """Whether a comment may have passed for part of a column of text."""
+        words = "\n".join(cell for cell in set(cells) if isinstance(cell, str))
+        start = r"(?m)^(?:[-+−(.,]*\d.*)?(?:#|//|%)(?: |$)" if column in self._labels else "#|//|%"
+        return re.search(start, words) is not None
 
     def text(self, part: memoryview) -> str:
         return self.without_notes(self.blank_out(_as_text(part)))

@@ -113,12 +113,12 @@ class _RowReader:
         kinds = "".join(self._kind(k, sample, mark) for k in range(len(self.dialect.headers)))
         if not set(kinds) & set("fic"):  # nothing would tell a repeated header from a row
             return None
-        if set(kinds) & set("tl") and self.remarks.has_notes(body):  # they would pass for text
-            return None
         columns, has_row, odd_lines = core.read_rows(
             body, kinds, self.dialect.separator, mark, BLANKS, thread_count(None)
         )
         if "\r" in odd_lines or self.remarks.blank_out(odd_lines).strip("\n"):
+            return None
+        if any(self.remarks.may_hold_note(k, columns[k]) for k, c in enumerate(kinds) if c in "tl"):
             return None
         first = self.dialect.skipped + 1
         index: pd.Index[int] = pd.RangeIndex(first, first + len(has_row))

@@ -8,12 +8,18 @@ from fatrack.errors import InputError, TrackingWarning
 from fatrack.io.tables.options import ReadOptions
 
 HEAD_BYTES = 1_000_000
+_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def shape_of(text: str) -> bytes:
+    """The same for all texts that differ only in their digits."""
+    return text.encode(errors="replace").translate(_ZEROS)
 
 
 def guess_encoding(start: bytes, options: ReadOptions) -> str:
