@@ -39,7 +39,7 @@ class Background:
     def movement(
         self, frame: IntArray, known: IntArray, cell: IntArray, weights: ComplexArray
     ) -> RealArray:
-        """The squares by which each beam differed, in some recent frames, from its value in `frame`.
+        """The squares by which each beam, in some recent frames, differed from that in `frame`.
 
         `known` frames had been added by then. What a target has left in the mean stands out from
         it as a target does, but does not move.
