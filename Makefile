@@ -5,13 +5,13 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 BUILD_TOOLS := scikit-build-core pybind11 cmeel-eigen==3.4.1 cmake ninja
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
-SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi') CMakeLists.txt pyproject.toml
+SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi' -o -name 'page.*') CMakeLists.txt pyproject.toml
 # Without build isolation the build folder is kept, so a change recompiles only what it touches.
 INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation
 WERROR ?= OFF
 THREADED := (thread or solve_many or large_plain_file or thousands_of_targets) and not fork
 
-.PHONY: demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
+.PHONY: bench-radar demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/fatrack demo
@@ -29,6 +29,9 @@ test-lowest: $(VENV)/.installed build/lowest/.installed
 
 bench: $(VENV)/.extra-bench
 	$(BIN)/python bench/speed.py $(ONLY)
+
+bench-radar: $(VENV)/.extra-bench
+	$(BIN)/python bench/radar.py $(ONLY)
 
 quality: $(VENV)/.extra-bench
 	$(BIN)/python bench/quality.py $(ONLY)

@@ -67,7 +67,7 @@ def reading() -> Iterator[Row]:
                 "pandas.read_csv",
                 ours,
                 theirs,
-                at_most=3,
+                is_cost=True,
                 note=memory,
             )
 
@@ -80,6 +80,7 @@ def streaming() -> Iterator[Row]:
         "the first 10,000",
         late,
         early,
+        is_cost=True,
         note=f"{first:.1f} MB after the first, {last:.1f} MB at the end",
     )
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import ablation
 import echoes
 import numpy as np
+import recordings
 from problems import independent_gap, varied_problem
 from tables import publish
 from threadpoolctl import threadpool_limits
@@ -149,11 +150,14 @@ def crowded_stone_soup() -> None:
             )
             return gospa, switches
 
-        grid = itertools.product((4, 6, 8), (3.0,), (3, 6))
+        grid = itertools.product((6, 8, 10, 13), (3.0,), (6, 10))
         best = min(grid, key=lambda settings: mean_scores(settings, [(SEED + 1, 0), (SEED + 1, 1)]))
         theirs = mean_scores(best, [(SEED, run) for run in range(10)])
     ours = fatrack.study("crowded", ["fa-jpda"], runs=10, seed=SEED).table.iloc[0]
-    scores = {"`fa-jpda`": (ours.gospa, ours.identity_switches), "Stone Soup's JPDA": theirs}
+    scores = {
+        "`fa-jpda`": (ours.gospa, ours.identity_switches),
+        f"Stone Soup's JPDA, {best[0]} hits, {best[2]} misses": theirs,
+    }
     rows = [[name, *map("{:.1f}".format, values)] for name, values in scores.items()]
     publish("stone soup", ["tracker", "GOSPA (m)", "identity switches"], rows)
 
@@ -169,6 +173,8 @@ def main(names: list[str]) -> None:
             hindsight,
             weak_echoes,
             ruler,
+            recordings.real_scenes,
+            recordings.noise_estimates,
             crowded_stone_soup,
         )
     }

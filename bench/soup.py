@@ -1,6 +1,7 @@
 """Stone Soup's JPDA on fatrack's scenes."""
 
 import datetime
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -72,7 +73,7 @@ def _path(index: int, states: list[Any]) -> Path:
 def known_targets(run: Simulation, *, efficient: bool = False) -> Callable[[], list[Path]]:
     """A call that tracks the scene's initial tracks. The detections are built beforehand."""
     parts = _Parts(run)
-    associator = (JPDAwithEHM2 if efficient else JPDA)(parts.hypothesiser)
+    associator = (JPDAwithEHM2 if efficient else JPDA)(_Nearby(parts.hypothesiser))
     covariance = run.scene.initial_variance * np.eye(2 * run.scene.axes)
 
     def go() -> list[Path]:
@@ -92,18 +93,23 @@ class _Nearby:
     """Spares a hypothesiser the detections far outside any gate. It changes the time only."""
 
     def __init__(self, hypothesiser: Any) -> None:
-        self._hypothesiser = hypothesiser
+        self._hypothesiser, self._scan = hypothesiser, None
 
     def hypothesise(
         self, track: Track, detections: set[Detection], timestamp: Any, **_: Any
     ) -> Any:
-        x, y = np.ravel(track.mean)[:2]
-        reach = 40 + 6 * np.sqrt(track.covar[0, 0] + track.covar[1, 1] + track.covar[2, 2])
-        near = {
-            d
-            for d in detections
-            if abs(d.state_vector[0, 0] - x) < reach and abs(d.state_vector[1, 0] - y) < reach
-        }
+        listed = list(detections)
+        if not listed:
+            return self._hypothesiser.hypothesise(track, detections, timestamp)
+        if self._scan is not detections:
+            self._scan, self._places = (
+                detections,
+                np.hstack([each.state_vector for each in listed]).T,
+            )
+        axes = self._places.shape[1]
+        reach = 30 + 5 * np.sqrt(np.trace(track.covar) / axes)
+        is_near = (np.abs(self._places - np.ravel(track.mean)[:axes]) < reach).all(axis=1)
+        near = set(itertools.compress(listed, is_near))
         return self._hypothesiser.hypothesise(track, near, timestamp)
 
 

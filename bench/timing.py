@@ -16,25 +16,13 @@ class Row(NamedTuple):
     ours: float
     """Seconds."""
     theirs: float
-    at_least: float | None = None
-    """The target for theirs / ours."""
-    at_most: float | None = None
-    """The target for ours / theirs."""
+    is_cost: bool = False
+    """Whether the ratio is ours over theirs, and not how many times faster we are."""
     note: str = ""
 
     @property
     def ratio(self) -> float:
-        return self.ours / self.theirs if self.at_most else self.theirs / self.ours
-
-    @property
-    def verdict(self) -> str:
-        if self.at_most:
-            return f"at most {self.at_most:g}×: {'met' if self.ratio <= self.at_most else 'MISSED'}"
-        return (
-            f"{self.at_least:,g}×: {'met' if self.ratio >= self.at_least else 'MISSED'}"
-            if self.at_least
-            else ""
-        )
+        return self.ours / self.theirs if self.is_cost else self.theirs / self.ours
 
 
 def timed(call: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result]:

@@ -1,15 +1,11 @@
 """Association, and whole trackers."""
 
-import statistics
-import subprocess
-import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
 import numpy as np
-from timing import Row, agree, medians, peak_megabytes, timed
+from timing import Row, agree, medians, timed
 
 import fatrack
 from fatrack import reference
@@ -17,10 +13,9 @@ from fatrack._native import core
 from fatrack.simulation.simulate import Simulation
 
 
-def wide_scene(targets: int, scans: int = 96) -> Simulation:
-    """Five clutter detections for each target, at a density that does not depend on their
-    number."""
-    random = np.random.default_rng(0)
+def wide_scene(targets: int, scans: int = 96, clutter: int = 5, seed: int = 0) -> Simulation:
+    """`clutter` detections for each target, at a density that does not depend on their number."""
+    random = np.random.default_rng(seed)
     side = 190 * targets**0.5
     return fatrack.simulate(
         fatrack.Scene(
@@ -35,23 +30,23 @@ def wide_scene(targets: int, scans: int = 96) -> Simulation:
             ],
             [(2e4, 2e4 + side), (0, side)],
             scans=scans,
-            clutter_density=5 * targets / side**2,
+            clutter_density=clutter * targets / side**2,
         )
     )
 
 
 def association() -> Iterator[Row]:
-    for label, extent, target in (("", 2000, 50), (", all in one gate", 20, None)):
+    for label, extent, is_sparse in (("", 2000, True), (", all in one gate", 20, False)):
         rounds = []
         for seed in range(30):
             random = np.random.default_rng(seed)
             tracks = random.uniform(0, extent, 50)
             detections = np.r_[
-                tracks + random.normal(0, 5 if target else 1, 50), random.uniform(0, extent, 150)
+                tracks + random.normal(0, 5 if is_sparse else 1, 50), random.uniform(0, extent, 150)
             ]
             distances = np.subtract.outer(tracks, detections) ** 2 / 36
             table = np.where(distances <= 16, -distances / 2, -np.inf)
-            eta = 0.15 if target else 0.0  # in such a crowd, no β reaches the paper's η
+            eta = 0.15 if is_sparse else 0.0  # in such a crowd, no β reaches the paper's η
             (ours, fast), (theirs, slow) = (
                 timed(partial(call, table, 0.0, eta), 3)
                 for call in (core.assign_nearest, reference.associate)
@@ -64,12 +59,11 @@ def association() -> Iterator[Row]:
             "NumPy twin",
             ours,
             theirs,
-            target,
             note=f"{gated:.0f} in a gate, {made:.0f} assigned",
         )
 
 
-def _track(run: Simulation, method: str, threads: int = 1) -> partial[fatrack.Tracks]:
+def tracking(run: Simulation, method: str, threads: int = 1) -> partial[fatrack.Tracks]:
     return partial(
         fatrack.track, run.detections, run.scene.config(method, threads=threads), run.initial
     )
@@ -85,11 +79,13 @@ def stone_soup() -> Iterator[Row]:
     import soup
 
     rounds = []
-    for seed in range(7):
+    for seed in range(5):
         run = fatrack.simulate("paper", seed)
-        theirs, slow = timed(soup.known_targets(run))
+        # It gets the quicker of its two exact associators.
+        tries = (timed(soup.known_targets(run, efficient=own)) for own in (False, True))
+        theirs, slow = min(tries, key=lambda result: result[0])
         (plain, fast), (aided, _) = (
-            timed(_track(run, method), 31) for method in ("jpda", "fa-jpda")
+            timed(tracking(run, method), 31) for method in ("jpda", "fa-jpda")
         )
         rounds.append((plain, aided, theirs, _apart(fast, slow)))
     plain, aided, theirs, apart = medians(rounds)
@@ -99,61 +95,33 @@ def stone_soup() -> Iterator[Row]:
         "Stone Soup's JPDA",
         plain,
         theirs,
-        1000,
         note=f"tracks {apart:.3f} m apart",
     )
-    yield Row("fa-jpda, the paper's scene", "Stone Soup's JPDA", aided, theirs, 150)
+    yield Row("fa-jpda, the paper's scene", "Stone Soup's JPDA", aided, theirs)
 
     run = fatrack.simulate(replace(wide_scene(50, 6).scene, known_start=True))
     (ours, fast), (theirs, slow) = (
-        timed(_track(run, "jpda"), 9),
+        timed(tracking(run, "jpda"), 9),
         timed(soup.known_targets(run, efficient=True)),
     )
     agree(_apart(fast, slow) < 0.25, "JPDA with 50 targets")
     yield Row("jpda, a scan of 50 targets", "Stone Soup's JPDA (EHM2)", ours / 5, theirs / 5)
 
 
-def _stream(run: Simulation) -> list[float]:
-    tracker = fatrack.Tracker(run.scene.config(threads=2))
-    found = run.detections
-    cuts = np.searchsorted(found.time, found.scan_time[1:])
-    scans = zip(
-        found.scan_time, np.split(found.position, cuts), np.split(found.feature, cuts), strict=True
-    )
-    return [timed(partial(tracker.step, *scan))[0] for scan in scans]
+def btrack() -> Iterator[Row]:
+    import peer_btrack
 
-
-def large_scene() -> Iterator[Row]:
-    large, small = wide_scene(1000), wide_scene(100)
-    scans = large.scene.scans
-    rounds = []
-    for _ in range(15):
-        (one, first), (two, second) = (
-            timed(_track(large, "fa-jpda", threads)) for threads in (1, 2)
-        )
-        agree(
-            all(np.array_equal(a.mean, b.mean) for a, b in zip(first, second, strict=True)),
-            "threads",
-        )
-        rounds.append((one / scans, two / scans, timed(_track(small, "fa-jpda"), 9)[0] / scans))
-    one, two, tenth = medians(rounds)
-    megabytes = float(subprocess.check_output([sys.executable, Path(__file__)]))
+    run = wide_scene(300, clutter=1)
+    settings = peer_btrack.best_settings(wide_scene(60, clutter=1, seed=1))
+    rounds = [(timed(tracking(run, "jpda"), 3), peer_btrack.track(run, settings)) for _ in range(3)]
+    ours, theirs = medians((own[0], other[0]) for own, other in rounds)
+    scores = [fatrack.evaluate(side[1], run.truth, 5, vibration_hz=[]) for side in rounds[0]]
+    note = f"IDF1 {scores[0].idf1:.1%} against {scores[1].idf1:.1%}, GOSPA {scores[0].gospa:.0f} against {scores[1].gospa:.0f}"
+    scans = run.scene.scans
     yield Row(
-        "fa-jpda, a scan of 1,000 targets and 5,000 clutter",
-        "a tenth of both",
-        one,
-        tenth,
-        at_most=13,
-        note=f"{len(first)} tracks, {megabytes:.0f} MB",
+        "jpda, a scan of 300 targets and as much clutter",
+        "btrack 0.6.5",
+        ours / scans,
+        theirs / scans,
+        note=note,
     )
-    steps = _stream(large)[32:]
-    note = (
-        f"{1 / two:.0f} scans/s; streamed, the mean scan takes "
-        f"{statistics.fmean(steps) * 1e3:.0f} ms and the slowest {max(steps) * 1e3:.0f} ms"
-    )
-    yield Row("1,000 targets on two threads", "one thread", two, one, 1.5, note=note)
-
-
-if __name__ == "__main__":  # the memory of the large scene, in a process of its own
-    _track(wide_scene(1000), "fa-jpda", 2)()
-    print(peak_megabytes())

@@ -59,6 +59,7 @@ def test_simulate_track_evaluate_is_the_python_result(cli, scene, start):
         "vibrations.csv",
         "config.toml",
         "overview.png",
+        "report.html",
     }
     assert_pictures("out", 1)
     cli("evaluate out/tracks.csv out-scene/truth.csv -o scores.csv")
@@ -136,7 +137,7 @@ def test_the_papers_figures(cli):
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("track in.csv", "--position-std"),
+        ("track in.csv --position-std -1", "--position-std"),
         (TRACK.replace("in.csv", "gone.csv"), "cannot read gone.csv"),
         (f"{TRACK} --method best", "method is 'best'"),
         (f"{TRACK} --column range", "NAME=VALUE"),
@@ -186,7 +187,7 @@ def test_ctrl_c_while_files_move_in_waits_for_the_last(cli, source, monkeypatch)
         cli(TRACK, status=130)
     finally:
         signal.signal(signal.SIGINT, inherited)
-    assert len(contents("out")) == 6
+    assert len(contents("out")) == 7
 
 
 def test_a_label_stays_text(cli):
@@ -218,7 +219,7 @@ def test_a_stream_is_answered_while_it_is_open(cli, source):
 def test_a_stream_that_goes_wrong_loses_nothing_before_the_fault():
     done = subprocess.run(
         [*COMMAND, *TRACK.replace("in.csv", "-").split()],
-        input="".join([*LINES, "3,1,1,1\n"]),
+        input="".join([*LINES, "60,x,1,1\n"]),
         capture_output=True,
         text=True,
     )

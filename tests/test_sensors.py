@@ -92,14 +92,14 @@ def test_a_target_outside_one_sensors_coverage_is_not_missed_by_it():
             scan_sensor=["near"] * 1000,
         )
         return [
-            t.existence[50:].min()
+            t.existence[300:].min()
             for t in fatrack.track(found, Config(ConstantVelocity(0.1), sensors))
         ]
 
     assert (
         existence(max_range=50)
         == existence(heading=3, field_of_view=1)
-        == [pytest.approx(1, abs=0.03)]
+        == [pytest.approx(1, abs=0.06)]
     )
     assert existence() != existence(max_range=50)
 

@@ -160,8 +160,9 @@ class Engine {
   }
 
   // `scans` is a sequence: see Scans in tracking/scans.py. The last four of it may be None.
-  void add_scans(const py::tuple& scans, py::handle pace) {
-    require(scans.size() == 10, "scans must hold ten arrays");
+  void add_scans(py::handle given, py::handle pace) {
+    require(py::isinstance<py::tuple>(given) && py::len(given) == 10, "scans must be ten arrays");
+    const auto scans = py::reinterpret_borrow<py::tuple>(given);
     const auto times = to_array<double>(scans[0], "times", {kAny});
     const Index count = times.size();
     const auto starts = to_array<std::int64_t>(scans[1], "starts", {count + 1});
@@ -235,7 +236,10 @@ class Engine {
   [[nodiscard]] py::dict status() const {
     const tracking::TrackStore& store = context().store;
     return py::dict("scans"_a = store.end_scan(), "rows"_a = store.rows_taken_in(),
-                    "open_from"_a = store.first_open_scan() < store.end_scan() ? store.scan(store.first_open_scan()).time : -kInfinity, "ids_given"_a = store.ids_given(), "samples"_a = context().samples_taken,
+                    "open_from"_a = store.first_open_scan() < store.end_scan()
+                                        ? store.scan(store.first_open_scan()).time
+                                        : -kInfinity,
+                    "ids_given"_a = store.ids_given(), "samples"_a = context().samples_taken,
                     "log_likelihood"_a = context().log_likelihood,
                     "coherence"_a = context().most_evidence,
                     "clutter_density"_a = context().channels[0].background.mean_density());
@@ -295,7 +299,8 @@ py::tuple motion_matrices(py::handle options, py::handle seconds, py::handle per
   const tracking::Motion motion(to_motion_options(options));
   const Index size = motion.state_size();
   tracking::Transition step{};
-  motion.transition(to_number<double>(seconds, "seconds"), to_number<double>(period, "period"), step);
+  motion.transition(to_number<double>(seconds, "seconds"), to_number<double>(period, "period"),
+                    step);
   for (double& value : step.noise) {
     value *= motion.mean_drive();
   }

@@ -10,7 +10,7 @@ inline constexpr double kLeastDensity = 1e-150;
 
 struct BackgroundOptions {
   double clutter_density = kNaN;  // NaN: mapped
-  double least_cells = 0;  // of the volume in which detections fall
+  double least_cells = 0;         // of the volume in which detections fall
   ClutterMapOptions map;
 };
 
@@ -18,7 +18,10 @@ struct BackgroundOptions {
 class Background {
  public:
   Background(const BackgroundOptions& options, const Sensor& sensor)
-      : options_(options), least_volume_(options.least_cells * sensor.cell_volume()), coverage_(sensor), map_(options.map, sensor) {}
+      : options_(options),
+        least_volume_(options.least_cells * sensor.cell_volume()),
+        coverage_(sensor),
+        map_(options.map, sensor) {}
 
   // Sets the density at each detection. The map only ever raises it above the mean, because at the
   // edge of the coverage half of a neighbourhood is empty.

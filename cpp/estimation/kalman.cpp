@@ -46,11 +46,11 @@ class SizedKalman final : public Kalman {
 
   void initiate(Sighting first, const StateVector& variance, double scale,
                 Gaussian state) const override {
-    if (sensor_->folded_axis() >= 0) {  // or the track would settle on the slowest alias
-      scale = std::max(scale, square(sensor_->fold()));
-    }
+    MeasurementVector unfolded;
+    std::ranges::copy(first.position, unfolded.begin());
+    unfolded[m() - 1] += first.alias == 0 ? 0 : first.alias * sensor_->fold();
     Inversion inversion;
-    sensor_->invert(first.position, inversion);
+    sensor_->invert(std::span(unfolded).first(m()), inversion);
     const Gain G = Gain::load(inversion.gain, n(), m());
     const Square U = Square::load(inversion.unseen, n(), n());
     Square weighted = U;
@@ -306,6 +306,8 @@ class SizedKalman final : public Kalman {
   FATRACK_FLATTEN static Square inverse(const Square& matrix) {
     if constexpr (N == Eigen::Dynamic) {
       return invert(matrix);
+    } else if constexpr (N > 4) {  // where Eigen has no closed form
+      return {invert(AnyMatrix::load({matrix.values.data(), size_t{N} * N}, N, N)).values};
     } else {
       return {matrix.values.inverse()};
     }
@@ -407,6 +409,9 @@ std::unique_ptr<Kalman> make_kalman(const Motion& motion, const Sensor& sensor) 
   }
   if (sizes == std::pair{4, 2}) {
     return std::make_unique<SizedKalman<4, 2>>(motion, sensor);
+  }
+  if (sizes == std::pair{6, 3}) {
+    return std::make_unique<SizedKalman<6, 3>>(motion, sensor);
   }
   return std::make_unique<SizedKalman<Eigen::Dynamic, Eigen::Dynamic>>(motion, sensor);
 }

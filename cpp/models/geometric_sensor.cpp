@@ -78,7 +78,8 @@ class GeometricSensor final : public Sensor {
   // leaves out. Its variance is var(c)^2 / 2r^2, but the error lasts from scan to scan.
   [[nodiscard]] double curvature(std::span<const double> mean,
                                  std::span<const double> covariance) const override {
-    constexpr double kScansAlike = 8;
+    // Other range sensors soon correct it; a coarse bearing does not.
+    const double scans_alike = kind_ == SensorKind::kPolar ? 32 : 8;
     if (!measures_range()) {
       return 0;
     }
@@ -93,7 +94,7 @@ class GeometricSensor final : public Sensor {
       }
     }
     // Where it is small beside the noise, the filter stays the plain extended one.
-    const double variance = kScansAlike * square(across) / (2 * (squared_range + across));
+    const double variance = scans_alike * square(across) / (2 * (squared_range + across));
     return std::max(variance - (noise / 2), 0.0);
   }
 
@@ -112,7 +113,7 @@ class GeometricSensor final : public Sensor {
       inversion.mean[axis] = measurement[axis];
       inversion.gain[axis + (axis * n)] = 1;
     }
-    if (!locates() || !has_rate() || folded_axis() >= 0) {
+    if (!locates() || !has_rate()) {
       return;
     }
     const Vector3d outward = relative(inversion.mean, pose().position).normalized();

@@ -30,6 +30,7 @@ inline constexpr int kDetailLength = 1 + 3 + kMaxMeasurement;
 struct Sighting {
   Measurement position;
   const Detail* detail = nullptr;
+  double alias = 0;  // how many folds its range rate is taken to lack
 };
 
 // A scan's measurements, one after another, with a detail for each or for none.

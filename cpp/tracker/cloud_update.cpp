@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <numeric>
-#include "common/tune.hpp"
 
 #include "association/gating.hpp"
 #include "tracker/echoes.hpp"
@@ -14,12 +13,33 @@ namespace {
 constexpr int kRounds = 4;
 // Real counts vary far more than Poisson's: someone who stops gives few returns. So a scan's rate
 // is one of these multiples of the track's, with these probabilities.
-constexpr std::array kStrengths{0.2, 1.0, 2.5};
-constexpr std::array kStrengthChances{0.15, 0.75, 0.1};
+constexpr std::array kStrengths{0.04, 0.2, 1.0, 2.5};
+constexpr std::array kStrengthChances{0.05, 0.1, 0.75, 0.1};
+constexpr std::array kChancesOnceFaded{0.6, 0.15, 0.25, 0.0};
 // Multipath gives clusters too, which last a few scans. This is the chance that one comes again.
-#define kFalseClusterLasts TUNE(LASTS,0.3)
+constexpr double kFalseClusterLasts = 0.3;
 constexpr double kBirthExistence = 0.1;
 constexpr double kRateMemory = 0.95;
+constexpr double kWorthWeighing = 0.1;  // a track's intensity, over the clutter's
+
+// Radars suppress what stands still, so a cloud that fades has as likely stopped as been hidden.
+// This mixes that in, a little in each of the first scans without it.
+void allow_for_a_stop(int axes, const Step& before, Mixture state) {
+  constexpr double kStops = 0.2;
+  if (before.scans_missed < 2 || before.scans_missed > 5) {
+    return;
+  }
+  LocalGaussian moving(state.size());
+  LocalGaussian still(state.size());
+  for (int mode = 0; mode < state.modes(); ++mode) {
+    std::ranges::copy(state.mode(mode).values(), moving.view().values().begin());
+    std::ranges::copy(state.mode(mode).values(), still.view().values().begin());
+    std::ranges::fill(still.view().mean().subspan(axes), 0);
+    MomentMatcher either(state.mode(mode));
+    either.add(1 - kStops, moving.view());
+    either.add(kStops, still.view());
+  }
+}
 
 }  // namespace
 
@@ -93,6 +113,7 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   Step& step = track.step(number_);
   const Mixture state = track.state(number_);
   filter_->predict(step_, track.state(number_ - 1), state);
+  allow_for_a_stop(context_->motion.axes(), track.step(number_ - 1), state);
   LocalGaussian centre(state.size());
   collapse(state, centre.view());
 
@@ -145,8 +166,10 @@ void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
       gain += std::log1p(kStrengths[k] * edge.weight / others(edge));
     }
     const double count = kStrengths[k] * member.cloud.rate();
-    const double part = kStrengthChances[k] * std::exp(std::min(gain - count, 600.0)) *
-                        std::expm1(-gain) / std::expm1(-count);
+    const double chance = std::lerp(kChancesOnceFaded[k], kStrengthChances[k],
+                                    member.track->newest().presence.visible);
+    const double part =
+        chance * std::exp(std::min(gain - count, 600.0)) * std::expm1(-gain) / std::expm1(-count);
     member.ratio += part;
     strength += part * kStrengths[k];
   }
@@ -254,14 +277,16 @@ void CloudUpdate::start_tracks(std::span<const double> unclaimed) {
   std::vector<char> is_occupied(scan_->size());
   for (Index m = 0; m < std::ssize(members_); ++m) {
     for (const Edge& edge : graph_.row(m)) {
-      if (members_[m].track->newest().presence.existence() > 0.5 && edge.distance < context_->options.association.gate / 3 &&
-          edge.weight > TUNE(OCC, 0.1) * store.record(number_).background[edge.detection]) {
+      if (members_[m].track->newest().presence.existence() > 0.5 &&
+          edge.distance < context_->options.association.gate / 3 &&
+          edge.weight > kWorthWeighing * store.record(number_).background[edge.detection]) {
         is_occupied[edge.detection] = 1;
       }
     }
   }
   for (Cluster& cluster : find_clusters(*context_, unclaimed)) {
-    if (is_occupied[cluster.central] != 0 || store.holds(number_)[cluster.central] != TrackStore::Hold::kFree) {
+    if (is_occupied[cluster.central] != 0 ||
+        store.holds(number_)[cluster.central] != TrackStore::Hold::kFree) {
       continue;
     }
     Track& track = store.add_track();

@@ -11,8 +11,9 @@ constexpr double kExtentsAveraged = 3;
 BackgroundOptions background_for(const TrackerOptions& options, const Imm& filter) {
   BackgroundOptions own = options.background;
   if (options.extent > 0) {
-    const double cells = std::pow(std::hypot(1, kExtentsAveraged * options.extent / filter.sensor().deviation(0)),
-                                  filter.motion().axes());
+    const double cells =
+        std::pow(std::hypot(1, kExtentsAveraged * options.extent / filter.sensor().deviation(0)),
+                 filter.motion().axes());
     own.least_cells = own.map.least_cells * cells;
     own.map.least_cells *= cells;
     own.map.crowded_cells *= cells;

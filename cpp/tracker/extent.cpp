@@ -2,17 +2,16 @@
 
 #include <algorithm>
 #include <numeric>
-#include "common/tune.hpp"
 
 namespace fatrack::tracking {
 
 namespace {
 
-#define kPriorPoints TUNE(PP,30)  // what the given extent counts as
+constexpr double kPriorPoints = 30;  // what the given extent counts as
 constexpr double kMostPoints = 300;  // so that a shape can change
 // A track that grew or shrank further would be on two targets, or on part of one.
-#define kWidest TUNE(LARGE,2)
-constexpr double kSmallest = 0.5;
+constexpr double kWidest = 2;
+constexpr double kNarrowest = 0.5;
 // Limbs and wheels move against the body. Until it is learnt, in units of the noise.
 constexpr double kRateSpread = 1;
 
@@ -146,7 +145,7 @@ void learn_extent(const Context& context, Index number, std::span<const Edge> ed
     const double before = cloud.extent[a + (a * 3)];
     const double blended = before + (gain * ((scatter[a + (a * 3)] / freedom) - before));
     scale[a] =
-        std::sqrt(std::clamp(blended - (gain * noise), square(kSmallest * context.options.extent),
+        std::sqrt(std::clamp(blended - (gain * noise), square(kNarrowest * context.options.extent),
                              square(kWidest * context.options.extent)) /
                   blended);
   }
@@ -172,7 +171,7 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
     if (free[k] > 0.7) {
       poll_interrupt();
       gather(context, usual, record.scan.position(k), free, edges);
-      if (edges.size() >= TUNE(MINP,2)) {
+      if (edges.size() > 1) {
         order.emplace_back(-std::ssize(edges), k);
       }
     }
@@ -192,7 +191,7 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
       evidence +=
           std::log1p(centroid.count * edge.likelihood() / record.background[edge.detection]);
     }
-    if (edges.size() < TUNE(MINP,2) || !(evidence > kLeastEvidence)) {
+    if (edges.size() < 2 || !(evidence > kLeastEvidence)) {
       continue;
     }
     Cluster& cluster =

@@ -258,7 +258,8 @@ void Initiator::continue_parent(const Parent& parent, int detection, Gaussian co
         cohort->shared
             ? cohort->model.speed_classes(*cohort->shared, first, next)
             : cohort->model.speed_classes(cohort->model.displacement(first, speeds), first, next);
-    cohort->model.predict(first, speeds.typical_variance(classes), continued);
+    cohort->model.predict(cohort->model.unfolded(first, next), speeds.typical_variance(classes),
+                          continued);
   } else {
     std::ranges::copy(state(candidates_, parent.place).values(), continued.values().begin());
   }

@@ -106,7 +106,9 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
     step.presence.predict_tentative(rates_);
   }
   const double odds = step.presence.detection_odds(rates(m));
-  gate_track(m, odds, graph);
+  if (track.is_confirmed() || !only_refines()) {
+    gate_track(m, odds, graph);
+  }
   weigh_features(track, graph.open_row());
   if (needs_marginals()) {
     const double repeat =
@@ -301,7 +303,11 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
   Track& track = *tracks_[m];
   Step& step = track.step(number);
   if (!context_->store.has_known_tracks() && !samples_.scan->is_silent) {
+    const double absence = step.presence.absence;
     step.presence.update(rates(m), hit_probability(graph_.row(m)), covered(graph_.row(m)));
+    if (only_refines()) {
+      step.presence.absence = absence;
+    }
     step.outlier = 0;
     for (const Edge& edge : graph_.row(m)) {
       step.outlier += edge.probability * tails_.posterior(edge.distance);

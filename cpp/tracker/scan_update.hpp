@@ -37,6 +37,8 @@ class ScanUpdate {
   }
   // The graph whose probabilities update the states.
   [[nodiscard]] Graph& deciding() { return is_nearest() ? nearest_ : graph_; }
+  // Whatever lies in a direction gives its bearing, so that is no evidence of a track's existence.
+  [[nodiscard]] bool only_refines() const { return filter_->sensor().wraps(0); }
   [[nodiscard]] TargetRates rates(Index m) const {
     TargetRates own = rates_;
     own.view = views_[m];

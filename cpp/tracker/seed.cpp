@@ -26,6 +26,29 @@ MeasurementVector SeedModel::centre(Sighting first) const {
   return next_->kalman().carry_forward(filter_->sensor(), first.position, elapsed_);
 }
 
+Sighting SeedModel::unfolded(Sighting first, Measurement next) const {
+  const Sensor& sensor = filter_->sensor();
+  if (sensor.folded_axis() < 0 || !next_->sensor().locates() || !(seconds() > 0)) {
+    return first;
+  }
+  Inversion from;
+  Inversion to;
+  sensor.invert(first.position, from);
+  next_->sensor().invert(next, to);
+  // The velocity between the two places, shrunk as if targets spread over one fold.
+  const double doubt = 2 * square(sensor.deviation(0) / seconds() / sensor.fold());
+  const int axes = filter_->motion().axes();
+  for (int axis = 0; axis < axes; ++axis) {
+    from.mean[axes + axis] = (to.mean[axis] - from.mean[axis]) / seconds() / (1 + doubt);
+    from.mean[axis] = (from.mean[axis] + to.mean[axis]) / 2;
+  }
+  MeasurementVector expected;
+  sensor.observe(std::span(from.mean).first(filter_->shape().size), expected, to.gain);
+  first.alias =
+      std::round((expected[sensor.folded_axis()] - first.position.back()) / sensor.fold());
+  return first;
+}
+
 double SeedModel::view(Sighting first) const {
   if (next_->sensor().sees_everywhere()) {
     return 1;
@@ -48,6 +71,12 @@ Displacement SeedModel::displacement(Sighting first, const SpeedPrior& prior) co
   const int axes = next_->sensor().size();
   for (int axis = 0; axis < axes; ++axis) {
     fast.variance[axis] = std::max(fast.variance[axis] - still.variance[axis], 0.0) / speed;
+  }
+  // Another alias of the first range rate would have taken the target elsewhere.
+  const Sensor& next = next_->sensor();
+  const int lengths = next.wraps(0) ? 0 : next.wraps(1) ? 1 : axes - (next.has_rate() ? 1 : 0);
+  for (int axis = 0; filter_->sensor().folded_axis() >= 0 && axis < lengths; ++axis) {
+    still.variance[axis] += square(filter_->sensor().fold() * seconds());
   }
   return {prior, axes, still.variance, fast.variance};
 }

@@ -25,6 +25,8 @@ class SeedModel {
   [[nodiscard]] MeasurementVector centre(Sighting first) const;
   [[nodiscard]] Displacement displacement(Sighting first, const SpeedPrior& prior) const;
   [[nodiscard]] MeasurementVector offset(const MeasurementVector& centre, Measurement next) const;
+  // The same first detection, with the alias of its range rate that the next one makes likeliest.
+  [[nodiscard]] Sighting unfolded(Sighting first, Measurement next) const;
   // The probability that the next sensor covers it.
   [[nodiscard]] double view(Sighting first) const;
   // The probability of each speed class, given the next detection.
@@ -34,6 +36,10 @@ class SeedModel {
   void archive(Archive& archive);
 
  private:
+  [[nodiscard]] double seconds() const {
+    return elapsed_.matrix[Index{filter_->motion().axes()} * filter_->shape().size];
+  }
+
   const Imm* filter_;
   const Imm* next_;
   StateVector variance_;

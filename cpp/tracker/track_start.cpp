@@ -40,6 +40,51 @@ Edge look_back_for_detection(const Context& context, const Track& track, Index n
   return best;
 }
 
+// A track's first and last detections that give a position, and the time between them.
+struct Ends {
+  Sighting first;
+  Measurement last;
+  SeedModel model;
+};
+
+std::optional<Ends> ends_of(const Context& context, const Track& track, Index most_scans) {
+  const auto is_hit = [&](Index number) {
+    return track.step(number).detection() >= 0 && context.locates(number);
+  };
+  const auto sighting = [&](Index number) {
+    return context.store.scan(number).sighting(track.step(number).detection());
+  };
+  Index first = track.first();
+  while (first < track.end() - 1 && !is_hit(first)) {
+    ++first;
+  }
+  Index last = first + std::min(track.end() - 1 - first, most_scans);
+  while (first < last && !is_hit(last)) {
+    --last;
+  }
+  if (first == last) {
+    return std::nullopt;
+  }
+  SeedModel model(context.filter(first), context.store.scan(first).pace);
+  Transition step;
+  for (Index number = first + 1; number <= last; ++number) {
+    context.transition(number, step);
+    model.advance(step, context.filter(number));
+  }
+  return Ends{sighting(first), sighting(last).position, model};
+}
+
+Sighting first_sighting(const Context& context, const Track& track) {
+  constexpr Index kScansToUnfold = 12;
+  const Index first = track.first();
+  if (context.filter(first).sensor().folded_axis() >= 0 && context.locates(first)) {
+    if (const std::optional<Ends> ends = ends_of(context, track, kScansToUnfold)) {
+      return ends->model.unfolded(ends->first, ends->last);
+    }
+  }
+  return context.store.scan(first).sighting(track.step(first).detection());
+}
+
 }  // namespace
 
 double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
@@ -82,7 +127,7 @@ void replay(const Context& context, Track& track, Index from) {
     Step& own = track.step(from);
     LocalGaussian start(context.shape.size);
     SeedModel(context.filter(from), store.scan(from).pace)
-        .initiate(store.scan(from).sighting(own.detection()),
+        .initiate(first_sighting(context, track),
                   context.speeds.mean_variance(speed_classes(context, track)), start.view());
     fill_modes(start.view(), track.state(from));
     own.presence = {.absence = 1 - context.channel(from).background.birth_probability(
@@ -110,32 +155,12 @@ void restart_from(Context& context, Track& track, std::span<const DetectionId> p
 }
 
 PerSpeed speed_classes(const Context& context, const Track& track) {
-  const auto is_hit = [&](Index number) {
-    return track.step(number).detection() >= 0 && context.locates(number);
-  };
-  const auto sighting = [&](Index number) {
-    return context.store.scan(number).sighting(track.step(number).detection());
-  };
-  Index first = track.first();
-  Index last = track.end() - 1;
-  while (first < last && !is_hit(first)) {
-    ++first;
+  const std::optional<Ends> ends = ends_of(context, track, track.end());
+  if (!ends) {
+    return context.speeds.weight();
   }
-  while (first < last && !is_hit(last)) {
-    --last;
-  }
-  const SpeedPrior& speeds = context.speeds;
-  if (first == last) {
-    return speeds.weight();
-  }
-  SeedModel model(context.filter(first), context.store.scan(first).pace);
-  Transition step;
-  for (Index number = first + 1; number <= last; ++number) {
-    context.transition(number, step);
-    model.advance(step, context.filter(number));
-  }
-  return model.speed_classes(model.displacement(sighting(first), speeds), sighting(first),
-                             sighting(last).position);
+  return ends->model.speed_classes(ends->model.displacement(ends->first, context.speeds),
+                                   ends->first, ends->last);
 }
 
 void start_track(Context& context, const Initiator::Promoted& candidate) {

@@ -35,6 +35,11 @@ if TYPE_CHECKING:
     from fatrack.io.profiles import read_profiles
     from fatrack.io.series import read_series
     from fatrack.io.truth import read_truth
+    from fatrack.radar.capture import read_capture
+    from fatrack.radar.detector import FrameDetector
+    from fatrack.radar.recording import read_recording
+    from fatrack.radar.settings import Radar
+    from fatrack.radar.writing import write_capture
     from fatrack.simulation.library import load_scene
     from fatrack.simulation.scene import Scene, Target
     from fatrack.simulation.simulate import simulate
@@ -50,6 +55,7 @@ __all__ = [
     "ConstantAcceleration",
     "ConstantVelocity",
     "Detections",
+    "FrameDetector",
     "InitialTracks",
     "InputError",
     "LinearMotion",
@@ -57,6 +63,7 @@ __all__ = [
     "Manoeuvring",
     "Polar",
     "Profiles",
+    "Radar",
     "Range",
     "Scene",
     "Solution",
@@ -72,8 +79,10 @@ __all__ = [
     "estimate_spectrum",
     "evaluate",
     "load_scene",
+    "read_capture",
     "read_detections",
     "read_profiles",
+    "read_recording",
     "read_series",
     "read_truth",
     "reference",
@@ -82,6 +91,7 @@ __all__ = [
     "solve_many",
     "study",
     "track",
+    "write_capture",
 ]
 
 # Loaded on first use, so that `import fatrack` needs NumPy alone.
@@ -99,6 +109,11 @@ _LAZY = {
     "Target": "simulation.scene",
     "simulate": "simulation.simulate",
     "study": "simulation.study",
+    "Radar": "radar.settings",
+    "read_capture": "radar.capture",
+    "read_recording": "radar.recording",
+    "FrameDetector": "radar.detector",
+    "write_capture": "radar.writing",
     "estimate_config": "tuning.estimate",
 }
 

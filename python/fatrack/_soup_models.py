@@ -53,7 +53,7 @@ class View(NamedTuple):
             own = {"std": self.std if self.kind is Cartesian else self.std[0]}
         if self.site is not None:
             own |= {"position": self.site, "heading": self.heading}
-        return replace(given, **own) if type(given) is self.kind else self.kind(**own)  # type: ignore[no-any-return]
+        return replace(given, **own) if type(given) is self.kind else self.kind(**own)
 
 
 def _refuse(model: Any, reason: str) -> InputError:

@@ -168,15 +168,9 @@ class _Session:
         own: dict[str, Any] = {}
         if views and views[0].site is not None:
             own |= {"sensor_position": views[0].site, "sensor_heading": views[0].heading}
-        usual = next(
-            (
-                c.deviations
-                for c in tracker._state.layout(tracker._state.axes or 1).channels
-                if c.name == name
-            ),
-            None,
-        )
-        if views and views[0].std and not all(np.array_equal(view.std, usual) for view in views):
+        channels = tracker._state.layout(tracker._state.axes or 1).channels
+        usual = [tuple(channel.deviations) for channel in channels if channel.name == name]
+        if views and views[0].std and any([view.std] != usual for view in views):
             own["noise"] = [view.std for view in views]
         return tracker.step(seconds, position, feature, sensor=name or None, **own)
 

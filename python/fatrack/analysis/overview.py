@@ -1,6 +1,7 @@
 """Tracks over their detections, and each track's spectrum."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -134,7 +135,8 @@ def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> 
         )
         axes.plot(track.time - origin, track.doppler, ".", ms=1.5, color=_colour(track))
         axes.set(xlabel=time_label, ylabel="Doppler (Hz)")
-    axes.set_title(f"track {track.id}: {title}", fontsize="small")
+    axes.set_title(f"track {track.id}: {title}", fontsize="small", y=1)
+    axes.locator_params(nbins=4)
 
 
 def _draw_displacement(axes: Axes, tracks: Sequence[Track], origin: float, time_label: str) -> None:
@@ -158,21 +160,33 @@ def draw_overview(
     )
     columns = -(-len(shown) // _SPECTRA_A_COLUMN)
     figure = new_figure(8 + 4 * columns, 7.5, figure)
-    grid = figure.add_gridspec(1, 2 if shown else 1, width_ratios=[2, columns] if shown else None)
+    # Fixed margins, in inches, since laying them out takes longer than tracking and drawing do.
+    figure.set_layout_engine("none")
+    width = figure.get_figwidth()
+    margins: dict[str, Any] = {
+        "left": 0.9 / width,
+        "right": 1 - 0.2 / width,
+        "bottom": 0.075,
+        "top": 0.95,
+        "wspace": 1.7 / width,
+    }
+    grid = figure.add_gridspec(
+        1, 2 if shown else 1, width_ratios=[2, columns] if shown else None, **margins
+    )
     clock = time_axis(_start(tracks, detections))
     left = grid[0]
     if moving := [track for track in shown if np.isfinite(track.displacement).any()]:
-        parts = left.subgridspec(2, 1, height_ratios=[2, 1])
+        parts = left.subgridspec(2, 1, height_ratios=[2, 1], hspace=0.2)
         left = parts[0]
     scene = figure.add_subplot(left)
     draw_scene(scene, tracks, detections, config=getattr(tracks, "config", None))
     some = f"; spectra of the {len(shown)} longest" if len(shown) < len(sampled) else ""
-    scene.set_title(f"{method}: {len(tracks)} track(s){some}")
+    scene.set_title(f"{method}: {len(tracks)} track(s){some}", y=1)
     if moving:
         _draw_displacement(figure.add_subplot(parts[1]), moving, *clock)
     if shown:
         rows = -(-len(shown) // columns)
-        right = grid[1].subgridspec(rows, columns)
+        right = grid[1].subgridspec(rows, columns, hspace=0.14 * rows, wspace=0.25)
         for index, track in enumerate(shown):
             _draw_spectrum(figure.add_subplot(right[index % rows, index // rows]), track, *clock)
     return figure

@@ -7,14 +7,13 @@ from matplotlib.figure import Figure
 from fatrack._arrays import ComplexArray, RealArray
 from fatrack.analysis.drawing import (
     MOST_POINTS,
-    decibels,
     draw_periodogram,
     hertz,
     new_figure,
-    spectrogram,
     time_axis,
 )
 from fatrack.radar.maps import PowerMaps
+from fatrack.spectral.spectrogram import decibels, spectrogram
 from fatrack.spectral.spectrum import Spectrum
 from fatrack.tracking.detections import Detections
 

@@ -12,7 +12,7 @@ from fatrack.io.detections import measured_by, read_detections
 from fatrack.io.results import png_bytes, track_tables
 from fatrack.io.settings import Wanted, config_toml
 from fatrack.io.truth import read_truth
-from fatrack.radar.recording import read_recording
+from fatrack.radar.formats import may_be_signal
 from fatrack.tracking.batch import track_and_check
 from fatrack.tracking.detections import Detections, InitialTracks
 from fatrack.tracking.models import Cartesian
@@ -83,13 +83,16 @@ class Job:
     def _read(
         self, path: Path, tell: Callable[[str], object], bar: Bar
     ) -> tuple[Detections, Wanted]:
-        with bar("Reading") as progress:
-            raw = read_recording(
-                path, self.radar, progress=progress, scan_period=self.reading["scan_period"]
-            )
-        if raw is not None:
-            tell(raw.description)
-            return raw.detections, self.wanted.told(raw.sensor, raw.wavelength)
+        if self.radar is not None or may_be_signal(path):
+            from fatrack.radar.recording import read_recording  # which loads much of SciPy
+
+            with bar("Reading") as progress:
+                raw = read_recording(
+                    path, self.radar, progress=progress, scan_period=self.reading["scan_period"]
+                )
+            if raw is not None:
+                tell(raw.description)
+                return raw.detections, self.wanted.told(raw.sensor, raw.wavelength)
         return read_detections(
             path,
             measured=measured_by(self.wanted.config),

@@ -235,14 +235,14 @@ def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_
         return
     summary = tracks.summary()
     limit = summary.pop("aliasing_hz").max()
-    ghosts = summary.pop("ghost_of")
+    ghosts = summary.pop("ghost_of").set_axis(summary["track"])
     if detections.feature is None:
         summary = summary.drop(columns=["doppler_hz", "vibration_hz", "feature_used"])
     if tracks.config.wavelength is None or detections.feature is None:
         del summary["displacement"]
     show_table(list(summary.columns), list(summary.itertuples(index=False)))
     for ghost, followed in ghosts.dropna().head(_MOST_LISTED).items():
-        say(f"Track {summary['track'][ghost]} may be a multipath ghost of track {followed}.")
+        say(f"Track {ghost} may be a multipath ghost of track {followed}.")
     for found in tracks[:_MOST_LISTED]:
         if len(found.vibrations) > 1:
             rates = ", ".join(f"{vibration.frequency_hz:.4g}" for vibration in found.vibrations)

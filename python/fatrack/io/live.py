@@ -140,7 +140,8 @@ def track_stream(
     scans = read_scans(
         source, options, measured_by(wanted.config), lambda text: tell(f"columns: {text}")
     )
-    config, estimated = wanted.config, ()
+    config = wanted.config
+    estimated: tuple[str, ...] = ()
     if config is None:
         first = _first_scans(scans)
         config, estimated = wanted.settle(concatenate(first))

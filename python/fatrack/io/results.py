@@ -45,7 +45,7 @@ def csv_bytes(frame: pd.DataFrame, *, header: bool = True) -> bytes:
 
 def png_bytes(figure: "Figure") -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=110)
+    figure.savefig(buffer, format="png", dpi=110, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
@@ -53,7 +53,10 @@ def detections_csv(detections: Detections) -> bytes:
     """A scan that saw nothing gets a row with only its time."""
     frame = detections.to_dataframe()
     frame.columns = pd.Index(
-        [f"{name} [rad]" if name.removesuffix("_std") in _ANGLES else name for name in frame]
+        [
+            f"{name} [rad]" if name.removesuffix("_std") in _ANGLES else name
+            for name in frame.columns
+        ]
     )
     listed, names = detections._listed
     empty = pd.DataFrame(

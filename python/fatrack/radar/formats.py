@@ -63,3 +63,8 @@ def kind_of(path: Path) -> str | None:
         if re.match(pattern, start, re.DOTALL):
             raise InputError(f"{path}: it is {what}")
     return next((kind for mark, kind in _KINDS.items() if re.match(mark, start, re.DOTALL)), None)
+
+
+def may_be_signal(path: Path) -> bool:
+    """False for text, which is surely a table."""
+    return path.is_dir() or path.suffix.lower() == ".bin" or kind_of(path) is not None

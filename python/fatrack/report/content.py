@@ -30,7 +30,9 @@ def _plain(values: Any, scale: float | None = None) -> list[Any]:
     if scale is None:
         scale = float(np.abs(values[np.isfinite(values)]).max(initial=0))
     digits = 4 - math.floor(math.log10(scale)) if scale > 0 else 0
-    return np.where(np.isfinite(values), values.round(digits), None).tolist()  # type: ignore[call-overload, no-any-return]
+    rounded = values.round(digits).astype(object)
+    rounded[~np.isfinite(values)] = None
+    return list(rounded.tolist())
 
 
 def _places(count: int, most: float) -> np.ndarray:
@@ -54,7 +56,11 @@ class _Content:
         ends = np.concatenate([self.time[:1], self.time[-1:], *(t.time[[0, -1]] for t in tracks)])
         first, self.end = (float(ends.min()), float(ends.max())) if len(ends) else (0.0, 1.0)
         self.first, self.zero = first, first if abs(first) > 1e6 else 0.0
-        self.scans = max(len(detections.scan_time) if detections else 0, *map(len, tracks), 2)
+        self.scans = max(
+            len(detections.scan_time) if detections else 0,
+            *(len(np.unique(t.time)) for t in tracks),
+            2,
+        )
         # Positions keep a thousandth of the finest sensor's noise.
         self.noise = 10 * min(channel.range_std for channel in tracks._origin.layout.channels)
 

@@ -83,7 +83,7 @@ def simulate(scene: Scene | str = "paper", seed: int | Sequence[int] = 0) -> Sim
         for part in (seed if isinstance(seed, Sequence) else [seed])
     ]
     random, clutter = (np.random.default_rng([stream, *key]) for stream in (1, 2))
-    scan_time = np.arange(scene.scans) * scene.scan_period
+    scan_time = np.arange(scene.scans, dtype=np.float64) * scene.scan_period
     axes = scene.axes
     if scene.sensors is not None:
         return _by_sensors(scene, scan_time, random, clutter)

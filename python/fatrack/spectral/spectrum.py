@@ -23,6 +23,7 @@ from fatrack.spectral.static_echo import find_static_echo
 
 MAX_SAMPLES = 10_000_000
 _LONGEST_FIT = 16384
+_EXCERPT = 4096
 _WINDOWS = (512, 128, 32)
 # A shorter window is taken only if it cuts the prediction error to this share.
 _CLEARLY_BETTER = 0.75
@@ -154,6 +155,29 @@ def _repair(samples: ComplexArray, size: int, *, drift: bool) -> _Repair:
     )
 
 
+def _choose(series: ComplexArray) -> tuple[_Repair, bool]:
+    """The fit that predicts left-out samples best, and whether its lines are steady."""
+    steady = best = _repair(series, min(len(series), _LONGEST_FIT), drift=False)
+    for size in sorted({min(size, len(series)) for size in _WINDOWS}, reverse=True):
+        other = _repair(series, size, drift=True)
+        best = other if other.error < _CLEARLY_BETTER * best.error else best
+    return best, best is steady
+
+
+def _best_repair(series: ComplexArray, window: int | None) -> tuple[_Repair, bool]:
+    """Also whether it is one steady fit of the whole series."""
+    if window is None and len(series) > _LONGEST_FIT:
+        # Lines that are unsteady within an excerpt are so over the whole, and slowest to fit there.
+        excerpt = series[len(series) // 2 :][:_EXCERPT]
+        if np.isfinite(excerpt).mean() > 0.5:
+            fit, is_steady = _choose(excerpt)
+            window = None if is_steady else fit.size
+    if window is not None:
+        return _repair(series, min(window, len(series)), drift=True), False
+    best, is_steady = _choose(series)
+    return best, is_steady and len(best.starts) == 1
+
+
 def estimate_spectrum(
     samples: ArrayLike,
     sample_rate: float = 1.0,
@@ -187,20 +211,13 @@ def estimate_spectrum(
 
     static_echo = find_static_echo(series)
     series = series - static_echo
-    whole = best = _repair(series, min(count, _LONGEST_FIT), drift=False)
-    if window is not None:
-        best = _repair(series, min(window, count), drift=True)
-    else:
-        for size in sorted({min(size, count) for size in _WINDOWS}, reverse=True):
-            other = _repair(series, size, drift=True)
-            best = other if other.error < _CLEARLY_BETTER * best.error else best
-
+    best, is_whole = _best_repair(series, window)
     frequencies, amplitudes = best.lines(0) if len(best.starts) == 1 else best.lasting_lines()
     motion = vibration.find_motion(
         series,
         best.outliers,
         best.signal,
-        (frequencies, amplitudes) if best is whole and len(whole.starts) == 1 else None,
+        (frequencies, amplitudes) if is_whole else None,
         best.fits.frequencies[:, 0],
     )
     vibrations = tuple(

@@ -28,12 +28,15 @@ class Tone(NamedTuple):
     amplitude: complex
 
 
+def _quick_length(least: int) -> int:
+    """For an FFT. Importing SciPy's would take longer than most spectra do."""
+    return min(odd << max(-(-least // odd) - 1, 0).bit_length() for odd in (1, 3, 5, 9, 15, 25))
+
+
 class _Periodogram:
     def __init__(self, count: int) -> None:
-        from scipy.fft import next_fast_len
-
         self.count = count
-        self.size = next_fast_len((8 if count < 8192 else 4) * count, real=True)
+        self.size = _quick_length((8 if count < 8192 else 4) * count)
         self.bin = round(self.size / count)
         self.taper = 1 - np.linspace(-1, 1, count + 2)[1:-1] ** 2
         self.frequency = np.arange(self.size // 2 + 1) / self.size

@@ -17,6 +17,7 @@ _GAPS_TO_FOLLOW = 8
 _AGREE = 0.15
 # A turn is cut where the stamps lie furthest apart, between these shares of a period.
 _EARLIEST_CUT, _LATEST_CUT = 0.9, 1.05
+_SAME_INSTANT = 0.02  # of a period
 _SAME_BURST = 0.25  # of a period
 
 
@@ -46,6 +47,13 @@ class Clock:
         if self.timing is not None and self.timing.kind == "bursts":
             return float(self.held.time[0] - len(self.held.time) * self.timing.period)
         return float(self.held.time[0])
+
+    def is_due(self, now: float) -> bool:
+        """Whether it can be expected to scan at just this instant."""
+        if self.timing is None or self.last is None or not self.last < now < math.inf:
+            return False
+        periods = (now - self.last) / self.timing.period
+        return abs(periods - max(round(periods), 1)) < _SAME_INSTANT
 
     def feed(self, scans: Scans | None, channel: Channel, now: float) -> Scans | None:
         """The scans that are complete at time `now`. Infinity completes all."""

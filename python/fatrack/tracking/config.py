@@ -1,9 +1,8 @@
 """The tracker's settings."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple, Self, get_args
 
 from fatrack._arrays import (
@@ -44,7 +43,15 @@ METHODS = {
 }
 MAX_WINDOW = 4096
 _JOINT_HOP = 8
-_GATE_IN_ONE_DIMENSION = 16.0
+# For 1 to 6 measured values: the chi-squared gates that a target leaves as rarely as 4 sigma.
+_GATES = (
+    16.0,
+    19.333908611934692,
+    22.061320636960442,
+    24.502059115721938,
+    26.766257283708466,
+    28.907360065488366,
+)
 
 
 class _NotGiven(int):
@@ -233,16 +240,6 @@ def hop(config: Config) -> int:
     return config.window // 2
 
 
-@cache
-def _default_gate(measured: int) -> float:
-    """The gate that a target leaves as rarely as it does 4 sigma in one dimension."""
-    if measured == 1:
-        return _GATE_IN_ONE_DIMENSION
-    from scipy.special import chdtri
-
-    return float(chdtri(measured, math.erfc(math.sqrt(_GATE_IN_ONE_DIMENSION / 2))))
-
-
 def core_options(config: Config, layout: Layout, shares: Sequence[float] = ()) -> dict[str, Any]:
     """A table for each of the core's components. None leaves an option to the core.
 
@@ -265,7 +262,7 @@ def core_options(config: Config, layout: Layout, shares: Sequence[float] = ()) -
         "extent": config.extent,
         "association": {
             "rule": method.association,
-            "gate": config.gate or _default_gate(max(each["size"] for each in sensors)),
+            "gate": config.gate or _GATES[max(each["size"] for each in sensors) - 1],
             "is_gate_given": config.gate is not None,
             "bias": config.B,
             "threshold": config.eta,

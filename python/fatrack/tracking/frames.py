@@ -1,5 +1,6 @@
 """Tracks as tables."""
 
+import itertools
 from collections.abc import Sequence
 from typing import Any
 
@@ -32,7 +33,7 @@ def _state_columns(
 
 def _extent_columns(tracks: Sequence[Track], names: Sequence[str]) -> dict[str, np.ndarray]:
     extent = _stack(tracks, "extent", np.empty((0, len(names), len(names))))
-    pairs = zip(*np.triu_indices(len(names)), strict=True)
+    pairs = itertools.combinations_with_replacement(range(len(names)), 2)
     columns = {f"extent_{names[i]}_{names[j]}": extent[:, i, j] for i, j in pairs}
     return columns | {"returns": _stack(tracks, "returns", np.empty(0))}
 

@@ -12,6 +12,7 @@ from fatrack.errors import InputError
 MAX_GAP = 100_000
 # A longer gap, in periods, is a pause, which is crossed in one step.
 PAUSE = 1000
+MAX_PAUSE = 100_000_000  # beyond which a stamp is surely wrong
 MAX_INFERRED = 5_000_000
 # How far a gap may be from a whole number of periods, as a share of one period: to count in the
 # estimate, and to count as regular at all.
@@ -73,14 +74,14 @@ def fill_gaps(
     periods = gaps / period
     if np.abs(periods - 1).max() <= _JITTER:
         return stamps, None, []
-    is_pause = (periods > PAUSE) & may_pause
+    is_pause = (periods > PAUSE) & (periods <= MAX_PAUSE) & may_pause
     periods[is_pause] = 1
     if periods.max() > MAX_GAP:
         late = int(np.argmax(periods))
         raise InputError(
             f"the gap of {gaps[late]:g} s before time {stamps[late]} "
             f"spans {periods[late]:.0f} scans "
-            f"of {period:g} s; the limit is {MAX_GAP}. Split "
+            f"of {period:g} s; the limit is {MAX_PAUSE if may_pause else MAX_GAP}. Split "
             "the recording there, or set scan_period"
         )
     counts = np.maximum(np.rint(periods), 1).astype(np.int64)

@@ -116,10 +116,10 @@ class Run:
         if not self._has_news:
             return Tracks([], origin)
         self._has_news = False
-        return Tracks._from_table(self.engine.take(), origin)
+        return Tracks(self.engine.take(), origin)
 
     def newest(self) -> Tracks:
-        return Tracks._from_table(self.engine.newest(), self._origin([]))
+        return Tracks(self.engine.newest(), self._origin([]))
 
     def warn(self) -> None:
         """Apart from `advance`, so that a warning turned into an error leaves the run whole."""
@@ -158,7 +158,7 @@ class Run:
             return
         table, origin = self.engine.take(), self._origin([])
         self.phase_filter.apply(table, origin)
-        self._refined.append(Tracks._from_table(table, origin))
+        self._refined.append(Tracks(table, origin))
 
     def _refit(self) -> None:
         if self._feature not in ("batch", "lines"):

@@ -72,6 +72,11 @@ class Scans(NamedTuple):
         return {f"{prefix}_{name}": values for name, values in own.items() if values is not None}
 
 
+def scan_order(scan: Scans) -> tuple[float, int]:
+    """Of a single scan: by time, and then in the order of the settings."""
+    return float(scan.time[0]), 0 if scan.sensor is None else int(scan.sensor[0])
+
+
 def empty_scan(time: float, width: int = 1) -> Scans:
     return Scans(
         np.array([time]), np.zeros(2, np.int64), np.empty((0, width)), np.empty(0, complex)

@@ -188,7 +188,10 @@ def _restore_waiting(state: TrackerState, header: dict[str, Any], arrays: dict[s
         singles("queue"),
     )
     if (late := header["reorder"]) is not None:
-        counts = (check_count(late[name], name, 0, 2**53) for name in ("dropped", "warned"))
+        counts = (
+            check_count(late[name], name, 0, 2**53)
+            for name in ("dropped", "warned", "arrived", "numbered")
+        )
         state.reorder = Reorder(singles("late"), _optional(late["released"], "released"), *counts)
 
 

@@ -11,7 +11,7 @@ from fatrack.tracking.config import Config
 from fatrack.tracking.layout import Layout, named
 from fatrack.tracking.models import LinearMotion
 from fatrack.tracking.platform import Platform
-from fatrack.tracking.scans import Scans, join
+from fatrack.tracking.scans import Scans, join, scan_order
 
 # Stamps are judged from this many. With one sensor that delays nothing, since no estimate is final
 # before the first window closes.
@@ -92,7 +92,11 @@ class Timetable:
                 if ready is not None:
                     ready = ready._replace(sensor=np.full(len(ready.time), sensor))
                     self.queue += [ready.part(k, k + 1) for k in range(len(ready.time))]
-        until = min(clock.earliest for clock in self.clocks)
+        # Scans of one instant go in the order of the settings, however they came.
+        until = min(
+            (now if clock.is_due(now) and clock.earliest > now else clock.earliest, sensor)
+            for sensor, clock in enumerate(self.clocks)
+        )
         if self.pace is None:
             is_early = now < math.inf and len(self.queue) < _WAIT_FOR_NEWCOMERS
             if not self.queue or any(
@@ -105,10 +109,10 @@ class Timetable:
                 if clock.timing is not None
             ]
             self.pace = min(periods)[-1]
-        if not self.queue or min(own.time[0] for own in self.queue) > until:
+        if not self.queue or min(map(scan_order, self.queue)) > until:
             return []
-        self.queue.sort(key=lambda own: own.time[0])
-        due = [own for own in self.queue if own.time[0] <= until]
+        self.queue.sort(key=scan_order)
+        due = [own for own in self.queue if scan_order(own) <= until]
         del self.queue[: len(due)]
         if self.released is not None:  # frames that were spread out may reach back too far
             due = [own._replace(time=np.maximum(own.time, self.released)) for own in due]

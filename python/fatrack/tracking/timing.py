@@ -145,7 +145,8 @@ def _turn(scans: Scans, channel: Channel) -> Timing | None:
         rate = np.polyfit(scans.time - scans.time[0], swept, 1)[0]
         is_in_step = abs(np.mean(np.exp(1j * (sign * bearing - rate * time)))) > 0.95
         is_spread = np.median(np.diff(swept)) < np.pi and abs(np.mean(np.exp(1j * bearing))) < 0.995
-        if is_in_step and is_spread and rate * time[-1] > np.pi:
+        is_steady = np.count_nonzero(rate * gaps > 20 * np.pi) < 2  # one pause may be
+        if is_in_step and is_spread and is_steady and rate * time[-1] > np.pi:
             return Timing("rotating", float(2 * np.pi / rate))
     return None
 

@@ -46,9 +46,8 @@ class Origin:
             return self.config.phase_sign or 1
         longest = sorted(self.tracks, key=len)[-32:]
         stretches = (stretch for track in longest for stretch in track._echo._stretches)
-        evidence = ruler.sign_evidence(
-            stretches, self.config.wavelength, self.layout.channels[0].range_std
-        )
+        range_std = max((track._echo._range_std for track in longest), default=1.0)
+        evidence = ruler.sign_evidence(stretches, self.config.wavelength, range_std)
         return -1 if evidence < -_CLEAR_SIGN else 1
 
     def offset(self, mean: RealArray, site: RealArray) -> RealArray:
@@ -167,15 +166,17 @@ class Track:
             layout = self._origin.layout
             distance, _ = line_of_sight(self._origin.offset(self.mean[:1], self._site[:1]))
             variance = np.trace(self.covariance[0, : layout.axes, : layout.axes]) / layout.axes
-            found[0] = found[0].from_start(distance[0], self._ruler[2] ** 2 / variance)
+            found[0] = found[0].from_start(distance[0], self._range_std**2 / variance)
         return found
 
     @property
+    def _range_std(self) -> float:
+        channel = self._origin.layout.channels[self._sensor[0]]
+        return math.hypot(channel.range_std, self._origin.config.extent or 0)
+
+    @property
     def _ruler(self) -> tuple[int, float, float]:
-        origin = self._origin
-        channel = origin.layout.channels[self._sensor[0]]
-        range_std = math.hypot(channel.range_std, origin.config.extent or 0)
-        return origin.phase_sign, origin.config.wavelength or math.nan, range_std
+        return self._origin.phase_sign, self._origin.config.wavelength or math.nan, self._range_std
 
     @cached_property
     def displacement(self) -> RealArray:

@@ -148,9 +148,8 @@ class Tracker:
         state = self._state
         with self._exclusive():
             if not state.flushed:
-                while state.reorder is not None and state.reorder.held:
-                    self._feed(state.reorder.held[0])
-                    del state.reorder.held[0]
+                for due in state.reorder.release(math.inf) if state.reorder else ():
+                    self._feed(due)
                 timetable = state.timetable.copy()
                 self._advance(timetable, self._rest(timetable))
                 self._broken = True

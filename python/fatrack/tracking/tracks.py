@@ -26,12 +26,16 @@ if TYPE_CHECKING:
 class Tracks(Sequence[Track]):
     """Tracks in order of id."""
 
-    def __init__(self, tracks: list[Track], origin: Origin) -> None:
-        self._tracks = tracks
+    def __init__(self, tracks: "list[Track] | _Table", origin: Origin) -> None:
+        self._source = tracks
         self._origin = origin
 
-    @classmethod
-    def _from_table(cls, table: "_Table", origin: Origin) -> "Tracks":
+    @cached_property
+    def _tracks(self) -> list[Track]:
+        """Made on first use, since a thousand of them take longer than their scan did."""
+        table, origin = self._source, self._origin
+        if isinstance(table, list):
+            return table
         spans = map(slice, table["starts"], table["starts"][1:])
         tracks = [
             Track(
@@ -54,7 +58,7 @@ class Tracks(Sequence[Track]):
                 )
                 track._members = rows[slice(*np.searchsorted(states, (begin, end)))]
         origin.tracks = tracks
-        return cls(tracks, origin)
+        return tracks
 
     @classmethod
     def concatenate(cls, pieces: Iterable["Tracks"]) -> "Tracks":
@@ -92,7 +96,7 @@ class Tracks(Sequence[Track]):
         return iter(self._tracks)
 
     def __len__(self) -> int:
-        return len(self._tracks)
+        return len(self._source if isinstance(self._source, list) else self._source["ids"])
 
     def __repr__(self) -> str:
         return f"Tracks({len(self)} tracks, {sum(map(len, self))} states)"
@@ -110,6 +114,7 @@ class Tracks(Sequence[Track]):
     @property
     def phase_sign(self) -> int:
         """+1 if the phase grows with the range, -1 if it falls: as given, or else as learnt."""
+        _ = self._tracks
         return self._origin.phase_sign
 
     @cached_property

@@ -6,7 +6,7 @@ and it runs again. Its own likelihood chooses among the starting points, and poi
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from fatrack.tracking.layout import known_axes, make_layout
 from fatrack.tracking.models import Cartesian, Manoeuvring, Polar, Sensor
 from fatrack.tracking.recording import run_scored
 from fatrack.tracking.timetable import WARM_UP
+from fatrack.tracking.track import Track
 from fatrack.tracking.tracks import Tracks
 from fatrack.tuning.paths import Paths, paths_of
 from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution
@@ -52,19 +53,51 @@ class Trial(NamedTuple):
     guess: Guess
     tracks: Tracks
     likelihood: float
+    has_targets: bool
 
     @property
     def rank(self) -> tuple[bool, float]:
         """Many point targets, side by side for good, explain a cloud as well as one body does. The
         simpler account gets a head start for each return beyond two in a scan."""
         spare = sum(len(t._members) - 2 * t.hits for t in self.tracks if t._members is not None)
-        return bool(self.tracks), self.likelihood + _SIMPLER * max(spare, 0)
+        return self.has_targets, self.likelihood + _SIMPLER * max(spare, 0)
 
     @property
     def wholeness(self) -> float:
         """The length of the track that an average detection is on."""
         hits = np.array([track.hits for track in self.tracks])
         return float(hits @ hits / max(hits.sum(), 1))
+
+    def joins(self, other: "Trial") -> bool:
+        """Whether it makes longer tracks of the same detections, without merging targets."""
+        taken, taken_before = (
+            np.count_nonzero(own.tracks.assignment >= 0) for own in (self, other)
+        )
+        hits, hits_before = ([track.hits for track in own.tracks] or [0] for own in (self, other))
+        return bool(
+            self.wholeness > (_WHOLER**2 if self.guess.extent else _WHOLER) * other.wholeness
+            and max(hits) > max(hits_before)
+            and taken >= 0.98 * taken_before
+            and sum(hits) >= 0.75 * sum(hits_before)
+        )
+
+
+def _is_lively(track: Track, found: Detections) -> bool:
+    """Whether a cloud's centre, or its count, varies more than a steady patch of clutter's does."""
+    rows = np.sort(np.asarray(track._members))
+    place = found._scans.position[rows]
+    _, firsts, counts = np.unique(found.time[rows], return_index=True, return_counts=True)
+    if not 10 <= len(counts) < len(rows):
+        return False
+    centres = np.add.reduceat(place, firsts) / counts[:, None]
+    within = np.sum((place - np.repeat(centres, counts, 0)) ** 2, axis=0) / (
+        len(rows) - len(counts)
+    )
+    between = counts @ (centres - place.mean(axis=0)) ** 2 / (len(counts) - 1)
+    counts = np.r_[counts, np.zeros(len(track) - len(counts))]
+    # Each ratio is 1 for clutter, to within √(2 / scans).
+    bound = 1.3 + 5 * (2 / len(counts)) ** 0.5
+    return bool((between > bound * within).any() or counts.var() > bound * counts.mean())
 
 
 @dataclass
@@ -76,20 +109,23 @@ class Search:
     """The same for the sensor, if it is not given whole."""
     tick: Callable[[], None]
     runs: int = 0
+    tried: list[Trial] = field(default_factory=list)
 
     def sensor(self, std: RealArray, shown: Callable[[float], float] = rounded) -> Sensor:
         if "sensor" in self.given:
             return self.given["sensor"]  # type: ignore[no-any-return]
-        own = {
+        own: dict[str, Any] = {
             f"{name}_std": shown(value) for name, value in zip(self.found.columns, std, strict=True)
         }
         if "bearing_std" in own:
             return Polar(**own | dict(self.given_sensor))
         rate = {"range_rate_std": own["range_rate_std"]} if "range_rate_std" in own else {}
-        return Cartesian(**{"std": shown(std[0]), **rate} | dict(self.given_sensor))
+        return Cartesian(
+            **{"std": own[f"{self.found.columns[0]}_std"], **rate} | dict(self.given_sensor)
+        )
 
     def config(self, guess: Guess) -> Config:
-        own = {
+        own: dict[str, Any] = {
             "motion": Manoeuvring(list(map(rounded, guess.accel))),
             "sensor": self.sensor(guess.std),
             "extent": guess.extent and rounded(guess.extent),
@@ -103,7 +139,11 @@ class Search:
         config = replace(self.config(guess), method="jpda", use_phase=False)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TrackingWarning)
-            return Trial(guess, *run_scored(self.found, config))
+            tracks, likelihood = run_scored(self.found, config)
+        has_targets = any(
+            track._members is None or _is_lively(track, self.found) for track in tracks
+        )
+        return Trial(guess, tracks if has_targets else tracks[:0], likelihood, has_targets)
 
     def first_guess(self, metres: float, period: float, *, is_cloud: bool = False) -> Guess:
         scale = metres_per_unit(self.found)
@@ -155,12 +195,13 @@ class Search:
             return paths.score(motion, self.sensor(guess.std, float))[0]
 
         floor = np.median(densities(first)) + np.log(_OUTLIERS)
+        options: Any = {"eps": 1e-4, "ftol": 1e-5, "maxfun": 120}
         best = minimize(
-            lambda logs: -np.mean(np.logaddexp(densities(logs), floor)),
+            lambda logs: -float(np.mean(np.logaddexp(densities(logs), floor))),
             first,
             method="L-BFGS-B",
             bounds=bounds,
-            options={"eps": 1e-4, "ftol": 1e-5, "maxfun": 120},
+            options=options,
         )
         fitted = guess_at(best.x)
         # A sample may hold no turn, though the rest of the recording does.
@@ -192,12 +233,16 @@ class Search:
             self.improve(self.run(guess), 1)
             for guess in guesses[: max((MOST_RUNS - self.runs) // 2, 1)]
         ]
+        self.tried += trials
         return max(trials, key=lambda trial: trial.rank)
 
     def widened(self, trial: Trial) -> Trial:
         """A real echo wanders over its target, smoothly but for jumps. The likeliest noise is that
         of the smooth part, and breaks the track at each jump. So the noise or the extent grows, for
         as long as that joins tracks and loses no detections."""
+        for wider in self.tried if trial.guess.extent else ():
+            if (wider.guess.extent or 0) > (trial.guess.extent or 0) and wider.joins(trial):
+                trial = wider
         guess, misses = trial.guess, 0
         is_fixed = (
             self.given.get("extent")
@@ -210,20 +255,16 @@ class Search:
             if not guess.extent and (paths := paths_of(trial.tracks, self.found)):
                 guess = self._fit(paths, guess, keeps_noise=True)
             wider = self.run(guess)
-            taken = [np.count_nonzero(own.tracks.assignment >= 0) for own in (trial, wider)]
-            most = [max((track.hits for track in own.tracks), default=0) for own in (trial, wider)]
-            is_joined = (
-                wider.wholeness > _WHOLER * trial.wholeness
-                and most[1] > most[0]
-                and taken[1] >= 0.98 * taken[0]
-            )
-            trial, misses = (wider, 0) if is_joined else (trial, misses + 1)
+            trial, misses = (wider, 0) if wider.joins(trial) else (trial, misses + 1)
+        if trial.guess.extent and self.runs < MOST_RUNS and (fitted := self.refitted(trial)):
+            steadier = self.run(trial.guess._replace(accel=fitted.accel))
+            trial = steadier if steadier.wholeness >= 0.98 * trial.wholeness else trial
         return trial
 
     def best(self) -> Trial:
         within, later = neighbour_distances(self.found)
         step = float(np.quantile(later, 0.15)) if len(later) else 1.0
-        period = self.period(step)
+        period, self.tried = self.period(step), []
         trials = []
         if not self.given.get("extent"):
             scales = (1,) if {"motion", "sensor"} <= self.given.keys() else (1, 1 / 4, 3)
@@ -241,7 +282,8 @@ class Search:
             trials.append(
                 self._best_of([self.first_guess(own, period, is_cloud=True) for own in extents])
             )
-        return self.widened(self.improve(max(trials, key=lambda trial: trial.rank), 4))
+        best = max(trials, key=lambda trial: trial.rank)
+        return self.widened(self.improve(best, 4)) if best.has_targets else trials[0]
 
     @property
     def allows_clouds(self) -> bool:
