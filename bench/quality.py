@@ -69,6 +69,45 @@ def solvers() -> None:
     )
 
 
+def _held(seed: int) -> list[list[float]]:
+    """For each method: by final estimates, by live ones, and without initial tracks."""
+    run, rows = fatrack.simulate("paper", (SEED, seed)), []
+    found, true = run.detections, np.array([path.mean[:, 0] for path in run.truth])
+    for method in ("fa-nn-jpdaf", "jpda", "fa-jpda"):
+        config = run.scene.config(method, threads=1)
+        final = [track.mean[:, 0] for track in fatrack.track(found, config, run.initial)]
+        tracker, live = fatrack.Tracker(replace(config, scan_period=0.5), run.initial), []
+        for time in found.scan_time:
+            rows_now = found.time == time
+            tracker.step(time, found.position[rows_now], found.feature[rows_now])
+            live.append([track.mean[-1, 0] for track in tracker.current()])
+        unaided = fatrack.track(found, replace(config, clutter_density=None))
+        paths = [np.interp(found.scan_time, t.time, t.mean[:, 0], np.inf, np.inf) for t in unaided]
+        shares = [
+            max((np.mean(abs(path - own) <= 10) for path in paths), default=0) for own in true
+        ]
+        held = (np.mean(abs(own - true).max(axis=1) <= 10) for own in (final, np.transpose(live)))
+        rows.append([*held, np.mean(np.array(shares) >= 0.9)])
+    return rows
+
+
+def headline() -> None:
+    with ProcessPoolExecutor() as pool:
+        held = np.mean(list(pool.map(_held, range(500), chunksize=20)), axis=0)
+    names = "the paper's method", "`jpda`", "`fa-jpda`"
+    header = [
+        "method",
+        "initial tracks, final estimates",
+        "initial tracks, live estimates",
+        "no initial tracks, final estimates",
+    ]
+    publish(
+        "headline",
+        header,
+        [[name, *map("{:.1%}".format, row)] for name, row in zip(names, held, strict=True)],
+    )
+
+
 def scenes() -> None:
     paper = fatrack.load_scene("paper")
     rows = {
@@ -168,6 +207,7 @@ def main(names: list[str]) -> None:
         for part in (
             certificates,
             solvers,
+            headline,
             scenes,
             unknown_targets,
             hindsight,

@@ -36,13 +36,41 @@ def real_scenes() -> None:
         return f"{60 * max(tracks, key=len).vibration_hz:.1f}"
 
     cases = [
-        ("360 pedestrians", "pedestrians.csv", {}, "IDF1", idf1("pedestrians.csv"), Config(ConstantVelocity(0.5), Cartesian(0.1))),
-        ("ships' AIS reports", "ships.csv", {"columns": {"label": "MMSI"}}, "reports on their ship's track",
-         lambda found, tracks: f"{_own_share(found.label, tracks.assignment):.0%}", Config(Manoeuvring((0.01, 0.2)), Cartesian(10))),
-        ("four people, a radar's point cloud", "four_people_points.csv", {}, "IDF1 against the vendor's tracker", idf1("four_people_vendor_tracks.csv"),
-         Config(Manoeuvring((0.5, 3)), Polar(0.05, np.radians(2), range_rate_std=0.3), extent=0.2)),
-        ("a seated person, 60 GHz", "breathing_detections.csv", {}, "breaths a minute (the vendor's: 18.3)", breaths, Config(ConstantVelocity(0.05), Cartesian(0.03))),
-    ]  # fmt: skip
+        (
+            "360 pedestrians",
+            "pedestrians.csv",
+            {},
+            "IDF1",
+            idf1("pedestrians.csv"),
+            Config(ConstantVelocity(0.5), Cartesian(0.1)),
+        ),
+        (
+            "ships' AIS reports",
+            "ships.csv",
+            {"columns": {"label": "MMSI"}},
+            "reports on their ship's track",
+            lambda found, tracks: f"{_own_share(found.label, tracks.assignment):.0%}",
+            Config(Manoeuvring((0.01, 0.2)), Cartesian(10)),
+        ),
+        (
+            "four people, a radar's point cloud",
+            "four_people_points.csv",
+            {},
+            "IDF1 against the vendor's tracker",
+            idf1("four_people_vendor_tracks.csv"),
+            Config(
+                Manoeuvring((0.5, 3)), Polar(0.05, np.radians(2), range_rate_std=0.3), extent=0.2
+            ),
+        ),
+        (
+            "a seated person, 60 GHz",
+            "breathing_detections.csv",
+            {},
+            "breaths a minute (the vendor's: 18.3)",
+            breaths,
+            Config(ConstantVelocity(0.05), Cartesian(0.03)),
+        ),
+    ]
     rows = []
     for name, file, options, measure, score, config in cases:
         found = fatrack.read_detections(data / file, **options)

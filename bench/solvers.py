@@ -108,7 +108,8 @@ def admm() -> Iterator[Row]:
             "NumPy twin, ρ = 0.1",
             ours,
             theirs,
-            note=f"{many / few:.1f}× from fewer iterations, {theirs / many / (ours / few):.1f}× from each",
+            note=f"{many / few:.1f}× from fewer iterations, "
+            f"{theirs / many / (ours / few):.1f}× from each",
         )
 
 

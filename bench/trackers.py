@@ -116,7 +116,11 @@ def btrack() -> Iterator[Row]:
     rounds = [(timed(tracking(run, "jpda"), 3), peer_btrack.track(run, settings)) for _ in range(3)]
     ours, theirs = medians((own[0], other[0]) for own, other in rounds)
     scores = [fatrack.evaluate(side[1], run.truth, 5, vibration_hz=[]) for side in rounds[0]]
-    note = f"IDF1 {scores[0].idf1:.1%} against {scores[1].idf1:.1%}, GOSPA {scores[0].gospa:.0f} against {scores[1].gospa:.0f}"
+    note = (
+        "IDF1 {0.idf1:.1%} against {1.idf1:.1%}, GOSPA {0.gospa:.0f} against {1.gospa:.0f}".format(
+            *scores
+        )
+    )
     scans = run.scene.scans
     yield Row(
         "jpda, a scan of 300 targets and as much clutter",

@@ -69,7 +69,7 @@ def test_someone_who_stops_keeps_their_track():
 
 
 def test_streaming_saving_and_threads_change_nothing():
-    found = cloud([path + [0, 2 * k] for k in range(20) for path in PASSING])
+    found = cloud([np.add(path, [0, 2 * k]) for k in range(20) for path in PASSING])
     scans, tracker = list(scans_of(found)), fatrack.Tracker(settings(threads=1))
     pieces = [tracker.step(*scan) for scan in scans[:70]]
     streamed = fatrack.Tracks.concatenate(

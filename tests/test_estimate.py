@@ -48,12 +48,12 @@ def test_clouds_are_told_from_points_and_what_is_given_is_kept():
 def test_pure_clutter_gives_no_track_and_says_so(count, axes):
     random = np.random.default_rng(0)
     time = np.repeat(np.arange(200.0), random.poisson(count, 200))
-    with pytest.warns(TrackingWarning, match="no target stands out.*--position-std"):
+    with pytest.warns(TrackingWarning, match=r"no target stands out.*--position-std"):
         assert not fatrack.track(Detections(time, random.uniform(0, 100, (len(time), axes))))
 
 
 def test_too_little_data_names_the_flags():
-    with pytest.raises(fatrack.InputError, match="--position-std.*--accel-std"):
+    with pytest.raises(fatrack.InputError, match=r"--position-std.*--accel-std"):
         fatrack.track(Detections([0, 1], [1, 2]))
 
 

@@ -136,7 +136,7 @@ def test_the_filter_is_consistent_at_long_range(distance, range_std, bearing_std
     for random in map(np.random.default_rng, range(40)):
         accel = random.normal(0, 0.1, (100, 2))
         velocity = random.normal(0, 5, 2) + accel.cumsum(0)
-        position = [distance, 0] + (velocity - accel / 2).cumsum(0)
+        position = np.array([distance, 0]) + (velocity - accel / 2).cumsum(0)
         z = position @ [1, 1j]
         measured = np.c_[abs(z), np.angle(z)] + random.normal(size=(100, 2)) * [
             range_std,

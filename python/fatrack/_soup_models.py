@@ -58,8 +58,10 @@ class View(NamedTuple):
 
 def _refuse(model: Any, reason: str) -> InputError:
     return InputError(
-        f"a detection's measurement_model is a {type(model).__name__} {reason}, which fatrack cannot express. "
-        "Convert the detections, or set their measurement_model to None and describe the sensor in the Config"
+        f"a detection's measurement_model is a {type(model).__name__} {reason}, which fatrack "
+        f"cannot express. "
+        "Convert the detections, or set their measurement_model to None and describe the sensor "
+        "in the Config"
     )
 
 

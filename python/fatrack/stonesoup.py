@@ -63,9 +63,9 @@ class FeatureAidedTracker(BaseTracker):  # type: ignore[misc]
     """Yields each scan's time and the tracks alive then, once that scan's estimates are final.
 
     It therefore reads up to a window ahead of what it yields, though the detector shows the scan
-    that is yielded. States are in Stone Soup's order (x, vx, y, vy); `initial` is in fatrack's, with
-    its time in seconds from the first scan. A detection's `measurement_model` is its sensor. Without
-    one, a Polar sensor expects Stone Soup's order: elevation, bearing, range, range rate.
+    that is yielded. States are in Stone Soup's order (x, vx, y, vy); `initial` is in fatrack's,
+    with its time in seconds from the first scan. A detection's `measurement_model` is its sensor.
+    Without one, a Polar sensor expects Stone Soup's order: elevation, bearing, range, range rate.
     """
 
     detector: DetectionReader = Property(doc="The source of detections.")

@@ -89,6 +89,8 @@ def evaluate(
     in order. Otherwise each target is scored by the track that followed it longest. `cutoff` is
     GOSPA's, 4 `position_std` by default. `vibration_hz` replaces the tracks' own estimates,
     and an empty list leaves vibration unscored.
+
+        evaluate(tracks, read_truth("truth.csv"), position_std=5.0).gospa  # m
     """
     check_type(truth, "truth", Truth)
     position_std = check_positive(position_std, "position_std")

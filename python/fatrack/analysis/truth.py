@@ -33,7 +33,13 @@ class Path:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Truth:
-    """A path for each target, in a space of `axes` dimensions."""
+    """A path for each target, in a space of `axes` dimensions.
+
+    For example:
+
+        truth = simulate("paper").truth
+        truth[0].time, truth[0].mean  # s; m, then m/s
+    """
 
     paths: Sequence[Path]
     axes: int

@@ -71,7 +71,8 @@ class Job:
             and isinstance(config.sensor, Cartesian)
         ):
             raise InputError(
-                f"{path} has bearings; give --bearing-std-deg, or use --column bearing=none to track range alone"
+                f"{path} has bearings; give --bearing-std-deg, or use --column bearing=none to "
+                f"track range alone"
             )
         with bar("Tracking") as progress:
             tracks = track_and_check(detections, config, self.initial, estimated, progress)
@@ -129,7 +130,8 @@ class Job:
                 files[picture] = draw()
             except Exception as error:  # the tables took the time, and must not be lost with it
                 warnings.warn(
-                    f"{picture} could not be drawn ({type(error).__name__}: {error}); the tables are whole",
+                    f"{picture} could not be drawn ({type(error).__name__}: {error}); the tables "
+                    f"are whole",
                     TrackingWarning,
                     stacklevel=2,
                 )

@@ -49,7 +49,7 @@ def track(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Detections, range profiles or raw captures; or - for a live stream on standard input.",
+            help="Detections, range profiles or raw captures; - for a live stream.",
         ),
     ],
     output: Annotated[
@@ -230,7 +230,8 @@ def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_
     if not tracks:
         if not found_in_all and not tracks._origin.warnings:
             say(
-                "A track needs several detections in a row. Check --position-std and --accel-std against the picture."
+                "A track needs several detections in a row. Check --position-std and --accel-std "
+                "against the picture."
             )
         return
     summary = tracks.summary()

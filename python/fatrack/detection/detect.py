@@ -60,6 +60,8 @@ def detect(
     pulse). A detection is the highest bin within its guard. Static echoes are each bin's mean over
     `background` seconds (None: all the time; 0: none is removed), and anything more than
     `cancellation_db` below its bin's static echo is taken for that echo's jitter.
+
+        detections = detect(read_profiles("profiles.npz"), false_alarm=1e-3)
     """
     check_type(profiles, "profiles", Profiles)
     check_positive(false_alarm, "false_alarm", 0.5)

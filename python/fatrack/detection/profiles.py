@@ -20,6 +20,8 @@ class Profiles:
     """`iq` has a row for each scan, at `time` (s), and a column for each bin, at `range` (m).
 
     `wavelength` (m) is the radar's, if it is known.
+
+        Profiles(iq, time=np.arange(len(iq)) / 20, range=0.05 * np.arange(iq.shape[1]))
     """
 
     def __init__(

@@ -219,6 +219,8 @@ def read_detections(
 
     `measured` lists the position's roles, such as ("range", "bearing", "range_rate"). `report` is
     told which columns were taken. The other keywords settle ambiguous files: see docs/files.md.
+
+        read_detections("plots.csv", columns={"range": "dist"}, units={"time": "ms"})
     """
     settings = build(ReadOptions, options, "read_detections")
     if isinstance(source, pd.DataFrame):

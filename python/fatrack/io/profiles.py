@@ -29,6 +29,8 @@ def read_profiles(
     `scan_period`, or `bin_size` and `first_range`, stand in for a vector. The vectors' lengths show
     which way round the matrix is; failing that, `transpose` says that its rows are the bins.
     An Acconeer A121 session gives each frame's mean sweep, and needs none of these.
+
+        read_profiles("scans.npy", scan_period=0.05, bin_size=0.01)  # s, m
     """
     if kind_of(as_path(path)) == "hdf5":
         with naming(path):

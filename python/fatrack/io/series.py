@@ -30,7 +30,12 @@ class Series(NamedTuple):
 def read_series(
     path: PathLike, *, report: Callable[[str], object] | None = None, **options: Any
 ) -> Series:
-    """Read an I/Q series: a table, or a stereo WAV. The keywords are `read_detections`'s."""
+    """Read an I/Q series: a table, or a stereo WAV. The keywords are `read_detections`'s.
+
+    For example:
+
+        samples, sample_rate, start = read_series("echo.csv")  # Hz, s
+    """
     settings = build(ReadOptions, options, "read_series")
     if kind_of(as_path(path)) == "wav":
         return _read_wav(path, settings.scan_period)

@@ -66,7 +66,8 @@ class _Block(NamedTuple):
     table: Table
 
     def scans(self, first_time: float | None) -> list[Detections]:
-        """A block knows nothing of the midnights or frames before it, but starts with a known scan."""
+        """A block knows nothing of the midnights or frames before it, but starts with a known
+        scan."""
         if (rows := self.rows) is None:
             return []
         if first_time is not None and first_time != rows.time[0]:

@@ -28,6 +28,8 @@ def read_truth(
     """Read a row for each target and time. The keywords are `read_detections`'s.
 
     Velocities, `detection`, features, `vibration_hz` and a tracks.csv's covariances are taken too.
+
+        read_truth("gps.csv", columns={"target": "boat"})
     """
     with read_table(path, build(ReadOptions, options, "read_truth")) as table:
         truth = _from_table(table)

@@ -67,6 +67,8 @@ def read_capture(
 
     `radar` is the settings or their file; an .npy may have a config.json beside it instead.
     `variable` names the array, if it is not the file's largest.
+
+        frames = list(read_capture("capture.bin", "profile.cfg"))
     """
     is_list = isinstance(path, list | tuple) and len(path) > 0
     paths = [as_path(part) for part in path] if is_list else [in_folder(as_path(path))]  # type: ignore[union-attr]

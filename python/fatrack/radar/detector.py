@@ -60,6 +60,9 @@ class FrameDetector:
     gives a detection. `reference` cells on each side give the noise level. Echoes within `guard`
     range bins are one target. The static echoes are a mean over about `background` seconds (0:
     none is removed), and what moves `cancellation_db` less than they stand is their jitter.
+
+        detector = FrameDetector("profile.cfg")
+        found = [detector.step(frame) for frame in read_capture("capture.bin", "profile.cfg")]
     """
 
     def __init__(

@@ -137,6 +137,9 @@ def read_recording(
     Returns None for any other file, such as a table of detections. `progress` is told the frames
     done and their number. `options` are `false_alarm`, `guard`, `reference`, `cancellation_db` and
     `background`, as for `detect`.
+
+        recording = read_recording("capture.bin", "profile.cfg")
+        track(recording.detections, estimate_config(recording.detections, sensor=recording.sensor))
     """
     signal = open_signal(path, radar, variable, scan_period=scan_period)
     if isinstance(signal, Capture):

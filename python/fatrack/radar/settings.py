@@ -35,7 +35,15 @@ _COUNTS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Radar:
-    """In hertz, seconds and metres. docs/radar.md describes every field."""
+    """In hertz, seconds and metres. docs/radar.md describes every field.
+
+    `slope` is in Hz/s. `samples` are those of a chirp, and `chirps` those of a frame.
+
+        Radar(
+            start_frequency=77e9, slope=70e12, sample_rate=5.209e6,
+            samples=256, chirps=32, receivers=4, frame_period=0.1,
+        )
+    """
 
     start_frequency: float
     slope: float

@@ -113,6 +113,8 @@ def write_capture(
     """Simulate a scene as an FMCW capture. Returns the paths of its samples and its settings.
 
     Without `radar`, one is made to suit the scene.
+
+        samples, settings = write_capture("folder", scene)
     """
     files = {
         as_path(folder) / name: content

@@ -89,7 +89,8 @@ class _Content:
         )
 
     def clutter(self) -> dict[str, Any] | None:
-        """The density of the detections that no track took, from which the tracker learns its map."""
+        """The density of the detections that no track took, from which the tracker learns its
+        map."""
         is_free = self.has_place.copy()
         if len(self.tracks.assignment) == len(is_free):
             is_free &= self.tracks.assignment < 0

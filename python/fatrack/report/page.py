@@ -29,7 +29,8 @@ class Report:
         write_atomically(path, self.html.encode(errors="replace"))
 
     def _repr_html_(self) -> str:
-        return f'<iframe srcdoc="{html.escape(self.html)}" style="width:100%;height:900px;border:0"></iframe>'
+        style = "width:100%;height:900px;border:0"
+        return f'<iframe srcdoc="{html.escape(self.html)}" style="{style}"></iframe>'
 
 
 def _plotly() -> str:

@@ -130,6 +130,8 @@ def load_scene(source: PathLike) -> Scene:
     """A built-in scene ("paper", "crowded", "turns", "patchy", "faint", "network"), or a file's.
 
     A file may start from a built-in scene with `base = "paper"`.
+
+        load_scene("crowded").config("jpda")
     """
     if isinstance(source, str) and source in BUILT_IN:
         return BUILT_IN[source]()

@@ -50,6 +50,8 @@ class Target:
     The path is `position`, `velocity` and `acceleration` at `birth`, or a spline through
     `waypoints`, each (time, position...). The target exists from `birth` to `death`, in seconds.
     `turns` bend a path of constant speed in the x-y plane: each is (start, end, radians a second).
+
+        Target([900, 0], [3, 1], vibration_hz=0.6, vibration_amplitude=0.02)  # m, m/s
     """
 
     position: Sequence[float] | float | None = None
@@ -135,7 +137,12 @@ class Target:
 
 @dataclass(frozen=True, repr=False)
 class Scene:
-    """Targets in clutter, seen from the origin. docs/studies.md describes every field."""
+    """Targets in clutter, seen from the origin. docs/studies.md describes every field.
+
+    `region` is [low, high] in metres for each axis, and `clutter_density` is a scan and unit of it.
+
+        Scene([Target([900, 0], [3, 1])], [(800, 1200), (-200, 200)], clutter_density=1e-5)
+    """
 
     targets: Sequence[Target]
     region: Sequence[Sequence[float]]

@@ -75,6 +75,9 @@ def simulate(scene: Scene | str = "paper", seed: int | Sequence[int] = 0) -> Sim
     """Detections and truth for a scene, a built-in scene's name or a scene file.
 
     Targets and clutter draw from separate streams, so a change to one leaves the other as it was.
+
+        run = simulate("turns", seed=1)
+        track(run.detections, run.scene.config(), run.initial)
     """
     scene = scene if isinstance(scene, Scene) else load_scene(scene)
     check_type(seed, "seed", int, np.integer, tuple, list)

@@ -104,6 +104,8 @@ def study(
     "limit" is a Kalman filter told the true association. The work goes to `workers` processes (all
     cores by default) or to the Dask `scheduler`, with the same numbers. With a `folder`, finished
     work is kept there, and the same call resumes it. `progress` gets the runs done, and in all.
+
+        study("paper", ["jpda", "fa-jpda"], sweep=("snr_db", [0, 10]), runs=100).table
     """
     check_type(methods, "methods", list, tuple)
     try:

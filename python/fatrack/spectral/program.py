@@ -25,7 +25,13 @@ DEFAULT_ITERATIONS = {"newton": 2000, "admm": 20000}
 
 @dataclass(slots=True, eq=False, repr=False)
 class Solution:
-    """The optimum of the program, and the proof of how close it is."""
+    """The optimum of the program, and the proof of how close it is.
+
+    For example:
+
+        solution = solve(samples, gamma=0.8, lam=0.1)
+        solution.frequencies, solution.gap  # cycles a sample, and the relative duality gap
+    """
 
     signal: ComplexArray
     """x, at every sample, missing ones too."""
@@ -68,6 +74,8 @@ def solve(
     NaN in `samples` marks a missing one, and NaN in `prior` a place outside the overlap. `solver`
     is "newton" or "admm"; ADMM adapts its penalty unless `rho` fixes it. Running out of iterations
     gives `converged=False`, not an error.
+
+        solve(np.exp(2j * np.pi * 0.2 * np.arange(64)), gamma=0.8, lam=0.1).frequencies
     """
     series, overlap = _series(samples, prior, 1)
     overlap = None if overlap is None else overlap[None]
@@ -90,6 +98,8 @@ def solve_many(
     """`solve` for each row of a 2-D array, on threads (all cores by default).
 
     `gamma` and `lam` are one number, or one for each row.
+
+        [solution.signal for solution in solve_many(rows, gamma=0.8, lam=0.1)]
     """
     series, overlap = _series(rows, prior, 2)
     workers = thread_count(threads)

@@ -53,7 +53,13 @@ class Vibration(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Spectrum:
-    """Frequencies are in Hz, and known only up to multiples of the sample rate."""
+    """Frequencies are in Hz, and known only up to multiples of the sample rate.
+
+    For example:
+
+        spectrum = estimate_spectrum(samples, 20.0, wavelength=0.005)
+        60 * spectrum.vibration_hz, spectrum.displacement  # a minute, and in metres
+    """
 
     frequencies: RealArray
     """Strongest first. Where lines drift, the averages of those that recur from window to
@@ -189,6 +195,9 @@ def estimate_spectrum(
 
     The series is fitted whole, and in windows; whichever predicts left-out samples best gives the
     signal. `window` fixes the windows' length instead.
+    `sample_rate` is in Hz, and `wavelength` (m) turns phase into displacement.
+
+        estimate_spectrum(samples, 2000.0, wavelength=0.005).vibration_hz
     """
     series = as_samples(samples, "samples")
     rate = check_positive(sample_rate, "sample_rate")

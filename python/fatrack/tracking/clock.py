@@ -63,6 +63,7 @@ class Clock:
             self.decide(channel, is_forced=now == math.inf)
         if self.held is None or self.timing is None:
             return None
+        ready: Scans | None
         if self.timing.kind == "frames":
             ready, self.held = self.held, None
         elif self.timing.kind == "bursts":

@@ -92,7 +92,14 @@ def _is_given(value: object) -> bool:
 
 @dataclass(frozen=True, repr=False)
 class Config:
-    """How to track. docs/api.md describes every field; None means "work it out"."""
+    """How to track. docs/api.md describes every field; None means "work it out".
+
+    `motion` and `sensor` are models, or a dict of named sensors. `method` is "fa-jpda", "jpda" or
+    one of the paper's. `extent` (m) is for targets with many returns, `wavelength` (m) gives
+    displacement, `max_speed` is in m/s, `scan_period` in s, and `window` in scans.
+
+        Config(Manoeuvring((0.2, 5.0)), Cartesian(5.0), wavelength=0.03)
+    """
 
     motion: Motion
     sensor: Sensor | Mapping[str, Sensor]

@@ -214,7 +214,12 @@ def checked_origin(origin: Sequence[float]) -> tuple[float, ...]:
 
 
 class InitialTracks:
-    """Known targets at `time`: `mean` is (M, n), `covariance` (M, n, n) or one (n, n) for all."""
+    """Known targets at `time`: `mean` is (M, n), `covariance` (M, n, n) or one (n, n) for all.
+
+    In seconds, metres and m/s. Exactly these targets are tracked.
+
+        InitialTracks(0.0, [[100.0, 2.0]], [[25, 0], [0, 1]])
+    """
 
     def __init__(self, time: float, mean: ArrayLike, covariance: ArrayLike) -> None:
         self.time = check_number(time, "the initial time")

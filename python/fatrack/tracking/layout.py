@@ -169,7 +169,8 @@ def _channel(name: str, sensor: Sensor, axes: int, order: int, state_size: int) 
         )
     if (_own_axes(sensor) or axes) != axes or (order and len(sensor.position or ()) > axes):
         raise InputError(
-            f"the tracks have {axes} dimension(s), which does not fit {name or 'the sensor'}: {sensor}"
+            f"the tracks have {axes} dimension(s), which does not fit {name or 'the sensor'}: "
+            f"{sensor}"
         )
     options = _placement(sensor) | {"kind": kind.lower()}
     if isinstance(sensor, Cartesian):

@@ -52,7 +52,12 @@ def _set_pair(model: object, **matrices: np.ndarray) -> None:
 
 @dataclass(frozen=True)
 class ConstantVelocity:
-    """The paper's model: an acceleration of this standard deviation, constant over each step."""
+    """The paper's model: an acceleration of this standard deviation, constant over each step.
+
+    `accel_std` is in m/s². The state is positions, then velocities.
+
+        ConstantVelocity(accel_std=0.5)
+    """
 
     accel_std: float
 
@@ -83,7 +88,12 @@ class Manoeuvring:
 
 @dataclass(frozen=True)
 class ConstantAcceleration:
-    """A jerk of this standard deviation, constant over each step."""
+    """A jerk of this standard deviation, constant over each step.
+
+    `jerk_std` is in m/s³. The state is positions, velocities and accelerations.
+
+        ConstantAcceleration(jerk_std=0.1)
+    """
 
     jerk_std: float
 
@@ -93,7 +103,12 @@ class ConstantAcceleration:
 
 @dataclass(frozen=True, init=False)
 class LinearMotion:
-    """Your own transition F and process noise Q, applied once a scan whatever the time step."""
+    """Your own transition F and process noise Q, applied once a scan whatever the time step.
+
+    For example:
+
+        LinearMotion(F=[[1, 0.5], [0, 1]], Q=[[0.01, 0], [0, 0.04]])
+    """
 
     F: _Matrix
     Q: _Matrix
@@ -243,7 +258,12 @@ class Bearing(Placed):
 
 @dataclass(frozen=True, init=False)
 class LinearSensor:
-    """Your own measurement matrix H and noise covariance R."""
+    """Your own measurement matrix H and noise covariance R.
+
+    A detection is H x plus that noise.
+
+        LinearSensor(H=[[1, 0]], R=[[25]])
+    """
 
     H: _Matrix
     R: _Matrix

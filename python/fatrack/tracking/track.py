@@ -57,7 +57,12 @@ class Origin:
 
 @dataclass(eq=False, repr=False)
 class Track:
-    """One target, with an entry for each scan."""
+    """One target, with an entry for each scan.
+
+    In seconds, metres and hertz.
+
+        track.time, track.position, track.smooth().mean, track.vibration_hz
+    """
 
     id: int
     time: RealArray

@@ -126,7 +126,8 @@ class Tracker:
             return self._take()
 
     def _reordered(self, reorder: Reorder, scan: Scans) -> list[Scans]:
-        """A window is that many scans of each sensor; where each row has a stamp, that many turns."""
+        """A window is that many scans of each sensor; where each row has a stamp, that many
+        turns."""
         window, clocks = self.config.window, self._state.timetable.clocks
         turns = [own.period for clock in clocks if (own := clock.timing) and clock.edge is not None]
         return reorder.push(scan, window * len(clocks), window * max(turns, default=0))
@@ -208,7 +209,8 @@ class Tracker:
         ):
             late.warned = late.dropped
             warnings.warn(
-                f"{late.dropped} row(s) came more than a window late, and were dropped. Raise window, or sort the rows",
+                f"{late.dropped} row(s) came more than a window late, and were dropped. Raise "
+                f"window, or sort the rows",
                 TrackingWarning,
                 stacklevel=4,
             )
@@ -253,8 +255,10 @@ class Tracker:
         state = self._state
         if self._is_late(scans):
             raise InputError(
-                f"time is {scans.time[0]}, not after the last scan's {state.time}; time must increase, "
-                "so give all of a scan's detections in one step, or make the tracker with reorder=True"
+                f"time is {scans.time[0]}, not after the last scan's {state.time}; time must "
+                f"increase, "
+                "so give all of a scan's detections in one step, or make the tracker with "
+                "reorder=True"
             )
         last = float(scans.time[-1])
         sensors = [0] if scans.sensor is None else scans.sensor[scans.time == last].tolist()
@@ -334,6 +338,7 @@ def _check_that_tracks_can_start(config: Config) -> None:
     is_flat = known_axes(config.motion, config.sensor) == 2
     if all(isinstance(each, Range | Bearing) for each in sensors) and not (ranges > 1 and is_flat):
         raise InputError(
-            "these sensors cannot start a track. That takes a Cartesian or a Polar sensor, two Range "
+            "these sensors cannot start a track. That takes a Cartesian or a Polar sensor, two "
+            "Range "
             "sensors in a plane, or initial tracks. For range alone, use Cartesian in one dimension"
         )

@@ -24,7 +24,12 @@ if TYPE_CHECKING:
 
 
 class Tracks(Sequence[Track]):
-    """Tracks in order of id."""
+    """Tracks in order of id.
+
+    For example:
+
+        tracks[0], tracks.summary(), tracks.to_dataframe(), tracks.report(detections)
+    """
 
     def __init__(self, tracks: "list[Track] | _Table", origin: Origin) -> None:
         self._source = tracks

@@ -49,7 +49,8 @@ def diagnose(detections: Detections, tracks: Tracks) -> list[str]:
             findings += _fit(_own_rows(detections, layout.channels[0]), tracks, layout.channels[0])
     if not findings and not tracks and not (config.clutter_density and config.clutter_density > 0):
         findings.append(
-            "no track has started. If there are targets, position_std (the sensor's noise) or accel_std may be too "
+            "no track has started. If there are targets, position_std (the sensor's noise) or "
+            "accel_std may be too "
             f"small for them: raise them, {_LEAVE_OUT}"
         )
     return findings
@@ -115,7 +116,8 @@ def _range_rate(
     elif sensor.max_range_rate is not None:
         changes.append("no max_range_rate")
     yield (
-        f"the range rates{f' of sensor {name!r}' if name else ''} are {as_set.std:.3g} m/s from how the "
+        f"the range rates{f' of sensor {name!r}' if name else ''} are {as_set.std:.3g} m/s from "
+        f"how the "
         f"positions move. Set {' and '.join(changes)}"
     )
 
@@ -132,7 +134,8 @@ def _fit(found: Detections, tracks: Tracks, channel: Channel) -> Iterator[str]:
         extent := _cloud_extent(found, config, channel, is_broken or not tracks)
     ):
         yield (
-            f"each target seems to give many returns, spread by about {extent:.2g} m, and point settings "
+            f"each target seems to give many returns, spread by about {extent:.2g} m, and point "
+            f"settings "
             f"make {len(tracks)} track(s) of them. Set extent={extent:.2g} (--extent)"
         )
         return
@@ -143,13 +146,17 @@ def _fit(found: Detections, tracks: Tracks, channel: Channel) -> Iterator[str]:
         and (ratio := _innovations(found, tracks, channel))
     ):
         yield (
-            f"the detections scatter {ratio:.2g} times as far about the tracks as the settings allow for. "
-            f"{'Raise' if ratio > 1 else 'Lower'} position_std (the sensor's noise) or accel_std, {_LEAVE_OUT}"
+            f"the detections scatter {ratio:.2g} times as far about the tracks as the settings "
+            f"allow for. "
+            f"{'Raise' if ratio > 1 else 'Lower'} position_std (the sensor's noise) or accel_std, "
+            f"{_LEAVE_OUT}"
         )
     elif is_broken and np.median(hits) < 20:
         yield (
-            f"the {len(tracks)} tracks are short, with a median of {np.median(hits):.0f} detections. If targets last longer, raise "
-            f"accel_std or position_std, {_LEAVE_OUT}. If these are false echoes, raise confirm_score"
+            f"the {len(tracks)} tracks are short, with a median of {np.median(hits):.0f} "
+            f"detections. If targets last longer, raise "
+            f"accel_std or position_std, {_LEAVE_OUT}. If these are false echoes, raise "
+            f"confirm_score"
         )
 
 

@@ -90,7 +90,8 @@ def estimate(
     config, trial = max(results.values(), key=lambda result: sum(t.hits for t in result[1].tracks))
     if not trial.tracks:
         warnings.warn(
-            f"no target stands out from the clutter, so the settings are only a guess. If there are targets, {FLAGS}",
+            f"no target stands out from the clutter, so the settings are only a guess. If there "
+            f"are targets, {FLAGS}",
             TrackingWarning,
             stacklevel=3,
         )
@@ -134,7 +135,8 @@ def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections
             and not ("range" in columns and "bearing" in columns and is_placed)
         ):
             raise InputError(
-                f"the data do not tell where sensor {name!r} is; describe it as [sensor.{name}] in a --config file"
+                f"the data do not tell where sensor {name!r} is; describe it as [sensor.{name}] "
+                f"in a --config file"
             )
         if not set(columns) <= values.keys() or not {"x", "range"} & set(columns):
             raise InputError(
@@ -147,7 +149,8 @@ def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections
         or max(np.count_nonzero(found._scans.counts) for found, _ in parts.values()) < _LEAST_SCANS
     ):
         raise InputError(
-            f"the data cannot settle the settings, which takes {_LEAST_SCANS} scans with whole positions; {FLAGS}"
+            f"the data cannot settle the settings, which takes {_LEAST_SCANS} scans with whole "
+            f"positions; {FLAGS}"
         )
     return parts
 

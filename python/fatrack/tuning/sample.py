@@ -32,7 +32,8 @@ def rows_of(
 
 
 def sample(detections: Detections, start: float = 0.0) -> Detections:
-    """Consecutive scans of one sensor, from this share of the rows on. Of a large scene, the middle."""
+    """Consecutive scans of one sensor, from this share of the rows on. Of a large scene, the
+    middle."""
     time, stamps = detections.time, detections.scan_time
     if not len(time):
         return detections
@@ -54,7 +55,8 @@ def sample(detections: Detections, start: float = 0.0) -> Detections:
 
 
 def metres_per_unit(detections: Detections) -> RealArray:
-    """For each column: an angle counts as its arc at the usual range, and a range rate not at all."""
+    """For each column: an angle counts as its arc at the usual range, and a range rate not at
+    all."""
     values = detections._column_values()
     arc = float(np.median(np.abs(values["range"]))) if "range" in values else 1.0
     scales = {"bearing": arc or 1.0, "elevation": arc or 1.0, "range_rate": 0.0}
@@ -83,4 +85,4 @@ def neighbour_distances(detections: Detections) -> tuple[RealArray, RealArray]:
 def resolution(detections: Detections) -> RealArray:
     """The noise that rounding alone gives each column, if its values lie on a grid."""
     steps = (np.diff(np.unique(column)) for column in detections._scans.position.T)
-    return np.array([np.quantile(own, 0.25) if len(own) > 8 else 0.0 for own in steps]) / 12**0.5
+    return np.array([np.quantile(own, 0.25) / 12**0.5 if len(own) > 8 else 0 for own in steps])

@@ -177,8 +177,8 @@ class Search:
         names = ["x" if name in ("y", "z") else name for name in self.found.columns]
         _, firsts, group = np.unique(names, return_index=True, return_inverse=True)
         least = np.maximum(resolution(self.found), start.std / 30)[firsts]
-        first = np.log(np.r_[start.std[firsts], start.accel])
-        bounds = [
+        first: Any = np.log(np.r_[start.std[firsts], start.accel])
+        bounds: Any = [
             *zip(np.log(least), first[:-2] + 3, strict=True),
             *((own - 5, own + 5) for own in first[-2:]),
         ]

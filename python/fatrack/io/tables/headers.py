@@ -119,6 +119,7 @@ _SPEED = _units(
     }
 )
 _ANGLE = _units({"rad radian radians": 1, "mrad": 1e3, "deg degree degrees °": 180 / math.pi})
+_DEGREES = {unit: count / _ANGLE["deg"] for unit, count in _ANGLE.items()}
 UNITS = {
     "time": _TIME,
     **dict.fromkeys(("range", "x", "y", "z"), _LENGTH),
@@ -126,9 +127,7 @@ UNITS = {
     **dict.fromkeys(("bearing", "elevation", "phase", "sensor_heading"), _ANGLE),
     **dict.fromkeys(("altitude", "sensor_x", "sensor_y", "sensor_z"), _LENGTH),
     # These alone stay in degrees.
-    **dict.fromkeys(
-        ("latitude", "longitude"), {unit: count / _ANGLE["deg"] for unit, count in _ANGLE.items()}
-    ),
+    **dict.fromkeys(("latitude", "longitude"), _DEGREES),
 }
 UNITS |= {f"{role}_std": UNITS.get(role, _LENGTH) for role in _MEASURED}
 DECIBELS = ("db", "dbm", "dbfs", "dbv")
