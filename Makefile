@@ -27,7 +27,7 @@ test-lowest: $(VENV)/.installed build/lowest/.installed
 	build/lowest/bin/pip install --quiet --no-deps --force-reinstall build/wheel/*.whl
 	build/lowest/bin/pytest -n auto --dist loadfile $(TESTS)
 
-bench: $(VENV)/.extra-bench
+bench: $(VENV)/.extra-bench $(VENV)/peers
 	$(BIN)/python bench/speed.py $(ONLY)
 
 bench-radar: $(VENV)/.extra-bench
@@ -68,6 +68,10 @@ install-check:
 
 clean:
 	rm -rf $(VENV) build dist
+
+# btrack needs an older pydantic than typer does, and from 0.7 on a newer libstdc++.
+$(VENV)/peers: | $(VENV)/.tools
+	$(PIP) --no-deps --target $@ btrack==0.6.5 "pydantic<2"
 
 $(VENV)/.tools:
 	$(PYTHON) -m venv $(VENV)

@@ -1,5 +1,6 @@
 """Association, and whole trackers."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -109,6 +110,7 @@ def stone_soup() -> Iterator[Row]:
 
 
 def btrack() -> Iterator[Row]:
+    sys.path.insert(0, f"{sys.prefix}/peers")  # see the Makefile
     import peer_btrack
 
     run = wide_scene(300, clutter=1)

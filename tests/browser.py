@@ -30,7 +30,7 @@ def start():
 
 
 def wait_for(browser, expression):
-    return WebDriverWait(browser, 90, 0.05).until(
+    return WebDriverWait(browser, 45, 0.05).until(
         lambda _: browser.execute_script(f"return {expression}")
     )
 

@@ -31,6 +31,14 @@ def test_one_track_follows_the_moving_target(cli, data, method):
     assert errors(longest_track()[0]).max() < 0.12
 
 
+@pytest.mark.parametrize("flags", ["", "--position-std 0.04 --accel-std 1"])
+def test_the_moving_target_has_a_ghost(cli, data, flags):
+    cli(f"track --no-pictures {flags}", data / "moving_target_detections.csv")
+    states, summary = longest_track()
+    assert errors(states).max() < 0.12
+    assert set(summary.ghost_of.dropna()) == {states.track.iloc[0]}
+
+
 def test_the_moving_target_from_its_profiles(cli, data):
     cli("detect -o found.csv", data / "moving_target_profiles.npz")
     cli("track found.csv --position-std 0.04 --accel-std 1")
@@ -38,12 +46,13 @@ def test_the_moving_target_from_its_profiles(cli, data):
 
 
 @pytest.mark.parametrize("source", ["detections.csv", "profiles.npz"])
-def test_the_breathing_person(cli, data, source):
+@pytest.mark.parametrize("flags", ["", "--position-std 0.03 --accel-std 0.05"])
+def test_the_breathing_person(cli, data, source, flags):
     path = data / f"breathing_{source}"
     if source.endswith("npz"):
         cli("detect -o found.csv", path)
         path = "found.csv"
-    cli("track --position-std 0.03 --accel-std 0.05", path)
+    cli(f"track --no-pictures {flags}", path)
     states, summary = longest_track()
     assert (np.abs(states.range - 0.66) < 0.06).sum() >= 0.9 * 773
     assert 0.29 <= summary.vibration_hz.iloc[-1] <= 0.32
@@ -82,3 +91,23 @@ def test_pedestrians_keep_their_ids(data):
     table = pd.read_csv(data / "pedestrians.csv")
     tracks = fatrack.track(table[["time", "x", "y"]], config(std=0.1, accel_std=0.5))
     assert matched_share(table.label, tracks.assignment) > 0.95
+
+
+def test_a_vendors_session_needs_no_flag(cli, data):
+    cli("track --no-pictures", data / "acconeer_breathing.h5")
+    assert 60 * longest_track()[1].vibration_hz.iloc[-1] == pytest.approx(18.3, abs=1)
+
+
+def test_real_point_clouds_need_no_settings(data):
+    alone = fatrack.read_detections(data / "one_person_points.csv", scan_period=0.1)
+    assert max(np.ptp(track.time) for track in fatrack.track(alone)) > 0.95 * np.ptp(alone.time)
+    tracks = fatrack.track(fatrack.read_detections(data / "four_people_points.csv"))
+    vendors = fatrack.read_truth(data / "four_people_vendor_tracks.csv")
+    assert fatrack.evaluate(tracks, vendors, 0.125).idf1 > 0.85
+    assert tracks.summary().ghost_of.isna().all()
+
+
+def test_real_ships_keep_their_tracks(data):
+    found = fatrack.read_detections(data / "ships.csv", columns={"label": "MMSI"})
+    settings = fatrack.Config(fatrack.Manoeuvring((0.01, 0.2)), fatrack.Cartesian(10))
+    assert matched_share(found.label, fatrack.track(found, settings).assignment) > 0.85

@@ -41,7 +41,8 @@ def test_the_slider_the_table_and_the_choice_of_a_track(browser, tmp_path, scene
     tracks.report(run.detections, run.truth).save(tmp_path / "report.html")
     show(browser, tmp_path / "report.html")
 
-    browser.find_element("id", "slider").send_keys(Keys.HOME, *[Keys.ARROW_RIGHT] * 40)
+    browser.execute_script("document.getElementById('slider').value = 39")
+    browser.find_element("id", "slider").send_keys(Keys.ARROW_RIGHT)
     now = 40 * run.scene.scan_period
     assert browser.find_element("id", "clock").text == f"{now:g} s"
     expected = [t.position[t.time == now][-1, -1] for t in tracks if now in t.time]

@@ -78,8 +78,8 @@ class GeometricSensor final : public Sensor {
   // leaves out. Its variance is var(c)^2 / 2r^2, but the error lasts from scan to scan.
   [[nodiscard]] double curvature(std::span<const double> mean,
                                  std::span<const double> covariance) const override {
-    // Other range sensors soon correct it; a coarse bearing does not.
-    const double scans_alike = kind_ == SensorKind::kPolar ? 32 : 8;
+    // More would be more honest still, but leaves a new track too little evidence.
+    constexpr double kScansAlike = 8;
     if (!measures_range()) {
       return 0;
     }
@@ -94,7 +94,7 @@ class GeometricSensor final : public Sensor {
       }
     }
     // Where it is small beside the noise, the filter stays the plain extended one.
-    const double variance = scans_alike * square(across) / (2 * (squared_range + across));
+    const double variance = kScansAlike * square(across) / (2 * (squared_range + across));
     return std::max(variance - (noise / 2), 0.0);
   }
 

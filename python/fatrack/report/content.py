@@ -94,7 +94,7 @@ class _Content:
         is_free = self.has_place.copy()
         if len(self.tracks.assignment) == len(is_free):
             is_free &= self.tracks.assignment < 0
-        if is_free.sum() < 50:
+        if is_free.sum() < 200:
             return None
         points = self.points[is_free]
         x, y = points.T if self.is_flat else (self.time[is_free] - self.zero, points[:, 0])

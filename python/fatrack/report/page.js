@@ -114,6 +114,15 @@ const layout = {
   xaxis: { title: { text: data.flat ? "x (m)" : data.time_label }, zeroline: false },
   yaxis: { title: { text: data.flat ? "y (m)" : "range (m)" }, zeroline: false, scaleanchor: data.flat ? "x" : false },
 };
+if (data.sensors.some((sensor) => sensor.outline)) {
+  // The view starts on what was seen, which the coverage may far exceed.
+  const paths = [data.detections, ...data.tracks, ...data.sensors.map(({ path: [x, y] }) => ({ x, y }))];
+  for (const axis of ["x", "y"]) {
+    const values = paths.flatMap((path) => path[axis]);
+    const [low, high] = [Math.min, Math.max].map((pick) => values.reduce((a, b) => pick(a, b)));
+    layout[`${axis}axis`].range = [low - (high - low) / 15, high + (high - low) / 15];
+  }
+}
 let chosen = null;
 
 function drawScene() {

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, IntArray, RealArray, check_count, check_type
+from fatrack._arrays import MISSING, ComplexArray, IntArray, RealArray, check_count, check_type
 from fatrack.analysis.truth import Path, Truth
 from fatrack.simulation.library import load_scene
 from fatrack.simulation.scene import Scene, Target
@@ -171,6 +171,7 @@ def _by_sensors(
                 (path.time[seen], path.mean[seen], sample[seen], np.full(seen.sum(), index))
             )
         time, state, feature, source = map(np.concatenate, zip(*rows, strict=True))
+        feature = np.where(channel.columns == ("bearing",), MISSING, feature)
         measured, is_covered = measure(channel, state, random)
         order = np.lexsort((measured[:, 0], time))
         order = order[is_covered[order]]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fatrack._arrays import RealArray
+from fatrack.errors import InputError
 from fatrack.tracking.layout import Channel
-from fatrack.tracking.period import fill_gaps
+from fatrack.tracking.period import MAX_PAUSE, fill_gaps
 from fatrack.tracking.scans import DETAIL_LENGTH, LAG, SHIFT, SITE, Scans, check_scan_size, join
 from fatrack.tracking.timing import Timing, as_frames, judge
 
@@ -18,6 +19,7 @@ _AGREE = 0.15
 # A turn is cut where the stamps lie furthest apart, between these shares of a period.
 _EARLIEST_CUT, _LATEST_CUT = 0.9, 1.05
 _SAME_INSTANT = 0.02  # of a period
+_LONGEST_FRAME = 0.01  # seconds that the rows of one frame may span
 _SAME_BURST = 0.25  # of a period
 
 
@@ -60,6 +62,7 @@ class Clock:
         if scans is not None:
             self.held = scans if self.held is None else join([self.held, scans])
         if self.timing is None:
+            _check_last_gap(self.held)
             self.decide(channel, is_forced=now == math.inf)
         if self.held is None or self.timing is None:
             return None
@@ -187,6 +190,17 @@ class Clock:
             sensor=None,
             is_irregular=is_irregular,
         )
+
+
+def _check_last_gap(held: Scans | None) -> None:
+    """Before the period is known. A wrong stamp far ahead would make all later scans late."""
+    if held is not None and len(held.time) > 2:
+        gap, span = held.time[-1] - held.time[-2], held.time[-2] - held.time[0]
+        if gap > MAX_PAUSE * max(span, _LONGEST_FRAME):
+            raise InputError(
+                f"time {held.time[-1]} comes after a gap of {gap / span:.3g} times the run so "
+                f"far; the limit is {MAX_PAUSE}"
+            )
 
 
 def _merged(stamps: Scans, ends: np.ndarray, channel: Channel) -> Scans:

@@ -269,7 +269,7 @@ def core_options(config: Config, layout: Layout, shares: Sequence[float] = ()) -
         "extent": config.extent,
         "association": {
             "rule": method.association,
-            "gate": config.gate or _GATES[max(each["size"] for each in sensors) - 1],
+            "gate": config.gate or _GATES[max(len(each.columns) for each in layout.channels) - 1],
             "is_gate_given": config.gate is not None,
             "bias": config.B,
             "threshold": config.eta,

@@ -11,7 +11,7 @@ from fatrack.tracking.track import Track
 _LEAST_SCANS = 20
 _MOST_TRACKS_TRIED = 16
 # Of the ghost's change of range, the share that the target's must explain.
-_EXPLAINED = 0.9
+_EXPLAINED = 2 / 3
 # A path by a wall changes at most as fast as the direct one, or twice that if it bounces back.
 _SLOWEST, _FASTEST = 0.2, 2.2
 
@@ -20,16 +20,21 @@ def _ranges(track: Track) -> RealArray:
     return np.abs(line_of_sight(track._origin.offset(track._smoothed[0], track._site))[0])
 
 
-def _unexplained(time: RealArray, far: RealArray, near: RealArray, noise: float) -> float:
+def _unexplained(far: RealArray, near: RealArray, noise: float) -> float:
     """The share of the far range's variance that is left, fitted to the near one; 1 for no fit."""
-    if (far <= near).mean() > 0.05 or min(far.std(), near.std()) < noise:
+    # Any two movements in one direction are functions of each other, so the near one must turn.
+    receded, approached = (np.max(own - np.minimum.accumulate(own)) for own in (near, -near))
+    if (
+        (far <= near).mean() > 0.05
+        or far.std() < noise
+        or min(receded, approached) < max(6 * noise, np.ptp(near) / 4)
+    ):
         return 1
-    slope, offset = np.polyfit(near, far, 1)
-    left = np.var(far - slope * near - offset)
-    # Any two steady movements are in proportion, so the near one must explain what time cannot.
-    steady = np.var(far - np.polyval(np.polyfit(time - time[0], far, 1), time - time[0]))
-    is_mirrored = _SLOWEST < slope < _FASTEST and steady > max(3 * left, (noise / 2) ** 2)
-    return float(left / far.var()) if is_mirrored else 1
+    # By way of a wall, the path is a hyperbola in the direct one.
+    centred = near - near.mean()
+    fit = np.polyfit(centred, far, 2)
+    left = np.var(far - np.polyval(fit, centred))
+    return float(left / far.var()) if _SLOWEST < fit[1] < _FASTEST else 1
 
 
 def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
@@ -50,9 +55,7 @@ def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
             continue
         fits = [
             (
-                _unexplained(
-                    ghost.time, far, np.interp(ghost.time, long[k].time, ranges[k]), noise
-                ),
+                _unexplained(far, np.interp(ghost.time, long[k].time, ranges[k]), noise),
                 nearest[k],
                 long[k].id,
             )

@@ -40,7 +40,7 @@ class Channel:
 
     @property
     def deviations(self) -> RealArray:
-        return np.sqrt(np.diag(self.options["noise"]))
+        return np.asarray(np.sqrt(np.diag(self.options["noise"])))
 
     @property
     def places(self) -> int:

@@ -79,7 +79,7 @@ def estimate(
         nonlocal done
         done += 1
         if progress is not None:
-            progress(done, (MOST_RUNS + 2) * len(parts))
+            progress(done, (MOST_RUNS + 3) * len(parts))
 
     results = {}
     for name, (found, sensor) in parts.items():

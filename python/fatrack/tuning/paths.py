@@ -1,5 +1,6 @@
 """The detections that tracks took, and how well a model foretells each from those before it."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from fatrack.tracking.tracks import Tracks
 
 _LEAST_HITS = 5
 _MOST_HITS = 2500
+_SCANS_A_JUMP_LASTS = 16
 
 
 class Paths(NamedTuple):
@@ -22,6 +24,19 @@ class Paths(NamedTuple):
     period: float
     speed: float
     axes: int
+
+    def thinned(self) -> "Paths":
+        """Each path as several, of detections so far apart that an echo's wander looks like noise.
+        From one scan to the next its jumps look like turns."""
+        step = min(_SCANS_A_JUMP_LASTS, int(np.diff(self.starts).max()) // 4)
+        rows = [
+            np.arange(begin + k, end, step)
+            for begin, end in pairwise(self.starts)
+            for k in range(step)
+        ]
+        order = np.concatenate(rows)
+        starts = np.cumsum([0, *map(len, rows)])
+        return self._replace(starts=starts, time=self.time[order], position=self.position[order])
 
     def score(self, motion: Motion, sensor: Sensor) -> tuple[RealArray, RealArray]:
         """Log densities and squared Mahalanobis distances, from each path's third detection on."""

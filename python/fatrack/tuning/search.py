@@ -26,7 +26,7 @@ from fatrack.tracking.tracks import Tracks
 from fatrack.tuning.paths import Paths, paths_of
 from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution
 
-MOST_RUNS = 28
+MOST_RUNS = 27
 # To begin with, a turn moves a target by its noise in one scan, and a straight leg by far less.
 _FIRST_ACCELS = np.array([0.03, 0.5])
 _GENTLEST = 0.1  # of those
@@ -34,6 +34,8 @@ _OUTLIERS = 1e-3  # a wrong detection's density, over a usual one's
 _NOISE_OF_EXTENT = 0.25
 _SIMPLER = 0.5  # nats
 _WHOLER = 1.2
+_TOO_FINE = 30
+_CLEARLY_LIKELIER = 20  # nats
 _SETTLED = 0.12  # the change in a logarithm at which fitting stops
 
 
@@ -195,9 +197,13 @@ class Search:
             return paths.score(motion, self.sensor(guess.std, float))[0]
 
         floor = np.median(densities(first)) + np.log(_OUTLIERS)
+
+        def cost(logs: RealArray, /, *_: Any, **__: Any) -> float:
+            return -float(np.mean(np.logaddexp(densities(logs), floor)))
+
         options: Any = {"eps": 1e-4, "ftol": 1e-5, "maxfun": 120}
         best = minimize(
-            lambda logs: -float(np.mean(np.logaddexp(densities(logs), floor))),
+            cost,
             first,
             method="L-BFGS-B",
             bounds=bounds,
@@ -243,7 +249,8 @@ class Search:
         for wider in self.tried if trial.guess.extent else ():
             if (wider.guess.extent or 0) > (trial.guess.extent or 0) and wider.joins(trial):
                 trial = wider
-        guess, misses = trial.guess, 0
+        guess = likeliest = trial.guess
+        misses = 0
         is_fixed = (
             self.given.get("extent")
             if guess.extent
@@ -253,9 +260,18 @@ class Search:
             factor = 1.5 if guess.extent else 3
             guess = Guess(factor * guess.std, guess.accel, guess.extent and factor * guess.extent)
             if not guess.extent and (paths := paths_of(trial.tracks, self.found)):
-                guess = self._fit(paths, guess, keeps_noise=True)
+                guess = self._fit(paths.thinned(), guess, keeps_noise=True)
             wider = self.run(guess)
             trial, misses = (wider, 0) if wider.joins(trial) else (trial, misses + 1)
+        paths = paths_of(trial.tracks, self.found)
+        if (
+            trial.guess is not likeliest
+            and not trial.guess.extent
+            and paths
+            and self.runs < MOST_RUNS
+        ):
+            whole = self.run(self._fit(paths.thinned(), trial.guess))
+            trial = whole if whole.wholeness >= 0.95 * trial.wholeness else trial
         if trial.guess.extent and self.runs < MOST_RUNS and (fitted := self.refitted(trial)):
             steadier = self.run(trial.guess._replace(accel=fitted.accel))
             trial = steadier if steadier.wholeness >= 0.98 * trial.wholeness else trial
@@ -283,7 +299,16 @@ class Search:
                 self._best_of([self.first_guess(own, period, is_cloud=True) for own in extents])
             )
         best = max(trials, key=lambda trial: trial.rank)
-        return self.widened(self.improve(best, 4)) if best.has_targets else trials[0]
+        best = self.improve(best, 4) if best.has_targets else best
+        if "sensor" in self.given or self.given_sensor:
+            return self.widened(best) if best.has_targets else trials[0]
+        # With enough noise any clutter makes tracks, so they must beat having none.
+        nothing = self.run(self.first_guess(step / _TOO_FINE, period))
+        if best.has_targets and (
+            nothing.tracks or best.rank[1] > nothing.likelihood + _CLEARLY_LIKELIER
+        ):
+            return self.widened(best)
+        return nothing
 
     @property
     def allows_clouds(self) -> bool:
