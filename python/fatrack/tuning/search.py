@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import RealArray
+from fatrack._arrays import BoolArray, IntArray, RealArray
 from fatrack.errors import TrackingWarning
 from fatrack.tracking.clock import Clock
 from fatrack.tracking.config import Config
@@ -34,8 +34,10 @@ _OUTLIERS = 1e-3  # a wrong detection's density, over a usual one's
 _NOISE_OF_EXTENT = 0.25
 _SIMPLER = 0.5  # nats
 _WHOLER = 1.2
+_AS_WHOLE = 0.95
+_WIDER_TRIES = 3
 _TOO_FINE = 30
-_CLEARLY_LIKELIER = 20  # nats
+_ON_A_TRACK = 0.2  # nats
 _SETTLED = 0.12  # the change in a logarithm at which fitting stops
 
 
@@ -56,32 +58,43 @@ class Trial(NamedTuple):
     tracks: Tracks
     likelihood: float
     has_targets: bool
+    scan: IntArray
+    """Of each row."""
 
     @property
     def rank(self) -> tuple[bool, float]:
         """Many point targets, side by side for good, explain a cloud as well as one body does. The
-        simpler account gets a head start for each return beyond two in a scan."""
+        simpler account gets a head start for each return beyond two in a scan. So does each
+        detection on a track, since a fine clutter map explains slow targets nearly as well."""
         spare = sum(len(t._members) - 2 * t.hits for t in self.tracks if t._members is not None)
-        return self.has_targets, self.likelihood + _SIMPLER * max(spare, 0)
+        taken = sum(track.hits for track in self.tracks)
+        return self.has_targets, self.likelihood + _SIMPLER * max(spare, 0) + _ON_A_TRACK * taken
 
-    @property
-    def wholeness(self) -> float:
-        """The length of the track that an average detection is on."""
-        hits = np.array([track.hits for track in self.tracks])
-        return float(hits @ hits / max(hits.sum(), 1))
+    def hits_among(self, rows: BoolArray) -> IntArray:
+        """For each track, the number of scans in which it took any of these rows."""
+        ids = self.tracks.assignment
+        taken = rows & (ids >= 0)
+        return np.bincount(np.unique(np.c_[ids[taken], self.scan[taken]], axis=0)[:, 0])
+
+    def compared_with(self, other: "Trial") -> tuple[float, float]:
+        """The length of the track that an average hit is on, and the hits, each over the other's.
+
+        Clutter that a wide gate takes in lengthens tracks too, so only the other's rows count."""
+        rows = other.tracks.assignment >= 0
+        own, others = self.hits_among(rows), other.hits_among(rows)
+        share = own.sum() / others.sum()
+        return (float(own @ own / (others @ others) / share) if share else 0.0), float(share)
+
+    def is_as_whole_as(self, other: "Trial") -> bool:
+        return min(self.compared_with(other)) >= _AS_WHOLE
 
     def joins(self, other: "Trial") -> bool:
         """Whether it makes longer tracks of the same detections, without merging targets."""
+        length, hits = self.compared_with(other)
         taken, taken_before = (
             np.count_nonzero(own.tracks.assignment >= 0) for own in (self, other)
         )
-        hits, hits_before = ([track.hits for track in own.tracks] or [0] for own in (self, other))
-        return bool(
-            self.wholeness > (_WHOLER**2 if self.guess.extent else _WHOLER) * other.wholeness
-            and max(hits) > max(hits_before)
-            and taken >= 0.98 * taken_before
-            and sum(hits) >= 0.75 * sum(hits_before)
-        )
+        return bool(length > _WHOLER and hits >= 0.75 and taken >= 0.98 * taken_before)
 
 
 def _is_lively(track: Track, found: Detections) -> bool:
@@ -145,7 +158,8 @@ class Search:
         has_targets = any(
             track._members is None or _is_lively(track, self.found) for track in tracks
         )
-        return Trial(guess, tracks if has_targets else tracks[:0], likelihood, has_targets)
+        scan = np.unique(self.found.time, return_inverse=True)[1]
+        return Trial(guess, tracks if has_targets else tracks[:0], likelihood, has_targets, scan)
 
     def first_guess(self, metres: float, period: float, *, is_cloud: bool = False) -> Guess:
         scale = metres_per_unit(self.found)
@@ -256,12 +270,15 @@ class Search:
             if guess.extent
             else "sensor" in self.given or self.given_sensor
         )
-        while not is_fixed and len(trial.tracks) > 1 and misses < 2 and self.runs < MOST_RUNS:
+        while (
+            not is_fixed
+            and len(trial.tracks) > 1
+            and misses < _WIDER_TRIES
+            and self.runs < MOST_RUNS
+        ):
             factor = 1.5 if guess.extent else 3
             guess = Guess(factor * guess.std, guess.accel, guess.extent and factor * guess.extent)
-            if not guess.extent and (paths := paths_of(trial.tracks, self.found)):
-                guess = self._fit(paths.thinned(), guess, keeps_noise=True)
-            wider = self.run(guess)
+            wider = self._run_wider(guess, trial)
             trial, misses = (wider, 0) if wider.joins(trial) else (trial, misses + 1)
         paths = paths_of(trial.tracks, self.found)
         if (
@@ -271,11 +288,19 @@ class Search:
             and self.runs < MOST_RUNS
         ):
             whole = self.run(self._fit(paths.thinned(), trial.guess))
-            trial = whole if whole.wholeness >= 0.95 * trial.wholeness else trial
+            trial = whole if whole.is_as_whole_as(trial) else trial
         if trial.guess.extent and self.runs < MOST_RUNS and (fitted := self.refitted(trial)):
             steadier = self.run(trial.guess._replace(accel=fitted.accel))
-            trial = steadier if steadier.wholeness >= 0.98 * trial.wholeness else trial
+            trial = steadier if steadier.is_as_whole_as(trial) else trial
         return trial
+
+    def _run_wider(self, guess: Guess, trial: Trial) -> Trial:
+        """What looked like turns may be noise now, so gentler accelerations are tried first."""
+        if not guess.extent and (paths := paths_of(trial.tracks, self.found)):
+            gentler = self.run(self._fit(paths.thinned(), guess, keeps_noise=True))
+            if gentler.joins(trial) or self.runs >= MOST_RUNS:
+                return gentler
+        return self.run(guess)
 
     def best(self) -> Trial:
         within, later = neighbour_distances(self.found)
@@ -304,9 +329,7 @@ class Search:
             return self.widened(best) if best.has_targets else trials[0]
         # With enough noise any clutter makes tracks, so they must beat having none.
         nothing = self.run(self.first_guess(step / _TOO_FINE, period))
-        if best.has_targets and (
-            nothing.tracks or best.rank[1] > nothing.likelihood + _CLEARLY_LIKELIER
-        ):
+        if best.has_targets and (nothing.tracks or best.rank[1] > nothing.likelihood):
             return self.widened(best)
         return nothing
 
