@@ -129,7 +129,8 @@ def test_a_detections_own_noise_weighs_it(tmp_path):
 
 @pytest.mark.filterwarnings("ignore::fatrack.TrackingWarning")
 @pytest.mark.parametrize(
-    ("distance", "range_std", "bearing_std"), [(5e4, 1, 0.02), (2e3, 0.3, 0.05), (1e3, 5, 0.005)]
+    ("distance", "range_std", "bearing_std"),
+    [(5e4, 1, 0.02), (2e3, 0.3, 0.05), (2e4, 2, 0.05), (1e3, 5, 0.005)],
 )
 def test_the_filter_is_consistent_at_long_range(distance, range_std, bearing_std):
     errors = []

@@ -1,6 +1,8 @@
 #include "environment/population.hpp"
 
 #include <algorithm>
+#include <functional>
+#include <numeric>
 
 namespace fatrack::tracking {
 
@@ -42,11 +44,30 @@ double Population::coherent_share() const {
   return std::clamp((coherent_ + (trials / 2)) / (samples_ + trials), 0.05, 0.9);
 }
 
+Strengths Population::strength_chances() const {
+  Strengths chances{};
+  std::ranges::transform(strengths_, options_.strength_clouds, chances.begin(), std::plus{});
+  const double total = std::reduce(chances.begin(), chances.end());
+  for (double& chance : chances) {
+    chance /= total;
+  }
+  return chances;
+}
+
+void Population::count_cloud(double returns, const Strengths& chances) {
+  clouds_ += 1;
+  returns_ += returns;
+  std::ranges::transform(strengths_, chances, strengths_.begin(), std::plus{});
+}
+
 void Population::count_scan(double unclaimed, double seconds_alive) {
   for (double* count :
        {&unclaimed_, &births_, &seconds_alive_, &deaths_, &hits_, &misses_, &outliers_, &clouds_,
         &returns_, &samples_, &coherent_, &hidings_, &scans_hidden_}) {
     *count *= 1 - (1 / options_.memory);
+  }
+  for (double& count : strengths_) {
+    count *= 1 - (1 / options_.memory);
   }
   unclaimed_ += unclaimed;
   seconds_alive_ += seconds_alive;
@@ -69,6 +90,9 @@ void Population::archive(Archive& archive) {
   archive.number("outliers", outliers_, 0);
   archive.number("clouds", clouds_, 0);
   archive.number("returns", returns_, 0);
+  for (double& count : strengths_) {
+    archive.number("strengths", count, 0);
+  }
   archive.number("samples", samples_, 0);
   archive.number("coherent", coherent_, 0);
   archive.number("hidings", hidings_, 0);

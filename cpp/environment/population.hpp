@@ -1,9 +1,16 @@
 #pragma once
 
+#include <array>
+
 #include "association/scan.hpp"
 #include "estimation/existence.hpp"
 
 namespace fatrack::tracking {
+
+// Real counts vary far more than Poisson's: someone who stops gives few returns. So a cloud's rate
+// in one scan is one of these multiples of its usual one.
+using Strengths = std::array<double, 4>;
+inline constexpr Strengths kStrengths{0.04, 0.2, 1.0, 2.5};
 
 // Each rate starts from one imagined event in so many trials, which the scene soon outweighs.
 struct PopulationOptions {
@@ -15,7 +22,8 @@ struct PopulationOptions {
   double scans_hidden = 10;
   double detections_an_outlier = 100;
   double coherence_trials = 20;  // samples, of which half were coherent
-  double memory = 1000;          // in scans
+  Strengths strength_clouds{1, 2, 15, 2};
+  double memory = 1000;  // in scans
 };
 
 // What the scene's confirmed tracks have shown of its targets.
@@ -39,10 +47,9 @@ class Population {
 
   // The returns a scan of a target with an extent. Until some are seen, this many.
   [[nodiscard]] double returns(double guess) const { return (returns_ + guess) / (clouds_ + 1); }
-  void count_cloud(double returns) {
-    clouds_ += 1;
-    returns_ += returns;
-  }
+  // The probability of each of `kStrengths`.
+  [[nodiscard]] Strengths strength_chances() const;
+  void count_cloud(double returns, const Strengths& chances);
   void count_sample(double coherent) {
     samples_ += 1;
     coherent_ += coherent;
@@ -68,6 +75,7 @@ class Population {
   double outliers_ = 0;
   double clouds_ = 0;
   double returns_ = 0;
+  Strengths strengths_{};
   double samples_ = 0;
   double coherent_ = 0;
   double hidings_ = 0;

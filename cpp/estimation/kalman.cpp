@@ -253,8 +253,15 @@ class SizedKalman final : public Kalman {
     const Square P = covariance_of(state);
     const Gain K = P * H.transpose() * (W.transpose() * W);
     const Square A = identity_ - K * H;  // Joseph's form
-    store(mean_of(state) + K * innovation,
-          hit * (A * P * A.transpose()) + K * spread * K.transpose() + miss * P, state);
+    const bool is_curved = !is_linear_ && sensor_->curvature(state.mean(), state.covariance()) > 0;
+    const Mean x = mean_of(state);
+    store(x + K * innovation, hit * (A * P * A.transpose()) + K * spread * K.transpose() + miss * P,
+          state);
+    if (is_curved) {
+      StateVector from;
+      x.store(from);
+      sensor_->bend(from, state.mean(), state.covariance());
+    }
   }
 
   void inform(ConstGaussian near, Sighting sighting, double weight,

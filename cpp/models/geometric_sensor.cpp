@@ -1,6 +1,6 @@
 #include "models/geometric_sensor.hpp"
 
-#include <Eigen/Core>
+#include <Eigen/Geometry>
 #include <algorithm>
 
 #include "common/require.hpp"
@@ -78,7 +78,6 @@ class GeometricSensor final : public Sensor {
   // leaves out. Its variance is var(c)^2 / 2r^2, but the error lasts from scan to scan.
   [[nodiscard]] double curvature(std::span<const double> mean,
                                  std::span<const double> covariance) const override {
-    // More would be more honest still, but leaves a new track too little evidence.
     constexpr double kScansAlike = 8;
     if (!measures_range()) {
       return 0;
@@ -96,6 +95,45 @@ class GeometricSensor final : public Sensor {
     // Where it is small beside the noise, the filter stays the plain extended one.
     const double variance = kScansAlike * square(across) / (2 * (squared_range + across));
     return std::max(variance - (noise / 2), 0.0);
+  }
+
+  // Left as it was, the covariance's thin axis would no longer point at the sensor, and the next
+  // range would seem to measure the bearing too.
+  void bend(std::span<const double> from, std::span<double> mean,
+            std::span<double> covariance) const override {
+    const Vector3d before = relative(from, pose().position);
+    const Vector3d turn = before.cross(relative(mean, pose().position)) / before.squaredNorm();
+    if (!(turn.norm() > 0)) {
+      return;
+    }
+    const Eigen::Matrix3d rotation = Eigen::AngleAxisd(turn.norm(), turn.normalized()).matrix();
+    const auto rotate = [&](std::span<double> values, int first, int stride) {
+      Vector3d part = Vector3d::Zero();
+      for (int axis = 0; axis < axes(); ++axis) {
+        part[axis] = values[first + (axis * stride)];
+      }
+      part = rotation * part;
+      for (int axis = 0; axis < axes(); ++axis) {
+        values[first + (axis * stride)] = part[axis];
+      }
+    };
+    for (int first = 0; first < state_size_; first += axes()) {
+      const Vector3 own = first == 0        ? pose().position
+                          : first == axes() ? pose().velocity
+                                            : Vector3{};
+      const Vector3d straight =
+          relative(mean.subspan(first), own) - turn.cross(relative(from.subspan(first), own));
+      const Vector3d bent = rotation * straight;
+      for (int axis = 0; axis < axes(); ++axis) {
+        mean[first + axis] = own[axis] + bent[axis];
+      }
+      for (int k = 0; k < state_size_; ++k) {
+        rotate(covariance, first + (k * state_size_), 1);
+      }
+      for (int k = 0; k < state_size_; ++k) {
+        rotate(covariance, k + (first * state_size_), state_size_);
+      }
+    }
   }
 
   void invert(Measurement measurement, Inversion& inversion) const override {

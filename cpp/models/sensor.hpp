@@ -73,6 +73,9 @@ class Sensor {
                                          std::span<const double> /*covariance*/) const {
     return 0;
   }
+  // Where that is not 0, bends an update that went straight from the mean `from` round the sensor.
+  virtual void bend(std::span<const double> /*from*/, std::span<double> /*mean*/,
+                    std::span<double> /*covariance*/) const {}
 
   // Whether the Jacobians are the same everywhere.
   [[nodiscard]] virtual bool is_linear() const = 0;

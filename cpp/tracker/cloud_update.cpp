@@ -11,11 +11,7 @@ namespace fatrack::tracking {
 namespace {
 
 constexpr int kRounds = 4;
-// Real counts vary far more than Poisson's: someone who stops gives few returns. So a scan's rate
-// is one of these multiples of the track's, with these probabilities.
-constexpr std::array kStrengths{0.04, 0.2, 1.0, 2.5};
-constexpr std::array kStrengthChances{0.05, 0.1, 0.75, 0.1};
-constexpr std::array kChancesOnceFaded{0.6, 0.15, 0.25, 0.0};
+constexpr Strengths kChancesOnceFaded{0.6, 0.15, 0.25, 0.0};
 // Multipath gives clusters too, which last a few scans. This is the chance that one comes again.
 constexpr double kFalseClusterLasts = 0.3;
 constexpr double kBirthExistence = 0.1;
@@ -50,6 +46,7 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   scan_ = &store.scan(number_);
   filter_ = &context_->filter(number_);
   context_->transition(number_, step_);
+  chances_ = context_->channel(number_).population.strength_chances();
   members_.clear();
   for (Track& track : store.tracks()) {
     if (track.spans(number_) && track.first() < number_) {
@@ -100,7 +97,7 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   for_each_member([&](Member& member, std::span<Edge> edges) { correct(member, edges); });
   for (const Member& member : members_) {
     if (member.track->is_confirmed() && member.seen > 0.5) {
-      context_->channel(number_).population.count_cloud(member.centroid.count);
+      context_->channel(number_).population.count_cloud(member.centroid.count, member.chances);
     }
   }
   if (!store.has_known_tracks() && filter_->sensor().locates()) {
@@ -166,12 +163,16 @@ void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
       gain += std::log1p(kStrengths[k] * edge.weight / others(edge));
     }
     const double count = kStrengths[k] * member.cloud.rate();
-    const double chance = std::lerp(kChancesOnceFaded[k], kStrengthChances[k],
-                                    member.track->newest().presence.visible);
+    const double chance =
+        std::lerp(kChancesOnceFaded[k], chances_[k], member.track->newest().presence.visible);
     const double part =
         chance * std::exp(std::min(gain - count, 600.0)) * std::expm1(-gain) / std::expm1(-count);
+    member.chances[k] = part;
     member.ratio += part;
     strength += part * kStrengths[k];
+  }
+  for (double& chance : member.chances) {
+    chance = member.ratio > 0 ? chance / member.ratio : 0;
   }
   member.strength = member.ratio > 0 ? strength / member.ratio : 1;
   const double odds = member.ratio * member.track->newest().presence.detection_odds(member.rates);

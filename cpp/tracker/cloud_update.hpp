@@ -27,6 +27,7 @@ class CloudUpdate {
     double seen = 0;       // the probability that it gives returns in this scan
     double strength = 1;   // how many it then gives, over its rate
     double ratio = 0;      // the likelihood of the scan with those returns, over that without
+    Strengths chances{};   // of each strength, given the scan
     Centroid centroid;
   };
 
@@ -50,6 +51,7 @@ class CloudUpdate {
   const Scan* scan_ = nullptr;
   const Imm* filter_ = nullptr;
   Transition step_;
+  Strengths chances_{};  // before the scan is seen
 };
 
 }  // namespace fatrack::tracking
