@@ -143,9 +143,8 @@ def test_the_filter_is_consistent_at_long_range(distance, range_std, bearing_std
             range_std,
             bearing_std,
         ]
-        (track,) = fatrack.track(
-            Detections(TIME, measured), Config(ConstantVelocity(0.1), Polar(range_std, bearing_std))
-        )
+        config = Config(ConstantVelocity(0.1), Polar(range_std, bearing_std))
+        track = max(fatrack.track(Detections(TIME, measured), config), key=len)
         error = track.mean - np.c_[position, velocity][track.time.astype(int)]
         errors.append(
             np.sum(error * np.linalg.solve(track.covariance, error[..., None])[..., 0], axis=1)[

@@ -78,7 +78,7 @@ class GeometricSensor final : public Sensor {
   // leaves out. Its variance is var(c)^2 / 2r^2, but the error lasts from scan to scan.
   [[nodiscard]] double curvature(std::span<const double> mean,
                                  std::span<const double> covariance) const override {
-    constexpr double kScansAlike = 8;
+    constexpr double kScansAlike = 3;
     if (!measures_range()) {
       return 0;
     }
