@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
 import btrack
@@ -53,13 +55,23 @@ def track(run: Simulation, settings: tuple[Any, ...]) -> tuple[float, list[Path]
     return seconds, paths
 
 
+def _gospa(run: Simulation, settings: tuple[Any, ...]) -> float:
+    """In a process of its own, since some settings make btrack abort."""
+    with ProcessPoolExecutor(1) as pool:
+        try:
+            paths = pool.submit(track, run, settings).result()[1]
+        except BrokenProcessPool:
+            return np.inf
+    return fatrack.evaluate(paths, run.truth, 5, vibration_hz=[]).gospa
+
+
 def best_settings(run: Simulation) -> tuple[Any, ...]:
     """By GOSPA, one setting at a time, until none gains."""
     choices = [
-        (1, 2, 5, 10, 20, 40),
+        (1, 2, 5, 10, 15, 20),
         (1, 2, 3, 5, 8),
-        (1e-4, 1e-3, 1e-2, 0.1, 0.3, 0.6),
-        (15, 20, 30, 45, 70),
+        (1e-9, 1e-6, 1e-3, 1e-2, 0.1, 0.6),
+        (12, 16, 20, 30, 45),
         (3, 5, 10, 20, 40, 60),
     ]
     scores: dict[tuple[Any, ...], float] = {}
@@ -67,9 +79,7 @@ def best_settings(run: Simulation) -> tuple[Any, ...]:
     for place in itertools.islice(itertools.cycle(range(len(choices))), 2 * len(choices)):
         for value in choices[place]:
             if (own := (*best[:place], value, *best[place + 1 :])) not in scores:
-                scores[own] = fatrack.evaluate(
-                    track(run, own)[1], run.truth, 5, vibration_hz=[]
-                ).gospa
+                scores[own] = _gospa(run, own)
         best = min(scores, key=scores.__getitem__)
     print(f"btrack's accuracy, max_lost, prob_not_assign, radius and least hits: {best}")
     return best

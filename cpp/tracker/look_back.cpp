@@ -5,7 +5,7 @@
 
 #include "association/gating.hpp"
 #include "association/graph.hpp"
-#include "estimation/smoother.hpp"
+#include "tracker/messages.hpp"
 #include "tracker/track_start.hpp"
 
 namespace fatrack::tracking {
@@ -18,13 +18,18 @@ class BackwardFilter {
   BackwardFilter(const Context& context, const Track& track)
       : context_(&context), coherent_(track.newest().coherent) {
     const TrackStore& store = context.store;
-    std::vector<double> times;
-    for (Index number = track.first(); number < track.end(); ++number) {
-      times.push_back(store.scan(number).time);
-      std::ranges::copy(track.state(number).values(), std::back_inserter(state_));
+    LocalGaussian message(context.shape.size);
+    std::ranges::fill(message.view().values(), 0);
+    for (Index number = track.end() - 1; number > track.first(); --number) {
+      pass_back(context, track, number, message.view(), message.view());
     }
-    smooth(context.motion, store.scan(track.first()).pace, times, state_);
-    state_.resize(context.shape.length());
+    std::ranges::copy(track.state(track.first()).values(), std::back_inserter(state_));
+    for (int mode = 0; mode < context.shape.modes; ++mode) {
+      LocalGaussian informed(context.shape.size);
+      if (context.kalman(track.first()).combine(state().mode(mode), message.view(), informed.view())) {
+        std::ranges::copy(informed.view().values(), state().mode(mode).values().begin());
+      }
+    }
     later_ = state_;
     for (Index number = track.end() - 1; number >= track.first(); --number) {
       const Assignment& taken = track.step(number).assignment();

@@ -21,6 +21,8 @@ from fatrack.tuning.search import MOST_RUNS, Search
 
 _LEAST_ROWS = 50
 _MANY_TRACKS = 8
+_PROBES = 48
+_HITS_JUDGED = 400
 # Innovations this many times too large or too small, as a standard deviation.
 _TOO_LARGE, _TOO_SMALL = 1.5, 10
 _LEAVE_OUT = "or leave the noise and the accelerations out, to have them estimated"
@@ -162,7 +164,7 @@ def _fit(found: Detections, tracks: Tracks, channel: Channel) -> Iterator[str]:
 
 def _innovations(found: Detections, tracks: Tracks, channel: Channel) -> float | None:
     """Their size over the expected one, if that is far from 1."""
-    paths = paths_of(tracks, found)
+    paths = paths_of(tracks, found, _HITS_JUDGED)
     if (
         paths is None
         or len(paths.time) < _LEAST_ROWS
@@ -182,10 +184,9 @@ def _cloud_extent(
 ) -> float | None:
     if len(found) < 3 * len(found.scan_time) or METHODS[config.method].association != "joint":
         return None
-    found = sample(found)
     if not has_symptom:
         # In a cloud, a scan's own points are as near as the next scan's, and both are within reach.
-        within, later = neighbour_distances(found)
+        within, later = neighbour_distances(found, _PROBES)
         if (
             not len(within)
             or not len(later)
@@ -193,4 +194,4 @@ def _cloud_extent(
         ):
             return None
     given = {"motion": config.motion, "sensor": channel.model, "scan_period": config.scan_period}
-    return Search(found, given, {}, lambda: None, runs=MOST_RUNS - 7).best().guess.extent
+    return Search(sample(found), given, {}, lambda: None, runs=MOST_RUNS - 7).best().guess.extent

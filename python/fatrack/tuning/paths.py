@@ -13,7 +13,6 @@ from fatrack.tracking.models import Motion, Sensor
 from fatrack.tracking.tracks import Tracks
 
 _LEAST_HITS = 5
-_MOST_HITS = 2500
 _SCANS_A_JUMP_LASTS = 16
 
 
@@ -48,12 +47,13 @@ class Paths(NamedTuple):
         return density[is_settled], distance[is_settled]
 
 
-def paths_of(tracks: Tracks, detections: Detections) -> Paths | None:
-    """Of a target with an extent, the mean of its returns in each scan."""
+def paths_of(tracks: Tracks, detections: Detections, about: int = 2500) -> Paths | None:
+    """`about` so many detections. Of a target with an extent, its returns' mean in each scan."""
     time, position, parts = detections.time, detections._scans.position, []
     chosen = [track for track in tracks if track.hits >= _LEAST_HITS]
-    most = max(_MOST_HITS // max(len(chosen), 1), 40)
-    for track in chosen[:: len(chosen) * most // (2 * _MOST_HITS) + 1]:
+    most = max(about // max(len(chosen), 1), 40)
+    chosen = chosen[:: len(chosen) * most // (2 * about) + 1]
+    for track in chosen:
         rows = (
             track.detection[track.detection >= 0]
             if track._members is None

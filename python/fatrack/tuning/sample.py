@@ -63,22 +63,22 @@ def metres_per_unit(detections: Detections) -> RealArray:
     return np.array([scales.get(name, 1.0) for name in detections.columns])
 
 
-def neighbour_distances(detections: Detections) -> tuple[RealArray, RealArray]:
+def neighbour_distances(detections: Detections, probes: int = 400) -> tuple[RealArray, RealArray]:
     """From some detections to the nearest in the same scan, and to the nearest of the next few."""
-    scans = detections._scans
-    points = scans.position * metres_per_unit(detections)
-    scan = np.repeat(np.arange(len(scans.time)), scans.counts)
+    scans, weights = detections._scans, metres_per_unit(detections) ** 2
+    points = scans.position
     # Stamps with a row each are no scans, and a target comes again only after many.
     ahead = 1 if len(points) >= 2 * len(scans.time) else 64
+    rows = np.arange(0, len(points), len(points) // probes + 1)
     within, later = [], []
-    for row in range(0, len(points), len(points) // 400 + 1):
-        begin, middle = scans.starts[scan[row] : scan[row] + 2]
-        end = scans.starts[min(scan[row] + 1 + ahead, len(scans.time))]
-        distance = np.linalg.norm(points[begin:end] - points[row], axis=1)
-        distance[distance == 0] = np.inf
-        within.append(distance[: middle - begin].min())
-        later.append(distance[middle - begin :].min(initial=np.inf))
-    near, far = np.array(within), np.array(later)
+    for row, scan in zip(rows, np.searchsorted(scans.starts, rows, "right") - 1, strict=True):
+        begin, middle = scans.starts[scan : scan + 2]
+        end = scans.starts[min(scan + 1 + ahead, len(scans.time))]
+        squares = (points[begin:end] - points[row]) ** 2 @ weights
+        squares[squares == 0] = np.inf
+        within.append(squares[: middle - begin].min())
+        later.append(squares[middle - begin :].min(initial=np.inf))
+    near, far = np.sqrt(within), np.sqrt(later)
     return near[np.isfinite(near)], far[np.isfinite(far)]
 
 
