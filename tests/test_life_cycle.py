@@ -67,6 +67,15 @@ def test_an_id_does_not_pass_to_a_newcomer(seed):
     assert (first.time[-1], second.time[0]) == (59, 60)
 
 
+def test_a_track_follows_its_echo_to_another_part_of_the_target():
+    whole = 0
+    for random in map(np.random.default_rng, range(10)):
+        near, far = target(random, TIME[:100]), target(random, TIME[100:], 40)
+        found = gathered(near, far, clutter(random, TIME, 20), scans=TIME)
+        whole += max(map(len, fatrack.track(found, config()))) > 190
+    assert whole >= 8
+
+
 @pytest.mark.parametrize("speed", [0, 1, 2, 3, 5, 10, 100])
 def test_a_lone_target_is_found_soon_at_any_speed(speed):
     (track,) = fatrack.track(

@@ -26,7 +26,8 @@ class BackwardFilter {
     std::ranges::copy(track.state(track.first()).values(), std::back_inserter(state_));
     for (int mode = 0; mode < context.shape.modes; ++mode) {
       LocalGaussian informed(context.shape.size);
-      if (context.kalman(track.first()).combine(state().mode(mode), message.view(), informed.view())) {
+      if (context.kalman(track.first())
+              .combine(state().mode(mode), message.view(), informed.view())) {
         std::ranges::copy(informed.view().values(), state().mode(mode).values().begin());
       }
     }

@@ -13,6 +13,11 @@ constexpr Index kTracksTried = 4;
 constexpr double kClearlyLikelier = 2;
 // How far from its target a strayed track is looked for, in gates.
 constexpr double kFarthestStray = 5;
+// Another part of the target may take over the echo, this many standard deviations of the noise
+// away.
+constexpr double kJumpSize = 5;
+// A track that is surer of its target than this has not lost it.
+constexpr double kLeastDoubt = 0.02;
 // It may have strayed this many scans before the new track's first detection.
 constexpr std::array<Index, 4> kLeads{1, 4, 8, 16};
 
@@ -46,6 +51,24 @@ double own_evidence(const Context& context, const Track& track, Index last) {
                          std::max(track.step(number).presence.absence, kLeastAbsence));
   }
   return evidence;
+}
+
+// No body is larger. Without this bound, any newcomer to an empty scene would pass for a jump.
+bool is_on_one_body(const Context& context, ConstMixture one, ConstMixture other) {
+  double distance = 0;
+  for (int axis = 0; axis < context.motion.axes(); ++axis) {
+    distance += square(one.mode(0).mean()[axis] - other.mode(0).mean()[axis]);
+  }
+  return context.motion.axes() > 0 && distance < square(2 * kJumpSize * context.deviation);
+}
+
+void allow_for_a_jump(const Context& context, Mixture state) {
+  for (int mode = 0; mode < state.modes(); ++mode) {
+    for (Index axis = 0; axis < context.motion.axes(); ++axis) {
+      state.mode(mode).covariance()[axis * (state.size() + 1)] +=
+          square(kJumpSize * context.deviation);
+    }
+  }
 }
 
 }  // namespace
@@ -83,16 +106,46 @@ bool Recapture::offer(Track& young) {
        square(kFarthestStray) * context_->options.association.gate, near);
   keep_nearest(near, 0, kTracksTried);
 
+  const Presence& seed = young.step(first).presence;
   std::optional<double> as_born;
+  const auto gain_of = [&](Index last, ConstMixture state, const Presence& then) {
+    if (!as_born) {
+      as_born = std::log(seed.existence() / seed.absence) +
+                evidence_for(*context_, young, first, young.state(first), seed);
+    }
+    return std::log(then.existence()) + evidence_for(*context_, young, last, state, then) -
+           *as_born;
+  };
   double best_gain = kClearlyLikelier;
   Track* best = nullptr;
   Index best_last = 0;
+  bool has_jumped = false;
   for (const Edge& edge : near) {
     Track& old = *confirmed_[expected_.row(edge.detection)];
     for (const Index lead : kLeads) {
       const Index last = std::max(first - lead, store.first_open_scan() - 1);
-      if (old.has_ended() || !old.spans(last) || last < old.reported_from) {
+      if (old.has_ended() || !old.spans(last) || last < old.reported_from || last >= first) {
         break;
+      }
+      const auto consider = [&](double gain, bool is_jump) {
+        if (gain > best_gain) {
+          best_gain = gain;
+          best = &old;
+          best_last = last;
+          has_jumped = is_jump;
+        }
+      };
+      const Presence& then = old.step(last).presence;
+      // A jump is as likely as a death, so only the doubt in the old track counts against it. What
+      // that has taken since was the echo that faded.
+      if (const double doubt = old.newest().presence.absence;
+          lead == 1 && doubt > kLeastDoubt &&
+          is_on_one_body(*context_, old.state(first), young.state(first))) {
+        std::vector<double> values(old.state(last).values().begin(),
+                                   old.state(last).values().end());
+        const Mixture jumped(values.data(), context_->shape);
+        allow_for_a_jump(*context_, jumped);
+        consider(std::log(doubt) + gain_of(last, jumped, then), true);
       }
       // A track that has done well since is on a target of its own.
       constexpr double kSound = 12;
@@ -100,23 +153,14 @@ bool Recapture::offer(Track& young) {
       if (own > kSound) {
         break;
       }
-      if (!as_born) {
-        const Presence& seed = young.step(first).presence;
-        as_born = std::log(seed.existence() / seed.absence) +
-                  evidence_for(*context_, young, first, young.state(first), seed);
-      }
-      const Presence& then = old.step(last).presence;
-      const double gain = std::log(then.existence()) - own - *as_born +
-                          evidence_for(*context_, young, last, old.state(last), then);
-      if (gain > best_gain && last < first) {
-        best_gain = gain;
-        best = &old;
-        best_last = last;
-      }
+      consider(gain_of(last, old.state(last), then) - own, false);
     }
   }
   if (best == nullptr) {
     return false;
+  }
+  if (has_jumped) {
+    allow_for_a_jump(*context_, best->state(best_last));
   }
   store.hand_over(young, *best, best_last + 1);
   replay(*context_, *best, best_last + 1);

@@ -4,9 +4,9 @@
 
 namespace fatrack::tracking {
 
-// A track keeps one Gaussian for each mode, so a few false detections can lead it astray, and its
-// target then starts a new track. Before that one gets an id, this weighs the account that was
-// lost: that the old track had taken those detections.
+// A track keeps one Gaussian for each mode, so a few false detections can lead it astray, or its
+// echo can jump to another part of the target, which then starts a new track. Before that one gets
+// an id, this weighs the account that was lost: that the old track had taken those detections.
 class Recapture {
  public:
   explicit Recapture(Context& context) : context_(&context) {}
