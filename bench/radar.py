@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -68,9 +69,12 @@ def room(seed: int, seconds: float = 30.0, snr_db: float = 10.0) -> fatrack.Scen
 
 
 def tracked(recording):
-    motion = fatrack.Manoeuvring((0.1, 2.0))
-    config = fatrack.Config(motion, recording.sensor, wavelength=recording.wavelength)
-    return fatrack.track(recording.detections, config)
+    """As the command does, with nothing but the radar's own settings."""
+    found = recording.detections
+    config = fatrack.estimate_config(
+        found, sensor=recording.sensor, wavelength=recording.wavelength
+    )
+    return fatrack.track(found, config)
 
 
 def rate_errors(scene: fatrack.Scene, tracks: fatrack.Tracks) -> list[float]:
@@ -83,16 +87,19 @@ def rate_errors(scene: fatrack.Scene, tracks: fatrack.Tracks) -> list[float]:
     return errors
 
 
+def _room_result(seed: int) -> tuple[int, float]:
+    with tempfile.TemporaryDirectory() as folder:
+        scene = room(seed)
+        tracks = tracked(read_recording(*write_capture(folder, scene, radar=BOARD, seed=seed)))
+    error = np.max(rate_errors(scene, tracks))
+    if len(tracks) != 4 or not error <= 0.01:
+        print(f"run {seed}: {len(tracks)} tracks, a rate off by {error:.3g} Hz", flush=True)
+    return len(tracks), error
+
+
 def people(runs: int = 100) -> None:
-    counts, errors = [], []
-    for seed in range(runs):
-        with tempfile.TemporaryDirectory() as folder:
-            scene = room(seed)
-            tracks = tracked(read_recording(*write_capture(folder, scene, radar=BOARD, seed=seed)))
-        counts.append(len(tracks))
-        errors.append(np.max(rate_errors(scene, tracks)))
-        if counts[-1] != 4 or not errors[-1] <= 0.01:
-            print(f"run {seed}: {counts[-1]} tracks, a rate off by {errors[-1]:.3g} Hz", flush=True)
+    with ProcessPoolExecutor() as pool:
+        counts, errors = np.transpose(list(pool.map(_room_result, range(runs))))
     four, right = np.equal(counts, 4), np.less_equal(errors, 0.01)
     header = ["runs", "four tracks", "all rates within 0.01 Hz", "both", "median worst rate"]
     row = [runs, four.sum(), right.sum(), (four & right).sum(), f"{np.nanmedian(errors):.2g} Hz"]

@@ -15,4 +15,4 @@ def publish(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) 
     place = re.compile(rf"(?<={opening}).*?(?=<!-- end -->)", re.DOTALL)
     for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
         if opening in (text := page.read_text(encoding="utf-8")):
-            page.write_text(place.sub(lambda _: table, text), encoding="utf-8")
+            page.write_text(place.sub(lambda _: table, text, count=1), encoding="utf-8")

@@ -58,7 +58,7 @@ class Moments {
 };
 
 // Each state's extent and returns a scan, and pairs of a state's place and one of its input rows.
-void add_clouds(const Report& report, Index count, Index axes, py::dict& table) {
+void add_clouds(const Report& report, Index count, Index axes, const py::dict& table) {
   Array<double> extents({count, axes, axes});
   Array<double> returns(count);
   std::vector<std::int64_t> members;

@@ -63,8 +63,10 @@ class SizedKalman final : public Kalman {
     const Mean x = Mean::load(inversion.mean, n(), 1);
     Noise R = first.detail == nullptr ? noise_ : noise_of(*first.detail);
     store(x, G * R * G.transpose() + unseen, state);
-    if (!is_linear_ &&
-        (R(0, 0) += sensor_->curvature(state.mean(), state.covariance())) > noise_(0, 0)) {
+    if (const double curvature =
+            is_linear_ ? 0 : sensor_->curvature(state.mean(), state.covariance());
+        curvature > 0) {
+      R(0, 0) += curvature;
       store(x, G * R * G.transpose() + unseen, state);
     }
     if (first.detail != nullptr) {

@@ -207,7 +207,7 @@ void CloudUpdate::recentre(const Member& member, std::span<Edge> edges) const {
 }
 
 void CloudUpdate::correct(Member& member, std::span<const Edge> edges) const {
-  TrackStore& store = context_->store;
+  const TrackStore& store = context_->store;
   Track& track = *member.track;
   Step& step = track.step(number_);
   const Mixture state = track.state(number_);
