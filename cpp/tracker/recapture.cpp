@@ -137,9 +137,10 @@ bool Recapture::offer(Track& young) {
       };
       const Presence& then = old.step(last).presence;
       // A jump is as likely as a death, so only the doubt in the old track counts against it. What
-      // that has taken since was the echo that faded.
+      // that has taken since was the echo that faded. The state before must not be final yet, since
+      // its covariance is to show the jump.
       if (const double doubt = old.newest().presence.absence;
-          lead == 1 && doubt > kLeastDoubt &&
+          lead == 1 && last >= store.first_open_scan() && doubt > kLeastDoubt &&
           is_on_one_body(*context_, old.state(first), young.state(first))) {
         std::vector<double> values(old.state(last).values().begin(),
                                    old.state(last).values().end());
