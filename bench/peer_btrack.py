@@ -69,8 +69,8 @@ def best_settings(run: Simulation) -> tuple[Any, ...]:
     """By GOSPA, one setting at a time, until none gains."""
     choices = [
         (1, 2, 5, 10, 15, 20),
-        (1, 2, 3, 5, 8),
-        (1e-9, 1e-6, 1e-3, 1e-2, 0.1, 0.6),
+        (2, 4, 8, 12, 20, 40),
+        (1e-30, 1e-15, 1e-9, 1e-6, 1e-3, 0.1),
         (12, 16, 20, 30, 45),
         (3, 5, 10, 20, 40, 60),
     ]
