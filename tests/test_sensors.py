@@ -214,3 +214,12 @@ def test_what_is_wrong_with_a_sensor_is_named():
         fatrack.Tracker(
             Config(ConstantVelocity(1), {"a": Bearing(1), "b": Bearing(1, position=(1, 0))})
         )
+
+
+def test_a_sensor_that_the_settings_leave_out_is_skipped_with_a_warning():
+    time = np.repeat(TIME, 2)
+    position = np.c_[time, np.resize([500, 0], len(time))]
+    found = Detections(time, position, sensor=np.resize(["sonar", "radar"], len(time)))
+    with pytest.warns(fatrack.TrackingWarning, match="'sonar'"):
+        tracks = fatrack.track(found, Config(ConstantVelocity(0.1), {"radar": Cartesian(1)}))
+    assert tracks.assignment.tolist() == [-1, 0] * len(TIME)

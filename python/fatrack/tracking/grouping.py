@@ -80,13 +80,14 @@ def group_scans(detections: Detections, config: Config) -> Scans:
         ],
         return_inverse=True,
     )
-    index = np.array([sensor_index(config, str(name)) for name in names], np.int64)[codes]
+    index = _sensor_indices(config, names.tolist())[codes]
     position, noise = _own_columns(detections, config, index[: len(detections)])
 
     # By time, and then in the order of the settings.
     time = np.r_[detections.time, listed]
     order = np.lexsort((index, time))
-    is_first = np.r_[True, (np.diff(time[order]) != 0) | (np.diff(index[order]) != 0)][: len(time)]
+    order = order[index[order] >= 0]
+    is_first = np.r_[True, (np.diff(time[order]) != 0) | (np.diff(index[order]) != 0)][: len(order)]
     firsts, is_row = order[is_first], order < len(detections)
     rows = order[is_row]
     pose = poses(detections.sensor_position, detections.sensor_heading, len(detections))
@@ -99,6 +100,23 @@ def group_scans(detections: Detections, config: Config) -> Scans:
         pose=None if pose is None else _at(pose, firsts),
         detail=details(None if noise is None else noise[rows]),
         row=rows,
+    )
+
+
+def _sensor_indices(config: Config, names: list[str]) -> IntArray:
+    """-1 for a sensor that the settings leave out."""
+    unused = [name for name in names if name not in named(config.sensor)]
+    if len(unused) == len(names) or "" in unused:
+        unused = []  # which is a mistake, and refused below
+    if unused:
+        warnings.warn(
+            f"the settings do not name the sensor(s) {', '.join(map(repr, unused))}, whose "
+            "detections are left out. To use one, describe it as [sensor.NAME]",
+            TrackingWarning,
+            stacklevel=5,
+        )
+    return np.array(
+        [-1 if name in unused else sensor_index(config, name) for name in names], np.int64
     )
 
 

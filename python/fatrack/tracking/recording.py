@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from fatrack._arrays import IntArray
 from fatrack.tracking.config import Config
 from fatrack.tracking.detections import Detections, InitialTracks
 from fatrack.tracking.grouping import columns_for, group_scans
@@ -20,6 +21,14 @@ def axes_of(detections: Detections, config: Config) -> int | None:
         if isinstance(sensor, Cartesian) and len(rows):
             return len(columns_for(detections, sensor, rows)) - sensor.has_rate
     return None
+
+
+def _renumber(tracks: Tracks, rows: IntArray) -> None:
+    """A lone sensor counts its own rows, but others' may have been left out between them."""
+    for track in tracks:
+        track.detection = np.where(track.detection < 0, -1, rows[track.detection])
+        if track._members is not None:
+            track._members = rows[track._members]
 
 
 def run_tracker(
@@ -40,7 +49,9 @@ def run_tracker(
         if progress is not None:
             progress(min(begin + chunk, total), total)
     tracks = tracker.flush()
-    tracks._origin.place = detections.origin
+    tracks._origin.place, tracks._origin.rows = detections.origin, len(detections)
+    if len(state.timetable.clocks) == 1 and scans.row is not None and len(scans.row):
+        _renumber(tracks, scans.row)
     return tracks
 
 
