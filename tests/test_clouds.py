@@ -109,3 +109,11 @@ def test_a_ghost_names_the_track_that_it_follows():
     ghost_of = tracks.summary().set_index("track").ghost_of
     assert ghost_of[ghost.id] == near.id
     assert pd.isna(ghost_of[[near.id, far.id]]).all()
+
+
+def test_people_who_walk_together_are_no_ghosts():
+    path = np.c_[TIME - 7.5, 0 * TIME + 2]
+    points = np.hstack([path, path + np.array([0, 0.8])]).reshape(-1, 2)
+    points += np.random.default_rng(0).normal(0, 0.03, points.shape)
+    tracks = fatrack.track(Detections(np.repeat(TIME, 2), points), settings(Cartesian(0.03), None))
+    assert tracks.summary().ghost_of.isna().tolist() == [True, True]

@@ -183,3 +183,12 @@ def test_a_static_echo_is_removed(static, wavelength):
     found = fatrack.estimate_spectrum(chest(0, wavelength) + static, 20, wavelength=wavelength)
     assert found.static_echo == pytest.approx(static, abs=0.1)
     assert (found.vibration_hz, found.displacement) == pytest.approx((0.25, 4e-3), rel=0.1)
+
+
+def test_an_echo_that_wanders_over_a_still_target_is_no_displacement():
+    random, time = np.random.default_rng(0), np.arange(50) / 20
+    ranges = 1 + 0.1 * np.tanh(2 * (time - 1.25)) / 1.3 + random.normal(0, 0.003, len(time))
+    echo = np.exp(1j * np.sin(2 * time)) + noise(random, len(time)) / 30
+    settings = config(std=0.04, accel_std=1, wavelength=0.005)
+    (track,) = fatrack.track(Detections(time, ranges, echo), settings)
+    assert not (np.abs(track.displacement) > 0.005).any()

@@ -111,3 +111,9 @@ def test_real_ships_keep_their_tracks(data):
     found = fatrack.read_detections(data / "ships.csv", columns={"label": "MMSI"})
     settings = fatrack.Config(fatrack.Manoeuvring((0.01, 0.2)), fatrack.Cartesian(10))
     assert matched_share(found.label, fatrack.track(found, settings).assignment) > 0.85
+
+
+def test_no_ship_is_given_an_impossible_past(data):
+    settings = fatrack.Config(fatrack.Manoeuvring((0.0004, 0.55)), fatrack.Cartesian(0.22))
+    tracks = fatrack.track(fatrack.read_detections(data / "ships.csv"), settings)
+    assert max(np.abs(track.mean[:, 2:]).max() for track in tracks) < 50

@@ -74,6 +74,7 @@ class BackwardFilter {
     for (Edge& edge : edges_) {
       edge.probability = edge.weight / total;
     }
+    commit_if_vague(number);
     update(number);
     return total;
   }
@@ -97,6 +98,22 @@ class BackwardFilter {
     return own;
   }
   Mixture state() { return {state_.data(), context_->shape}; }
+
+  // A vague state stays vague after a merely likely detection, and would go on to name others that
+  // cannot be the same target's.
+  void commit_if_vague(Index number) {
+    constexpr double kVague = 16;  // times the noise's variance
+    const double noise = square(context_->filter(number).sensor().deviation(0));
+    const int likely = likely_detection();
+    if (likely >= 0 && std::ranges::any_of(std::span(expected_).first(context_->shape.modes),
+                                           [&](const Expectation& own) {
+                                             return own.variance[0] > kVague * noise;
+                                           })) {
+      for (Edge& edge : edges_) {
+        edge.probability = edge.detection == likely ? 1 : 0;
+      }
+    }
+  }
 
   void update(Index number) {
     const Scan& scan = context_->store.scan(number);

@@ -12,12 +12,24 @@ _LEAST_SCANS = 20
 _MOST_TRACKS_TRIED = 16
 # Of the ghost's change of range, the share that the target's must explain.
 _EXPLAINED = 2 / 3
+# Of the variance of a companion's position, the most that is not the other's too.
+_SHARED = 0.1
 # A path by a wall changes at most as fast as the direct one, or twice that if it bounces back.
 _SLOWEST, _FASTEST = 0.2, 2.2
 
 
 def _ranges(track: Track) -> RealArray:
     return np.abs(line_of_sight(track._origin.offset(track._smoothed[0], track._site))[0])
+
+
+def _keep_company(one: Track, other: Track) -> bool:
+    """A mirror turns a movement round, and a second bounce stretches it. Companions just share
+    it."""
+    own = one.position
+    if own.shape[1] == 1:
+        return False
+    others = np.transpose([np.interp(one.time, other.time, axis) for axis in other.position.T])
+    return bool(np.var(own - others, axis=0).sum() < _SHARED * np.var(own, axis=0).sum())
 
 
 def _unexplained(far: RealArray, near: RealArray, noise: float) -> float:
@@ -60,6 +72,7 @@ def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
                 long[k].id,
             )
             for k in others
+            if not _keep_company(ghost, long[k])
         ]
         if fits := [fit for fit in fits if fit[0] < 1 - _EXPLAINED]:
             ghosts[ghost.id] = min(fits, key=lambda fit: fit[1])[2]

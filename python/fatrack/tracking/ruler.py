@@ -137,6 +137,16 @@ def sign_evidence(stretches: Iterable[Stretch], wavelength: float, range_std: fl
     )
 
 
+def _wander(stretch: Stretch, fit: Fit) -> float:
+    """By what factor the ranges' errors weigh more, for being alike from one scan to the next."""
+    errors = (stretch.ranges - fit.range)[np.isfinite(stretch.ranges)]
+    if len(errors) < _LEAST_RANGES or not errors.any():
+        return 1
+    alike = float(errors[1:] @ errors[:-1] / (errors @ errors))
+    is_by_chance = alike < 2 / math.sqrt(len(errors))
+    return 1 if is_by_chance else math.sqrt((1 + alike) / (1 - alike))
+
+
 def displacement(
     stretches: list[Stretch], tracked: RealArray, sign: int, wavelength: float, range_std: float
 ) -> RealArray:
@@ -144,6 +154,8 @@ def displacement(
     moved, last = np.full(len(tracked), np.nan), None
     for stretch in stretches:
         fit = fit_ranges(stretch, sign, wavelength, range_std, whole=True)
+        if (wander := _wander(stretch, fit)) > 1:
+            fit = fit_ranges(stretch, sign, wavelength, wander * range_std, whole=True)
         if fit.certainty >= _SURE:
             own = sign * stretch.metres + fit.turns * wavelength / 2 * stretch.scans
             start = 0 if last is None else moved[last] + tracked[stretch.span.start] - tracked[last]

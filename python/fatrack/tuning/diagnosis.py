@@ -48,7 +48,9 @@ def diagnose(detections: Detections, tracks: Tracks) -> list[str]:
             and len(layout.channels) == 1
             and isinstance(layout.channels[0].model, Cartesian | Polar)
         ):
-            findings += _fit(_own_rows(detections, layout.channels[0]), tracks, layout.channels[0])
+            found = _own_rows(detections, layout.channels[0])
+            if len(found) == len(detections):  # or the tracks would name other rows
+                findings += _fit(found, tracks, layout.channels[0])
     if not findings and not tracks and not (config.clutter_density and config.clutter_density > 0):
         findings.append(
             "no track has started. If there are targets, position_std (the sensor's noise) or "
