@@ -165,8 +165,12 @@ void LineFitter::add_lines(const FitOptions& options) {
   dechirp();
   if (!model_.atoms.empty()) {
     for (int round = 0; round < (options.steps + 1) / 2; ++round) {
+      const double before = model_.noise;
       model_.noise = std::max(refine(1) / std::max(freedom(), 1.0), kNoiseFloor * power_);
       reweight();
+      if (round > 0 && std::abs(before - model_.noise) * freedom() < 0.1 * before) {
+        break;  // the round changed a tenth of a sample's worth of noise
+      }
     }
     // A line that only made up for an outlier, before that was recognised, has faded by now.
     const double faded = model_.noise / model_.weight.sum();

@@ -134,18 +134,19 @@ class _Repair(NamedTuple):
 
 
 def _repair(samples: ComplexArray, size: int, *, drift: bool) -> _Repair:
-    """Fit half-overlapping windows, and blend them."""
+    """Fit overlapping windows, and blend them."""
     count = len(samples)
-    starts = sorted({*range(0, count - size, max(size // 2, 1)), count - size})
+    overlap = size // 4 if count > _LONGEST_FIT else size - max(size // 2, 1)
+    starts = sorted({*range(0, count - size, size - overlap), count - size})
     places = np.add.outer(starts, np.arange(size))
     # Pure noise must seldom give a line in any of the windows.
     fits = fit_lines(samples[places], thread_count(None), 0.004 / len(starts), drift=drift)
     taper = np.minimum(np.arange(1, size + 1), np.arange(size, 0, -1))
-    weight = taper * np.isfinite(fits.fitted)
-    total = np.bincount(places.ravel(), weight.ravel(), count)
+    is_fitted = np.isfinite(fits.fitted)
+    total = np.bincount(places.ravel(), (taper * is_fitted).ravel(), count)
 
     def blend(values: RealArray) -> RealArray:
-        sums = np.bincount(places.ravel(), (weight * np.nan_to_num(values)).ravel(), count)
+        sums = np.bincount(places.ravel(), np.where(is_fitted, taper * values, 0).ravel(), count)
         return np.asarray(sums / np.maximum(total, 1))
 
     present = np.isfinite(samples)

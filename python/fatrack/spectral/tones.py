@@ -36,7 +36,7 @@ def _quick_length(least: int) -> int:
 class _Periodogram:
     def __init__(self, count: int) -> None:
         self.count = count
-        self.size = _quick_length((8 if count < 8192 else 4) * count)
+        self.size = _quick_length((8 if count < 8192 else 4 if count < 65536 else 2) * count)
         self.bin = round(self.size / count)
         self.taper = 1 - np.linspace(-1, 1, count + 2)[1:-1] ** 2
         self.frequency = np.arange(self.size // 2 + 1) / self.size

@@ -11,6 +11,8 @@ from fatrack.spectral.phase import unwrap
 from fatrack.spectral.tones import LEAST_CYCLES, find_tones, harmonic_families
 
 _LEAST_SAMPLES = 16
+# Noise alone makes up to this share of the samples look wrong.
+_STRAY_OUTLIERS = 5e-4
 
 
 class Sway(NamedTuple):
@@ -119,7 +121,8 @@ def _phase_steps(samples: ComplexArray, signal: ComplexArray) -> tuple[RealArray
 def _from_phase(samples: ComplexArray, outliers: BoolArray, signal: ComplexArray) -> Motion:
     """Lines bridge gaps and fades best, but cannot describe a deep, slow sway. That needs the turns
     counted sample by sample."""
-    phase = unwrap(np.arange(len(samples), dtype=float), samples) if outliers.any() else None
+    lines_may_fail = outliers.mean() > _STRAY_OUTLIERS
+    phase = unwrap(np.arange(len(samples), dtype=float), samples) if lines_may_fail else None
     if (
         phase
         and len(phase.stretches) == 1
