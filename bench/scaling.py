@@ -23,13 +23,13 @@ def _cost(work: str, against: str, ours: partial, theirs: partial, scans: int) -
 
 
 def _streamed(run: Simulation, method: str, threads: int) -> tuple[list[float], fatrack.Tracker]:
-    """Each scan's time, once the first window is full."""
+    """Each scan's time, once the first window has closed."""
     tracker, found = fatrack.Tracker(run.scene.config(method, threads=threads)), run.detections
     cuts = np.searchsorted(found.time, found.scan_time[1:])
     scans = zip(
         found.scan_time, np.split(found.position, cuts), np.split(found.feature, cuts), strict=True
     )
-    return [timed(partial(tracker.step, *scan))[0] for scan in scans][32:], tracker
+    return [timed(partial(tracker.step, *scan))[0] for scan in scans][33:], tracker
 
 
 def _alone(targets: int) -> list[float]:

@@ -174,7 +174,7 @@ def test_the_engine_in_any_order(data):
                     tuple(spoilt(data, scans)) if data.draw(st.booleans()) else scans,
                     0.5,
                 ),
-                "refilter": (
+                "begin_refilter": (
                     np.ones((rows, 20), complex),
                     np.ones((rows, 20), complex),
                     np.ones((rows, 20)),

@@ -28,6 +28,28 @@ def test_a_resumed_run_continues_identically(tmp_path, method, initial, stop):
         assert_same(finish(resumed, SCANS[stop:]), expected)
 
 
+@pytest.mark.parametrize("initial", [RUN.initial, None])
+@pytest.mark.parametrize("reloads", [False, True])
+def test_a_window_closed_over_two_scans_gives_the_same_a_scan_later(monkeypatch, initial, reloads):
+    def stream():
+        tracker, pieces = fatrack.Tracker(config(), initial), []
+        for scan in SCANS:
+            pieces.append(tracker.step(*scan))
+            assert all(track.time[-1] == scan[0] for track in tracker.current())
+            tracker = pickle.loads(pickle.dumps(tracker)) if reloads else tracker
+        steps = [k for k, piece in enumerate(pieces) if len(piece)]
+        return steps, fatrack.Tracks.concatenate([*pieces, tracker.flush()])
+
+    steps, at_once = stream()
+    monkeypatch.setattr("fatrack.tracking.run._MANY_TRACKS", 1)
+    later_steps, shared = stream()
+    assert later_steps == [k + 1 for k in steps if k + 1 < len(SCANS)]
+    assert_same(shared, at_once)
+    for one, other in zip(shared, at_once, strict=True):
+        assert len(one.windows) > 0
+        np.testing.assert_equal(one.windows, other.windows)
+
+
 def test_saving_at_every_scan_of_a_crowded_scene():
     run = fatrack.simulate("crowded", 2)
     tracker, pieces = fatrack.Tracker(run.scene.config()), []

@@ -203,7 +203,7 @@ class Engine {
                     "trust"_a = trust, "fitted"_a = fitted);
   }
 
-  Index refilter(py::handle fitted_in, py::handle mean_in, py::handle variance_in) {
+  void begin_refilter(py::handle fitted_in, py::handle mean_in, py::handle variance_in) {
     const Index rows = engine_->confirmed_tracks();
     const auto fitted = to_array<Complex>(fitted_in, "fitted", {rows, kAny});
     const Index columns = fitted.shape(1);
@@ -211,7 +211,13 @@ class Engine {
     const auto variance = to_array<double>(variance_in, "variance", {rows, columns});
     const WithoutGil release;
     const Team team;
-    return engine_->refilter({columns, view(fitted), view(mean), view(variance)});
+    engine_->begin_refilter({columns, view(fitted), view(mean), view(variance)});
+  }
+
+  Index finish_refilter() {
+    const WithoutGil release;
+    const Team team;
+    return engine_->finish_refilter();
   }
 
   void search_paths() {
@@ -317,7 +323,8 @@ void bind_tracking(py::module_& module) {
       .def("set_known_tracks", &Engine::set_known_tracks)
       .def("add_scans", &Engine::add_scans)
       .def("samples", &Engine::samples)
-      .def("refilter", &Engine::refilter)
+      .def("begin_refilter", &Engine::begin_refilter)
+      .def("finish_refilter", &Engine::finish_refilter)
       .def("search_paths", &Engine::search_paths)
       .def("finalise", &Engine::finalise)
       .def("finish", &Engine::finish)

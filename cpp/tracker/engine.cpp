@@ -120,6 +120,7 @@ void Engine::add_scans(const ScanBatch& batch) {
   const int threads = context_.options.threads;
   const Index count = std::ssize(batch.times);
   check(batch);
+  finish_refilter();
   // Each thread sorts a scan of its own.
   std::vector<Scan> ready;
   for (Index first = 0; first < count; first += std::ssize(ready)) {
@@ -276,6 +277,7 @@ std::span<Track* const> Engine::confirmed() {
 
 // Where tracks can start, a lost target gets a new one.
 void Engine::search_paths() {
+  finish_refilter();
   if (context_.options.hindsight.path_search && context_.store.has_known_tracks() &&
       find_lost_targets(context_)) {
     needs_refilter_ = true;
@@ -339,38 +341,52 @@ void Engine::restart_young_tracks() {
   }
 }
 
-Index Engine::refilter(const WindowForecasts& window) {
+void Engine::begin_refilter(const WindowForecasts& window) {
   TrackStore& store = context_.store;
   const HindsightOptions& hindsight = context_.options.hindsight;
   require(!context_.has_clouds() && context_.channels.size() == 1,
           "only one sensor's point targets are filtered again");
+  finish_refilter();
   set_forecasts(window);
   if (!std::exchange(needs_refilter_, false)) {
-    return 0;
+    return;
   }
-  Index changed = 0;
   if (context_.options.feature.kind == FeatureKind::kLines && hindsight.messages) {
     if (hindsight.restart) {
       restart_young_tracks();
     }
     send_messages_back(context_);
     if (hindsight.identities) {
-      changed = 2 * (store.end_scan() - store.window_start()) * restore_identities(context_);
+      choices_changed_ =
+          2 * (store.end_scan() - store.window_start()) * restore_identities(context_);
     }
   }
-  for (Index number = std::max(store.first_open_scan(), store.window_start() + 1);
-       number < store.end_scan(); ++number) {
-    update_.weigh_tracks(number);
+  const Index first = std::max(store.first_open_scan(), store.window_start() + 1);
+  next_to_refilter_ = first;
+  refilter_until(first + ((store.end_scan() - first) / 3));
+}
+
+void Engine::refilter_until(Index end) {
+  for (; next_to_refilter_ && *next_to_refilter_ < end; ++*next_to_refilter_) {
+    update_.weigh_tracks(*next_to_refilter_);
     update_.associate();
-    changed += update_.update_tracks(false);
+    choices_changed_ += update_.update_tracks(false);
   }
-  for (Track& track : store.tracks()) {
-    track.close_messages();
+}
+
+Index Engine::finish_refilter() {
+  if (next_to_refilter_) {
+    refilter_until(context_.store.end_scan());
+    next_to_refilter_.reset();
+    for (Track& track : context_.store.tracks()) {
+      track.close_messages();
+    }
   }
-  return changed;
+  return std::exchange(choices_changed_, 0);
 }
 
 void Engine::finalise(Index end, Index keep, Report& report) {
+  finish_refilter();
   TrackStore& store = context_.store;
   end = std::clamp(end, store.first_open_scan(), store.end_scan());
   look_back_again(context_, end);
@@ -382,12 +398,14 @@ void Engine::finalise(Index end, Index keep, Report& report) {
 }
 
 void Engine::finish(Report& report) {
+  finish_refilter();
   const Index end = context_.store.end_scan();
   report_final(context_, end, true, report);
   context_.store.advance(end, end, context_.options.threads);
 }
 
 void Engine::archive(Archive& archive) {
+  finish_refilter();
   TrackStore& store = context_.store;
   store.archive(archive, [&](const Scan& scan) { return context_.filter_for(scan); });
   initiator_.archive(archive);

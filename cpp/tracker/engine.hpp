@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
 #include <span>
 #include <vector>
 
@@ -65,8 +66,11 @@ class Engine {
   // See find_lost_targets.
   void search_paths();
   void read_samples(const WindowSamples& window);
-  // Filters the open scans again. Returns how many choices of detection changed.
-  Index refilter(const WindowForecasts& window);
+  // Starts to filter the open scans again, and does about a third of them. Whatever next changes
+  // the engine does the rest first. Until then the newest states are the old ones.
+  void begin_refilter(const WindowForecasts& window);
+  // Returns how many choices of detection changed.
+  Index finish_refilter();
 
   // Reports the scans before `end`, and drops those before `keep`.
   void finalise(Index end, Index keep, Report& report);
@@ -86,6 +90,7 @@ class Engine {
   [[nodiscard]] bool learns_background() const;
   void set_forecasts(const WindowForecasts& window);
   void restart_young_tracks();
+  void refilter_until(Index end);
   std::span<Track* const> confirmed();
 
   Context context_;
@@ -95,6 +100,8 @@ class Engine {
   std::vector<double> unclaimed_;
   std::vector<Track*> confirmed_;
   bool needs_refilter_ = false;
+  std::optional<Index> next_to_refilter_;
+  Index choices_changed_ = 0;
 };
 
 }  // namespace fatrack::tracking

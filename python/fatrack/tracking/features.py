@@ -16,20 +16,24 @@ if TYPE_CHECKING:
 
 # The paper re-filters with ten times the noise variance, to allow for the estimate's own error.
 _REFILTER_VARIANCE = 10
-_MOST_PASSES = 2
 _FEW_CHANGES = 1.5  # for each track, in a window
 
 
-def refit_lines(engine: "Engine", horizon: int, threads: int) -> WindowFits:
-    """fa-jpda: fit and re-filter, and again if that changed many of the detections taken."""
-    for _ in range(_MOST_PASSES):
-        engine.search_paths()
-        window = engine.samples()
-        fits = forecast_lines(window["samples"], window["trust"], horizon, threads)
-        changes = engine.refilter(fits.fitted, fits.mean, fits.variance)
-        if changes <= _FEW_CHANGES * len(window["ids"]):
-            break
+def begin_lines(engine: "Engine", horizon: int, threads: int) -> WindowFits:
+    """fa-jpda: fit the window, and start to filter it again."""
+    engine.search_paths()
+    window = engine.samples()
+    fits = forecast_lines(window["samples"], window["trust"], horizon, threads)
+    engine.begin_refilter(fits.fitted, fits.mean, fits.variance)
     return _fits(window, fits.frequencies, fits.amplitudes)
+
+
+def finish_lines(engine: "Engine", fits: WindowFits, horizon: int, threads: int) -> WindowFits:
+    """The rest; and all once more, if that changed many of the detections taken."""
+    if engine.finish_refilter() > _FEW_CHANGES * len(fits.ids):
+        fits = begin_lines(engine, horizon, threads)
+        engine.finish_refilter()
+    return fits
 
 
 def refit_batch(engine: "Engine", config: Config, threads: int) -> WindowFits:
@@ -65,7 +69,8 @@ def refit_batch(engine: "Engine", config: Config, threads: int) -> WindowFits:
         frequencies[row, : len(solution.frequencies)] = solution.frequencies
         amplitudes[row, : len(solution.frequencies)] = solution.amplitudes
     variance = np.repeat(_REFILTER_VARIANCE * noise_std[:, None] ** 2, size, axis=1)
-    engine.refilter(signal, signal, variance)
+    engine.begin_refilter(signal, signal, variance)
+    engine.finish_refilter()
     return _fits(window, frequencies, amplitudes, used=np.isfinite(signal[:, 0]))
 
 
@@ -73,7 +78,8 @@ def drop_features(engine: "Engine") -> WindowFits:
     """Filter the window again on kinematics alone."""
     window = engine.samples()
     nothing = window["samples"][:, :0]
-    engine.refilter(nothing, nothing, nothing.real)
+    engine.begin_refilter(nothing, nothing, nothing.real)
+    engine.finish_refilter()
     no_lines = np.full((len(nothing), 1), np.nan)
     return _fits(window, no_lines, no_lines + 0j)
 

@@ -20,6 +20,8 @@ from fatrack.tracking.tracks import Tracks
 from fatrack.tracking.windows import WindowFits, WindowLog
 
 _FIRST_FIT = 16
+# With this many tracks, closing a window is felt, so its work is shared with the next scan.
+_MANY_TRACKS = 200
 _SCANS_TO_START_A_TRACK = 200
 # Noise gives a track this many nats once in some 100,000 samples. A weak echo takes about 30.
 _COHERENT = 12
@@ -69,6 +71,8 @@ class Run:
         self.first_close = config.window
         if self._feature == "lines":
             self.first_close = min(_FIRST_FIT, config.window)
+        self.closing: WindowFits | None = None
+        """The fits of a window that will finish closing before the next scan."""
         self._fits: list[WindowFits] = []
         self._warnings: list[str] = []
         self._said: list[str] = []
@@ -87,20 +91,29 @@ class Run:
             else (first + np.flatnonzero(scans.is_irregular)[::-1]).tolist()
         )
         while (done := progress.scans - first) < total:
-            closing = self._next_close()
-            end = min(closing - first, total)
+            self._finish_closing()
+            next_close = self._next_close()
+            end = min(next_close - first, total)
             self.engine.add_scans(scans.part(done, end)[:-1], progress.pace or math.nan)
             progress.scans = first + end
             while irregular and irregular[-1] < progress.scans:
                 # The gap after the first scan does not matter: known tracks have no sample there.
                 number = irregular.pop()
                 progress.regular_from = number if number > 1 else 0
-            if progress.scans == closing:
+            if progress.scans == next_close:
                 self._close_window()
 
+    def finish_refit(self) -> None:
+        """Makes nothing final, so the run can then be saved whole."""
+        if self.closing is not None and self._feature == "lines":
+            threads = thread_count(self.config.threads)
+            self.closing = features.finish_lines(self.engine, self.closing, self._hop, threads)
+
     def finish(self) -> None:
+        self._finish_closing()
         if self.progress.scans > self.progress.closed:
-            self._refit()
+            self._begin_refit()
+            self._keep_fits()
         self.engine.finish()
         self._note_final()
         self._check_coherence(_SAMPLES_TO_JUDGE)
@@ -142,8 +155,25 @@ class Run:
         return self.progress.closed + self._hop if self.progress.closed else self.first_close
 
     def _close_window(self) -> None:
-        self._refit()
-        scans = self.progress.closed = self.progress.scans
+        self._begin_refit()
+        self.progress.closed = self.progress.scans
+        if self._feature != "lines" or self.closing is None or len(self.closing.ids) < _MANY_TRACKS:
+            self._keep_fits()
+            self._finalise()
+
+    def _finish_closing(self) -> None:
+        if self.closing is not None:
+            self._keep_fits()
+            self._finalise()
+
+    def _keep_fits(self) -> None:
+        self.finish_refit()
+        if self.closing is not None:
+            self._fits.append(self.closing)
+            self.closing = None
+
+    def _finalise(self) -> None:
+        scans = self.progress.closed
         next_start = scans + self._hop - self.config.window
         if next_start > 0:
             self.engine.finalise(next_start + 1, next_start)
@@ -160,7 +190,7 @@ class Run:
         self.phase_filter.apply(table, origin)
         self._refined.append(Tracks(table, origin))
 
-    def _refit(self) -> None:
+    def _begin_refit(self) -> None:
         if self._feature not in ("batch", "lines"):
             return
         progress = self.progress
@@ -168,12 +198,11 @@ class Run:
         threads = thread_count(self.config.threads)
         if progress.regular_from > max(window_start, 0):
             self._explain_irregular_scans()
-            fits = features.drop_features(self.engine)
+            self.closing = features.drop_features(self.engine)
         elif self._feature == "batch":
-            fits = features.refit_batch(self.engine, self.config, threads)
+            self.closing = features.refit_batch(self.engine, self.config, threads)
         else:
-            fits = features.refit_lines(self.engine, self._hop, threads)
-        self._fits.append(fits)
+            self.closing = features.begin_lines(self.engine, self._hop, threads)
 
     def _explain_irregular_scans(self) -> None:
         if self.progress.warned_irregular or self.progress.scans < 3:

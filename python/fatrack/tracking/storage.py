@@ -22,6 +22,7 @@ from fatrack.tracking.scans import POSE_LENGTH, Scans, join, load_scans
 from fatrack.tracking.state import TrackerState
 from fatrack.tracking.timetable import Timetable
 from fatrack.tracking.timing import KINDS, Timing
+from fatrack.tracking.windows import WindowFits
 
 FORMAT = "fatrack tracker"
 VERSION = 2
@@ -65,6 +66,7 @@ def serialise(state: TrackerState) -> bytes:
     if run is not None:
         arrays |= {f"engine_{name}": values for name, values in run.engine.save().items()}
         arrays |= run.phase_filter.save() if run.phase_filter else {}
+        arrays |= {} if run.closing is None else run.closing.save()
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
     return buffer.getvalue()
@@ -122,6 +124,7 @@ def _rebuild(
         _check_progress(progress, run)
         if run.phase_filter:
             run.phase_filter = PhaseFilter.load(arrays)
+        run.closing = WindowFits.load(arrays)
         state.run = run
     return tracker
 

@@ -173,6 +173,10 @@ class Tracker:
 
     def _to_bytes(self) -> bytes:
         with self._exclusive():
+            if (run := self._state.run) is not None:
+                self._broken = True
+                run.finish_refit()
+                self._broken = False
             return storage.serialise(self._state)
 
     @classmethod

@@ -1,13 +1,17 @@
 """The lines that the tracker found, window by window."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
 from fatrack.spectral.lines import strongest_pair_spacing
+
+_SAVED = "closing_ids", "closing_span", "closing_frequencies", "closing_amplitudes"
 
 
 class Window(NamedTuple):
@@ -34,6 +38,26 @@ class WindowFits(NamedTuple):
     amplitudes: ComplexArray
     used: BoolArray | None = None
     """None: wherever there is a line."""
+
+    def save(self) -> dict[str, ArrayLike]:
+        span = self.start, self.end, self.scans
+        own = self.ids, span, self.frequencies, self.amplitudes
+        return dict(zip(_SAVED, own, strict=True))
+
+    @classmethod
+    def load(cls, arrays: Mapping[str, np.ndarray]) -> Self | None:
+        if _SAVED[0] not in arrays:
+            return None
+        ids, (start, end, scans), frequencies, amplitudes = (arrays[name] for name in _SAVED)
+        shape = len(ids), -1
+        return cls(
+            ids.astype(int).reshape(len(ids)),
+            float(start),
+            float(end),
+            int(scans),
+            frequencies.astype(float).reshape(shape),
+            amplitudes.astype(complex).reshape(frequencies.shape).reshape(shape),
+        )
 
     def window(self, row: int) -> Window:
         count = np.count_nonzero(np.isfinite(self.frequencies[row]))
