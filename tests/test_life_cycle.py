@@ -155,3 +155,14 @@ def test_threads_change_nothing_with_interacting_models():
     run = wide_scene(200, 24)
     settings = fatrack.Config(fatrack.Manoeuvring((0.1, 2)), fatrack.Cartesian(5))
     assert_same(*(fatrack.track(run.detections, replace(settings, threads=n)) for n in (1, 3)))
+
+
+def test_a_target_confirmed_late_is_followed_back_through_hundreds_of_faint_scans():
+    starts = []
+    for random in map(np.random.default_rng, range(12)):
+        seen = random.random(700) < np.where(np.arange(700) < 600, 0.15, 0.9)
+        positions = np.c_[random.normal(20, 1, 700), random.uniform(0, 40, 700)]
+        rows = np.c_[seen, np.ones(700, bool)]
+        found = Detections(np.nonzero(rows)[0], positions[rows])
+        starts.append(max(fatrack.track(found, config("jpda", 1, 0.001)), key=len).time[0])
+    assert np.median(starts) < 100

@@ -117,3 +117,14 @@ def test_no_ship_is_given_an_impossible_past(data):
     settings = fatrack.Config(fatrack.Manoeuvring((0.0004, 0.55)), fatrack.Cartesian(0.22))
     tracks = fatrack.track(fatrack.read_detections(data / "ships.csv"), settings)
     assert max(np.abs(track.mean[:, 2:]).max() for track in tracks) < 50
+
+
+@pytest.mark.filterwarnings("ignore::fatrack.TrackingWarning")
+def test_a_weak_breathing_echo_keeps_its_track_through_fades(data):
+    whole, whole_lives = fatrack.read_profiles(data / "breathing_profiles.npz"), 0
+    for random in map(np.random.default_rng, range(100, 130)):
+        hiss = random.normal(size=(*whole.iq.shape, 2)) @ [1, 1j] * 212  # to 6 dB
+        weak = fatrack.Profiles(whole.iq - whole.iq.mean(axis=0) + hiss, whole.time, whole.range)
+        tracks = fatrack.track(fatrack.detect(weak, 0.1), config(std=0.03, accel_std=0.05))
+        whole_lives += max(map(len, tracks)) > 0.85 * len(whole.time)
+    assert whole_lives >= 27

@@ -142,7 +142,7 @@ std::unique_ptr<FeatureModel> make_feature_model(const FeatureOptions& options) 
 
 double predict_belief(double belief) {
   constexpr double kBreaks = 0.01;  // the chance, each scan, that a sound model goes wrong
-  constexpr double kRecovers = 0.3;
+  constexpr double kRecovers = 0.1;
   return (belief * (1 - kBreaks)) + ((1 - belief) * kRecovers);
 }
 

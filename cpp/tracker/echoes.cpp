@@ -14,6 +14,8 @@ double standing_still(Complex turn) {
 void take_sample(const TrackStore& store, const Track& track, Index number, Coherence& filter) {
   if (const Assignment& taken = track.step(number).assignment(); taken.detection >= 0) {
     filter.update(store.sample(track, number), taken.probability);
+  } else if (taken.unnamed >= 0) {
+    filter.update(store.scan(number).feature(taken.unnamed), taken.unnamed_probability);
   }
 }
 

@@ -329,6 +329,10 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
     assignment = {edge->detection, edge->probability, kinematic_probability(*edge, edges),
                   edge->feature_ratio};
     context_->features->update(samples_, edge->detection, track.features);
+  } else if (context_->follows_coherence() && !edges.empty()) {
+    const Edge& best = *std::ranges::max_element(edges, {}, &Edge::probability);
+    assignment.unnamed = best.detection;
+    assignment.unnamed_probability = static_cast<float>(best.probability);
   }
   step.count_misses(track.step(number - 1), last_look(track), assignment.detection < 0, views_[m],
                     samples_.scan->is_silent);

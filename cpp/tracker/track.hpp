@@ -16,6 +16,10 @@ struct Assignment {
   double probability = 0;    // that it is the target's
   double trust = 0;          // the same, judged by position alone
   double feature_ratio = 1;  // see Edge
+  // Where none is named: the likeliest, and its probability if the target exists. A track in doubt
+  // names few, and without these would lose its echo to a candidate, which takes every one.
+  int unnamed = -1;
+  float unnamed_probability = 0;
 };
 
 // A track at one scan, apart from its state.

@@ -143,8 +143,9 @@ void TrackStore::advance(Index end, Index keep, int threads) {
     resize(track, std::max(track.first_, keep), track.end());
     track.features.forget_before(keep);
   });
-  // Ten seconds or so of a short-range radar. A large scene keeps fewer, to bound the memory.
-  constexpr Index kScansToLookBack = 256;
+  // A minute or so of a short-range radar, in which a weak target may go unconfirmed.
+  // A large scene keeps fewer, to bound the memory.
+  constexpr Index kScansToLookBack = 1024;
   constexpr Index kDetectionsToLookBack = 8192;
   for (Index held = 0;
        !has_known_tracks_ && keep > std::max(first_scan_, end_scan() - kScansToLookBack); --keep) {

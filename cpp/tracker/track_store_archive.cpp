@@ -140,6 +140,15 @@ void TrackStore::archive(Archive& archive, const FilterFor& filter_for) {
   for (Track& track : tracks_) {
     archive_track(archive, track);
   }
+  if (archive.section("unnamed")) {
+    for (Track& track : tracks_) {
+      for (Index number = track.first_; number < track.end(); ++number) {
+        Assignment& own = track.step(number).assignment_;
+        archive.number("detection", own.unnamed, -1, slots_.empty() ? -1 : scan(number).size() - 1);
+        archive.number("probability", own.unnamed_probability, 0, 2);
+      }
+    }
+  }
 }
 
 }  // namespace fatrack::tracking
