@@ -1,54 +1,75 @@
 """What each pass of hindsight is worth: the same runs, with that pass switched off."""
 
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from unittest import mock
 
+import echoes
 import numpy as np
 from tables import publish
 
 import fatrack
 from fatrack.tracking import run as window_loop
 
-_PAPER = fatrack.load_scene("paper")
-# The pass; a scene on which it acts; the measure; runs.
-_CLUTTERED = replace(_PAPER, clutter_density=0.02)
-_CASES = [
-    ("earlier_detections", "`faint`, by `jpda`", fatrack.load_scene("faint"), "gospa", 200),
-    ("recapture", "`turns`", fatrack.load_scene("turns"), "gospa", 200),
-    ("messages", "the paper's", _PAPER, "held", 1000),
-    ("restart", "`crowded`", fatrack.load_scene("crowded"), "gospa", 200),
-    ("path_search", "the paper's, four times the clutter", _CLUTTERED, "held", 1000),
-    ("identities", "the paper's", _PAPER, "held", 1000),
-]
+Seed = tuple[int, int]
 
 
-def _with_and_without(
-    name: str, scene: fatrack.Scene, measure: str, seed: tuple[int, int]
-) -> list[float]:
-    run, options, values = fatrack.simulate(scene, seed), window_loop.core_options, []
-    method = "jpda" if name == "earlier_detections" else "fa-jpda"  # whose restart does as much
-    for off in ({}, {"hindsight": {name: False}}):
-        with mock.patch.object(window_loop, "core_options", lambda *a, off=off: options(*a) | off):
-            tracks = fatrack.track(run.detections, scene.config(method, threads=1), run.initial)
-        values.append(getattr(fatrack.evaluate(tracks, run.truth, 5, vibration_hz=[]), measure))
-    return values
+def _with_and_without(name: str, measure: Callable[[], float]) -> list[float]:
+    options, off = window_loop.core_options, {"hindsight": {name: False}}
+    with mock.patch.object(window_loop, "core_options", lambda *given: options(*given) | off):
+        without = measure()
+    return [measure(), without]
 
 
-def hindsight(seed: int) -> None:
+def _simulated(scene: fatrack.Scene, name: str, seed: Seed) -> list[float]:
+    run = fatrack.simulate(scene, seed)
+
+    def measure() -> float:
+        tracks = fatrack.track(run.detections, scene.config("fa-jpda", threads=1), run.initial)
+        scores = fatrack.evaluate(tracks, run.truth, 5, vibration_hz=[])
+        return 100 * scores.held if run.initial else scores.gospa
+
+    return _with_and_without(name, measure)
+
+
+def _recorded(folder: Path, recording: str, snr: float, name: str, seed: Seed) -> list[float]:
+    found, config = echoes.weakened(folder, recording, snr, seed)
+    return _with_and_without(
+        name, lambda: 100 * echoes.coverage(folder, recording, fatrack.track(found, config))
+    )
+
+
+def hindsight(folder: Path, seed: int) -> None:
+    paper, crowded = map(fatrack.load_scene, ("paper", "crowded"))
+    usual, cluttered = (
+        partial(_simulated, replace(paper, clutter_density=factor * paper.clutter_density))
+        for factor in (1, 4)
+    )
+    breathing = partial(_recorded, folder, "breathing", 0)
+    moving = partial(_recorded, folder, "moving_target", 15)
+    # The pass; a scene on which it acts; the measure; runs.
+    cases = [
+        ("earlier_detections", breathing, "real breathing at 0 dB", "on one track (%)", 100),
+        ("recapture", moving, "the real moving target at 15 dB", "on one track (%)", 100),
+        ("messages", usual, "the paper's", "held (%)", 1000),
+        ("restart", partial(_simulated, crowded), "`crowded`", "GOSPA (m)", 200),
+        ("path_search", cluttered, "the paper's, four times the clutter", "held (%)", 1000),
+        ("identities", usual, "the paper's", "held (%)", 1000),
+    ]
     rows = []
     with ProcessPoolExecutor() as pool:
-        for name, label, scene, measure, runs in _CASES:
-            one = partial(_with_and_without, name, scene, measure)
-            values = np.array(list(pool.map(one, [(seed, k) for k in range(runs)], chunksize=20)))
-            values *= 100 if measure == "held" else 1
+        for name, one, label, measure, runs in cases:
+            seeds = [(seed, k) for k in range(runs)]
+            values = np.array(list(pool.map(partial(one, name), seeds, chunksize=10)))
             change = np.diff(values).ravel()
             rows.append(
                 [
                     name.replace("_", " "),
                     f"{label}, {runs:,} runs",
-                    "held (%)" if measure == "held" else "GOSPA (m)",
+                    measure,
                     f"{values[:, 0].mean():.2f}",
                     f"{change.mean():+.2f} ± {1.96 * change.std() / runs**0.5:.2f}",
                 ]

@@ -3,7 +3,7 @@
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,26 +19,41 @@ _SNRS = (-3, 0, 3, 6, 9, 15)
 _RECORDINGS = {"breathing": (0.03, 0.05, (0, 99)), "moving_target": (0.04, 1.0, (1.5, 24))}
 
 
-def _coverage(folder: Path, name: str, seed: tuple[int, int]) -> np.ndarray:
-    """The share of the time that one track is within 0.12 m, for each SNR and method."""
+def weakened(
+    folder: Path, name: str, snr: float, seed: tuple[int, int]
+) -> tuple[fatrack.Detections, fatrack.Config]:
+    """A real recording's detections once noise is added, and the settings that suit it."""
     warnings.simplefilter("ignore", fatrack.TrackingWarning)
-    std, accel_std, span = _RECORDINGS[name]
-    whole = fatrack.read_profiles(folder / f"{name}_profiles.npz")
-    path = pd.read_csv(folder / f"{name}_path.csv")
-    path = path[path.time.between(*span)]
-    config = fatrack.Config(fatrack.ConstantVelocity(accel_std), fatrack.Cartesian(std), threads=1)
-    level = np.nanmedian(np.abs(max(fatrack.track(fatrack.detect(whole), config), key=len).sample))
+    whole, config, level = _strong(folder, name)
     hiss = np.random.default_rng(seed).normal(size=(*whole.iq.shape, 2)) @ [1, 1j] / 2**0.5
-    shares = np.zeros((len(_SNRS), len(METHODS)))
-    for row, snr in enumerate(_SNRS):
-        echoes = whole.iq - whole.iq.mean(axis=0) + hiss * level * 10 ** (-snr / 20)
-        found = fatrack.detect(fatrack.Profiles(echoes, whole.time, whole.range), 0.1)
-        for column, method in enumerate(METHODS):
-            for track in fatrack.track(found, replace(config, method=method)):
-                tracked = np.interp(path.time, track.time, track.mean[:, 0], np.nan, np.nan)
-                share = np.mean(np.abs(tracked - path["range"]) < 0.12)
-                shares[row, column] = max(shares[row, column], share)
-    return shares
+    echoes = whole.iq - whole.iq.mean(axis=0) + hiss * level * 10 ** (-snr / 20)
+    return fatrack.detect(fatrack.Profiles(echoes, whole.time, whole.range), 0.1), config
+
+
+@cache
+def _strong(folder: Path, name: str) -> tuple[fatrack.Profiles, fatrack.Config, float]:
+    std, accel_std, _ = _RECORDINGS[name]
+    whole = fatrack.read_profiles(folder / f"{name}_profiles.npz")
+    config = fatrack.Config(fatrack.ConstantVelocity(accel_std), fatrack.Cartesian(std), threads=1)
+    target = max(fatrack.track(fatrack.detect(whole), config), key=len)
+    return whole, config, np.nanmedian(np.abs(target.sample))
+
+
+def coverage(folder: Path, name: str, tracks: fatrack.Tracks) -> float:
+    """The share of the time that one track is within 0.12 m."""
+    path = pd.read_csv(folder / f"{name}_path.csv")
+    path = path[path.time.between(*_RECORDINGS[name][2])]
+    ranges = (np.interp(path.time, own.time, own.mean[:, 0], np.nan, np.nan) for own in tracks)
+    return max((np.mean(np.abs(own - path["range"]) < 0.12) for own in ranges), default=0)
+
+
+def _coverages(folder: Path, name: str, seed: tuple[int, int]) -> list[list[float]]:
+    rows = []
+    for snr in _SNRS:
+        found, config = weakened(folder, name, snr, seed)
+        results = (fatrack.track(found, replace(config, method=method)) for method in METHODS)
+        rows.append([coverage(folder, name, tracks) for tracks in results])
+    return rows
 
 
 def weak_echoes(folder: Path, seed: int, runs: int = 30) -> None:
@@ -47,7 +62,7 @@ def weak_echoes(folder: Path, seed: int, runs: int = 30) -> None:
     with ProcessPoolExecutor() as pool:
         for axes, name in zip(figure.subplots(1, 2, sharey=True), _RECORDINGS, strict=True):
             seeds = [(seed, k) for k in range(runs)]
-            shares = 100 * np.array(list(pool.map(partial(_coverage, folder, name), seeds)))
+            shares = 100 * np.array(list(pool.map(partial(_coverages, folder, name), seeds)))
             label = name.replace("_", " ")
             for method, own, marker in zip(METHODS, shares.T, "so", strict=True):
                 error = 1.96 * own.std(axis=1) / runs**0.5

@@ -161,7 +161,8 @@ def ruler() -> None:
 
 
 def hindsight() -> None:
-    ablation.hindsight(SEED)
+    if DATA:
+        ablation.hindsight(DATA, SEED)
 
 
 def _soup_scores(settings: tuple[int, float, int], seed: tuple[int, int]) -> tuple[float, float]:
