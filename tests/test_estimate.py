@@ -82,3 +82,23 @@ def test_the_command_and_a_stream_print_and_keep_their_choice(cli, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(Path("plots.csv").read_bytes())))
     assert "settings: " in cli("track - -o live --no-pictures")
     assert len(pd.read_csv("live/summary.csv")) in (8, 9)
+
+
+def _harbour(seed, repeats=0.0):
+    """Twelve slow targets 30 m apart, each reporting on its own clock, with 1 m of noise."""
+    random, parts = np.random.default_rng(seed), []
+    for k in range(12):
+        time = random.uniform(0, 10) + np.arange(0, 1500, random.uniform(8, 12))
+        place = np.c_[30.0 * k + 0 * time, 0.01 * time] + random.normal(size=(len(time), 2))
+        is_new = np.r_[True, random.random(len(time) - 1) >= repeats]
+        parts.append(np.c_[time, place[np.maximum.accumulate(is_new * np.arange(len(time)))]])
+    rows = np.concatenate(parts)
+    rows = rows[rows[:, 0].argsort()]
+    return Detections(rows[:, 0], rows[:, 1:])
+
+
+@pytest.mark.parametrize("repeats", [0, 0.7])
+def test_targets_on_their_own_clocks_are_not_merged_and_a_repeated_fix_is_no_measurement(repeats):
+    tracks = fatrack.track(_harbour(0, repeats))
+    assert tracks.config.sensor.std == pytest.approx(1, rel=0.2)
+    assert len(tracks) == 12

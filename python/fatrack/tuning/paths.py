@@ -60,9 +60,11 @@ def paths_of(tracks: Tracks, detections: Detections, about: int = 2500) -> Paths
             else np.sort(track._members)
         )
         stamps, firsts, counts = np.unique(time[rows], return_index=True, return_counts=True)
-        parts.append(
-            (stamps[:most], (np.add.reduceat(position[rows], firsts) / counts[:, None])[:most])
-        )
+        places = np.add.reduceat(position[rows], firsts) / counts[:, None]
+        # A sensor that repeats its last fix would have no noise, by the likelihood.
+        is_new = np.r_[True, np.diff(places, axis=0).any(axis=1)]
+        if is_new.sum() >= _LEAST_HITS:
+            parts.append((stamps[is_new][:most], places[is_new][:most]))
     if not parts:
         return None
     axes = tracks._origin.layout.axes

@@ -21,6 +21,7 @@ from fatrack.tracking.layout import known_axes, make_layout
 from fatrack.tracking.models import Cartesian, Manoeuvring, Polar, Sensor
 from fatrack.tracking.recording import run_scored
 from fatrack.tracking.timetable import WARM_UP
+from fatrack.tracking.timing import Timing
 from fatrack.tracking.track import Track
 from fatrack.tracking.tracks import Tracks
 from fatrack.tuning.paths import Paths, paths_of
@@ -60,6 +61,12 @@ class Trial(NamedTuple):
     has_targets: bool
     scan: IntArray
     """Of each row."""
+    has_own_clocks: bool
+    """Whether each target reports at times of its own."""
+
+    @property
+    def time_on_tracks(self) -> float:
+        return float(sum(np.ptp(track.time) for track in self.tracks))
 
     @property
     def rank(self) -> tuple[bool, float]:
@@ -90,6 +97,9 @@ class Trial(NamedTuple):
 
     def joins(self, other: "Trial") -> bool:
         """Whether it makes longer tracks of the same detections, without merging targets."""
+        # One track can take every report of two such targets, so their merger loses no hits.
+        if self.has_own_clocks and self.time_on_tracks < _AS_WHOLE * other.time_on_tracks:
+            return False
         length, hits = self.compared_with(other)
         taken, taken_before = (
             np.count_nonzero(own.tracks.assignment >= 0) for own in (self, other)
@@ -125,6 +135,7 @@ class Search:
     tick: Callable[[], None]
     runs: int = 0
     tried: list[Trial] = field(default_factory=list)
+    has_own_clocks: bool = False
 
     def sensor(self, std: RealArray, shown: Callable[[float], float] = rounded) -> Sensor:
         if "sensor" in self.given:
@@ -159,7 +170,8 @@ class Search:
             track._members is None or _is_lively(track, self.found) for track in tracks
         )
         scan = np.unique(self.found.time, return_inverse=True)[1]
-        return Trial(guess, tracks if has_targets else tracks[:0], likelihood, has_targets, scan)
+        kept = tracks if has_targets else tracks[:0]
+        return Trial(guess, kept, likelihood, has_targets, scan, self.has_own_clocks)
 
     def first_guess(self, metres: float, period: float, *, is_cloud: bool = False) -> Guess:
         scale = metres_per_unit(self.found)
@@ -305,7 +317,9 @@ class Search:
     def best(self) -> Trial:
         within, later = neighbour_distances(self.found)
         step = float(np.quantile(later, 0.15)) if len(later) else 1.0
-        period, self.tried = self.period(step), []
+        timing, self.tried = self.timing(step), []
+        period = timing.period if timing else 1.0
+        self.has_own_clocks = timing is not None and timing.kind == "own"
         trials = []
         if not self.given.get("extent"):
             scales = (1,) if {"motion", "sensor"} <= self.given.keys() else (1, 1 / 4, 3)
@@ -337,7 +351,7 @@ class Search:
     def allows_clouds(self) -> bool:
         return self.given.get("method", "jpda") in ("jpda", "fa-jpda")
 
-    def period(self, step: float) -> float:
+    def timing(self, step: float) -> Timing | None:
         """As the clock reads the stamps, which may be the rows' own."""
         config = self.config(self.first_guess(step, 1))
         scans = group_scans(self.found, config)
@@ -346,4 +360,4 @@ class Search:
         )
         clock = Clock(WARM_UP, config.scan_period, held=scans)
         clock.decide(make_layout(config.motion, config.sensor, axes).channels[0], is_forced=True)
-        return clock.timing.period if clock.timing else 1.0
+        return clock.timing
