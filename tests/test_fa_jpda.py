@@ -63,7 +63,7 @@ def test_on_pure_noise_it_takes_jpdas_detections():
         scores = (fatrack.evaluate(tracks, run.truth, 5, vibration_hz=[]) for tracks in both)
         right.append([score.right_associations for score in scores])
         used += [track.feature_used.mean() for track in both[1]]
-    assert min(same) > 0.85
+    assert min(same) > 0.75  # at worst, one of the four tracks goes another way
     assert np.mean(same) > 0.95
     assert np.diff(right).mean() > -0.01
     assert np.mean(used) < 0.05

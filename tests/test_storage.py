@@ -159,4 +159,5 @@ def test_a_trackers_state_does_not_grow():
         tracker.step(scan, position, np.exp(1j * np.r_[scan, random.uniform(0, 7, 3)]))
         if scan % 200 == 199:
             sizes.append(len(pickle.dumps(tracker)))
-    assert max(sizes) < 1.5 * sizes[0]
+    # From scan 1,200 on, it holds all the scans through which a new track is followed back.
+    assert max(sizes) < 1.1 * sizes[5]
