@@ -190,7 +190,7 @@ def crowded_stone_soup() -> None:
             )
             return gospa, switches
 
-        grid = itertools.product((6, 8, 10, 13), (3.0,), (6, 10))
+        grid = itertools.product((6, 8, 10, 13), (3.0,), (3, 4, 6, 10))
         best = min(grid, key=lambda settings: mean_scores(settings, [(SEED + 1, 0), (SEED + 1, 1)]))
         theirs = mean_scores(best, [(SEED, run) for run in range(10)])
     ours = fatrack.study("crowded", ["fa-jpda"], runs=10, seed=SEED).table.iloc[0]
