@@ -71,6 +71,7 @@ CALLS = {
     "core.fit_lines": (core.fit_lines, ROWS, np.ones((2, 12)), 2, 0.01, 0.1, 4, 1, 2, True, 1),
     "core.toeplitz_adjoint": (core.toeplitz_adjoint, np.eye(3)),
     "core.soft_threshold": (core.soft_threshold, ROWS[0], 0.5),
+    "core.from_two_lanes": (core.from_two_lanes, np.ones((3, 4), np.int16), True),
     "core.project_psd": (core.project_psd, np.eye(3)),
     "core.bound_polynomial": (core.bound_polynomial, ROWS[0]),
     "core.assign_nearest": (core.assign_nearest, ROWS.real, 0.0, 0.1),

@@ -1,8 +1,10 @@
-// Single kernels, exposed so that tests and benchmarks can set them beside their NumPy twins.
+// Single kernels, most of them exposed so that tests and benchmarks can set them beside their NumPy
+// twins.
 #include <algorithm>
 
 #include "association/associator.hpp"
 #include "bindings/convert.hpp"
+#include "common/lanes.hpp"
 #include "spectral/cone.hpp"
 #include "spectral/polynomial.hpp"
 #include "spectral/program.hpp"
@@ -35,6 +37,13 @@ Array<Complex> soft_threshold(py::handle values_in, py::handle threshold_in) {
   std::ranges::transform(view(values), shrunk.mutable_data(),
                          [&](Complex value) { return spectral::soft_threshold(value, threshold); });
   return shrunk;
+}
+
+Array<float> from_two_lanes(py::handle words_in, py::handle is_q_first) {
+  const auto words = to_array<std::int16_t>(words_in, "words", {kAny, 4});
+  Array<float> parts(words.size());
+  interleave_lanes(view(words), to_number<bool>(is_q_first, "is_q_first"), mutable_view(parts));
+  return parts;
 }
 
 Array<Complex> project_psd(py::handle matrix_in) {
@@ -129,6 +138,7 @@ Array<double> marginalise(py::handle weights) {
 void bind_kernels(py::module_& module) {
   module.def("toeplitz_adjoint", toeplitz_adjoint);
   module.def("soft_threshold", soft_threshold);
+  module.def("from_two_lanes", from_two_lanes);
   module.def("project_psd", project_psd);
   module.def("bound_polynomial", bound_polynomial);
   module.def("assign_nearest", assign_nearest);

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
+from fatrack._native import core
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.radar.formats import head, reading
 from fatrack.radar.settings import Radar
@@ -157,18 +158,8 @@ def read_frames(parts: Sequence[Path], radar: Radar) -> Iterator[Samples]:
 def _from_two_lanes(words: NDArray[np.int16], radar: Radar) -> Samples:
     if radar.real:
         return words.astype(np.float32).reshape(radar.shape)
-    # The words change places while they are small, and as few of them as can be.
-    first, second, third, fourth = words.reshape(-1, 4).T
-    kept = second.copy()
-    if radar.sample_order == "iq":
-        second[:] = third
-        third[:] = kept
-    else:
-        second[:] = first
-        first[:] = third
-        third[:] = fourth
-        fourth[:] = kept
-    return words.astype(np.float32).view(np.complex64).reshape(radar.shape)
+    parts = core.from_two_lanes(words.reshape(-1, 4), radar.sample_order != "iq")
+    return parts.view(np.complex64).reshape(radar.shape)
 
 
 def _from_four_lanes(words: NDArray[np.int16], radar: Radar) -> Samples:
