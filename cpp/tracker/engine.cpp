@@ -342,7 +342,7 @@ void Engine::restart_young_tracks() {
 }
 
 void Engine::begin_refilter(const WindowForecasts& window) {
-  TrackStore& store = context_.store;
+  const TrackStore& store = context_.store;
   const HindsightOptions& hindsight = context_.options.hindsight;
   require(!context_.has_clouds() && context_.channels.size() == 1,
           "only one sensor's point targets are filtered again");
