@@ -9,6 +9,8 @@ from support import assert_same, finish, matched_share, scans_of
 
 import fatrack
 from fatrack import Cartesian, Config, Detections, Manoeuvring, Polar
+from fatrack.tracking.layout import make_layout
+from fatrack.tuning import diagnosis
 
 TIME = np.arange(150) / 10
 PASSING = [np.c_[TIME - 7, 0 * TIME + 5], np.c_[7 - TIME, 0 * TIME + 5.3]]
@@ -80,9 +82,27 @@ def test_streaming_saving_and_threads_change_nothing():
     np.testing.assert_array_equal(streamed.assignment, whole.assignment)
 
 
-def test_point_settings_on_a_cloud_name_the_extent():
+@pytest.mark.parametrize("density", [None, 4 / 18**2])
+def test_point_settings_on_a_cloud_name_the_extent(density):
+    config = settings(Cartesian(0.1), extent=None, clutter_density=density)
     with pytest.warns(fatrack.TrackingWarning, match="--extent"):
-        fatrack.track(cloud(PASSING), settings(Cartesian(0.1), extent=None))
+        fatrack.track(cloud(PASSING), config)
+
+
+@pytest.mark.parametrize("axes", [1, 2, 3])
+def test_clutter_as_dense_as_the_settings_say_is_not_searched_for_clouds(monkeypatch, axes):
+    random, count = np.random.default_rng(0), 30
+    side = (4 * count) ** (1 / axes) * 2
+    rows = random.uniform(0, side, (len(TIME), count, axes))
+    found = Detections(np.repeat(TIME, count), rows.reshape(-1, axes))
+    searches = []
+    monkeypatch.setattr(diagnosis, "sample", lambda own: searches.append(own) or own)
+    for density, expected in ((count / side**axes, 0), (None, 1)):
+        config = Config(fatrack.ConstantVelocity(0.1), Cartesian(1.0), clutter_density=density)
+        diagnosis._cloud_extent(
+            found, config, make_layout(config.motion, config.sensor, axes).channels[0], False
+        )
+        assert len(searches) == expected
 
 
 def test_rows_logged_twice_count_once_and_empty_slots_are_named():

@@ -1,5 +1,6 @@
 """Why a result looks wrong, and what to set."""
 
+import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,12 +17,13 @@ from fatrack.tracking.recording import run
 from fatrack.tracking.tracks import Tracks
 from fatrack.tuning.paths import paths_of
 from fatrack.tuning.range_rate import rates_of
-from fatrack.tuning.sample import neighbour_distances, rows_of, sample
+from fatrack.tuning.sample import metres_per_unit, neighbour_distances, rows_of, sample
 from fatrack.tuning.search import MOST_RUNS, Search
 
 _LEAST_ROWS = 50
 _MANY_TRACKS = 8
 _PROBES = 48
+_CLUTTER_SHARE = 0.25  # well under a half, since a median of so few probes is rough
 _HITS_JUDGED = 400
 # Innovations this many times too large or too small, as a standard deviation.
 _TOO_LARGE, _TOO_SMALL = 1.5, 10
@@ -193,7 +195,19 @@ def _cloud_extent(
             not len(within)
             or not len(later)
             or np.median(within) > min(1.5 * np.median(later), 6 * channel.range_std)
+            or _clutter_explains(float(np.median(within)), found, config.clutter_density)
         ):
             return None
     given = {"motion": config.motion, "sensor": channel.model, "scan_period": config.scan_period}
     return Search(sample(found), given, {}, lambda: None, runs=MOST_RUNS - 7).best().guess.extent
+
+
+def _clutter_explains(spacing: float, found: Detections, density: float | None) -> bool:
+    """Whether the given clutter makes up much of the neighbours. Among scattered points, a ball
+    whose radius is the median spacing holds ln 2 of them on average."""
+    scales = metres_per_unit(found)
+    if not density or not scales.all():  # the spacing ignores range rates; the density does not
+        return False
+    half = len(scales) / 2
+    ball = math.pow(math.pi, half) / math.gamma(half + 1) * float(np.prod(spacing / scales))
+    return density * ball > _CLUTTER_SHARE * math.log(2)
