@@ -1,6 +1,7 @@
 """Headless Chromium, cut off from every network."""
 
 import json
+import os
 import shutil
 
 from selenium import webdriver
@@ -26,7 +27,9 @@ def start():
     ):
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
-    return webdriver.Chrome(options, webdriver.ChromeService(driver))
+    # `make sanitize` preloads its runtime for our core, and the driver cannot start with it.
+    env = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
+    return webdriver.Chrome(options, webdriver.ChromeService(driver, env=env))
 
 
 def wait_for(browser, expression):
