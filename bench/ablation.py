@@ -12,7 +12,7 @@ import numpy as np
 from tables import publish
 
 import fatrack
-from fatrack.tracking import run as window_loop
+from fatrack.tracking import window_loop
 
 Seed = tuple[int, int]
 

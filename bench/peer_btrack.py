@@ -11,7 +11,7 @@ import numpy as np
 from timing import timed
 
 import fatrack
-from fatrack.analysis.truth import Path
+from fatrack.data.truth import Path
 from fatrack.simulation.simulate import Simulation
 
 logging.getLogger("btrack").setLevel(logging.ERROR)

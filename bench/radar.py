@@ -15,11 +15,11 @@ from threadpoolctl import threadpool_limits
 from timing import medians, timed
 
 import fatrack
-from fatrack.radar.capture import read_capture
-from fatrack.radar.detector import FrameDetector
-from fatrack.radar.recording import read_recording
-from fatrack.radar.settings import SPEED_OF_LIGHT, Radar
-from fatrack.radar.writing import write_capture
+from fatrack import read_recording
+from fatrack.data.radar import SPEED_OF_LIGHT, Radar
+from fatrack.formats.capture import read_capture
+from fatrack.signal.detector import FrameDetector
+from fatrack.simulation.capture import write_capture
 
 BOARD = Radar(
     start_frequency=77e9,
@@ -181,7 +181,7 @@ def accuracy() -> None:
 
 def _peak_megabytes(samples: Path, settings: Path) -> float:
     code = (
-        "import sys, timing; from fatrack.radar.recording import read_recording;"
+        "import sys, timing; from fatrack import read_recording;"
         "read_recording(*sys.argv[1:]); print(timing.peak_megabytes())"
     )
     command = [sys.executable, "-c", code, samples, settings]

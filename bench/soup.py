@@ -23,7 +23,7 @@ from stonesoup.updater.kalman import KalmanUpdater
 from stonesoup.updater.probability import PDAUpdater
 
 from fatrack import reference
-from fatrack.analysis.truth import Path
+from fatrack.data.truth import Path
 from fatrack.simulation.simulate import Simulation
 
 _START = datetime.datetime(2020, 1, 1)

@@ -3,7 +3,7 @@ import pandas as pd
 from scipy.optimize import linear_sum_assignment
 
 import fatrack
-from fatrack.tracking.config import METHODS
+from fatrack.data.config import METHODS
 
 ALL_METHODS = list(METHODS)
 FIELDS = (

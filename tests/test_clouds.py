@@ -9,7 +9,7 @@ from support import assert_same, finish, matched_share, scans_of
 
 import fatrack
 from fatrack import Cartesian, Config, Detections, Manoeuvring, Polar
-from fatrack.tracking.layout import make_layout
+from fatrack.data.layout import make_layout
 from fatrack.tuning import diagnosis
 
 TIME = np.arange(150) / 10

@@ -317,7 +317,7 @@ def test_a_bad_file_names_the_cause(read, content, message):
 
 def test_compressed_files_have_a_limit(read, monkeypatch):
     monkeypatch.setattr("fatrack._files.MAX_UNPACKED", 2**20)
-    monkeypatch.setattr("fatrack.io.tables.matlab.MAX_UNPACKED", 2**20)
+    monkeypatch.setattr("fatrack.formats.tables.matlab.MAX_UNPACKED", 2**20)
     big = {"time": np.zeros(2**18)}
     for write in (
         lambda buffer: np.savez_compressed(buffer, **big),

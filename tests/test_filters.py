@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import fatrack
 from fatrack import reference
 from fatrack._native import core
-from fatrack.tracking.layout import make_layout
+from fatrack.data.layout import make_layout
 
 randoms = st.integers(0, 10**6).map(np.random.default_rng)
 chances = st.floats(0.01, 0.99)

@@ -15,10 +15,10 @@ from test_formats import JSON, PAIRS, SHEET, parquet, workbook
 
 import fatrack
 from fatrack._native import core
-from fatrack.io.stream import read_scans
-from fatrack.io.tables.options import ReadOptions
-from fatrack.tracking.config import core_options
-from fatrack.tracking.layout import make_layout
+from fatrack.data.config import core_options
+from fatrack.data.layout import make_layout
+from fatrack.formats.stream import read_scans
+from fatrack.formats.tables.options import ReadOptions
 
 numbers = st.floats() | st.integers(-3, 9) | st.sampled_from([1e-300, 1e29, 2**70])
 junk = st.one_of(

@@ -6,19 +6,65 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 
 
-def test_python_modules_import_no_cycle():
-    paths = {
-        ".".join(path.relative_to(ROOT / "python").with_suffix("").parts): path
-        for path in (ROOT / "python").rglob("*.py")
+# From the bottom up. Private modules, such as _arrays, lie below them all.
+PACKAGES = [
+    "errors",
+    "spectral",
+    "reference",
+    "data",
+    "timing",
+    "tracking",
+    "formats",
+    "signal",
+    "tuning",
+    "pipeline",
+    "analysis",
+    "simulation",
+    "report",
+    "_soup_models",
+    "stonesoup",
+    "cli",
+    "__main__",
+    "__init__",
+]
+# The methods of `Tracks` that draw it, or make a table or a report of it.
+CONVENIENCES = {"formats.result_tables", "analysis.overview", "report.page"}
+MODULES = {
+    ".".join(path.relative_to(ROOT / "python/fatrack").with_suffix("").parts): ast.parse(
+        path.read_text(encoding="utf-8")
+    )
+    for path in (ROOT / "python/fatrack").rglob("*.py")
+}
+
+
+def imported(nodes):
+    named = {
+        name.removeprefix("fatrack.")
+        for node in nodes
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("fatrack")
+        for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names))
     }
-    graph = {name: set() for name in paths}
-    for name, path in paths.items():
-        for node in ast.parse(path.read_text(encoding="utf-8")).body:
-            if isinstance(node, ast.ImportFrom):
-                named = {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
-                graph[name] |= named & paths.keys()
-    assert "fatrack.tracking.run" in graph["fatrack.tracking.tracker"]
+    return named & MODULES.keys()
+
+
+def test_python_modules_import_no_cycle():
+    graph = {name: imported(tree.body) for name, tree in MODULES.items()}
+    assert "tracking.window_loop" in graph["tracking.tracker"]
     graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_python_packages_import_downwards_even_inside_functions():
+    def height(module):
+        package = module.partition(".")[0]
+        return 0 if package[0] == "_" and package not in PACKAGES else PACKAGES.index(package)
+
+    upwards = {
+        (name, other)
+        for name, tree in MODULES.items()
+        for other in imported(ast.walk(tree))
+        if height(other) > height(name)
+    }
+    assert upwards == {("data.tracks", other) for other in CONVENIENCES}
 
 
 def test_cpp_folders_include_no_cycle():

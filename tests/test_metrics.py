@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import fatrack
-from fatrack.analysis.truth import Path
+from fatrack.data.truth import Path
 
 TIME = np.arange(10.0)
 

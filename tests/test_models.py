@@ -189,6 +189,6 @@ def test_jpda_is_stone_soups_where_tracks_do_not_share_detections():
 def test_the_default_gates_have_one_probability():
     from scipy.stats import chi2, norm
 
-    from fatrack.tracking.config import _GATES
+    from fatrack.data.config import _GATES
 
     np.testing.assert_allclose(chi2.sf(_GATES, range(1, 7)), 2 * norm.sf(4))

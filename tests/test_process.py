@@ -152,7 +152,7 @@ def test_past_a_limit_the_refusal_needs_little_memory(tmp_path):
     (tmp_path / "sparse.csv").write_text("time,x" + ",n" * 900 + "\n" + "1\n" * 10**6)
     printed = run(
         f"""
-        import resource, fatrack.io.detections, fatrack.io.series
+        import resource, fatrack.formats.detections, fatrack.formats.series
         from dataclasses import replace
         os.chdir({str(tmp_path)!r})
         config = fatrack.Config(fatrack.ConstantVelocity(1), fatrack.Cartesian(1), scan_period=1)

@@ -18,10 +18,10 @@ from radar import (
 )
 
 import fatrack
-from fatrack.radar.detector import FrameDetector
-from fatrack.radar.recording import read_recording
-from fatrack.radar.scatter import scatter
-from fatrack.radar.writing import FORMATS, write_capture
+from fatrack import read_recording
+from fatrack.signal.detector import FrameDetector
+from fatrack.signal.scatter import scatter
+from fatrack.simulation.capture import FORMATS, write_capture
 
 SMALL = replace(BOARD, samples=64, chirps=16, frame_period=0.1)
 

@@ -12,12 +12,11 @@ import scipy.io
 from support import config, noise
 
 import fatrack
-from fatrack import InputError, TrackingWarning
-from fatrack.radar.bins import read_bin
-from fatrack.radar.capture import read_capture
-from fatrack.radar.recording import read_recording
-from fatrack.radar.settings import Radar
-from fatrack.radar.settings_files import as_radar, toml_text
+from fatrack import InputError, TrackingWarning, read_recording
+from fatrack.data.radar import Radar
+from fatrack.formats.capture import read_capture
+from fatrack.formats.radar_settings import as_radar, toml_text
+from fatrack.signal.bins import read_bin
 
 SMALL = Radar(
     start_frequency=77e9,

@@ -10,7 +10,7 @@ from test_files import ORDINARY, assert_clean
 
 import fatrack
 from fatrack._native import core
-from fatrack.io.tables import rows
+from fatrack.formats.tables import rows
 
 
 def read_cell(cell, kind, mark="."):

@@ -119,7 +119,7 @@ def test_complex_metadata_and_polar_detections():
 
 def test_gospa_is_stone_soups():
     random, stamp = np.random.default_rng(0), datetime.datetime(2020, 1, 1)
-    from fatrack.analysis.truth import Path
+    from fatrack.data.truth import Path
 
     for _ in range(30):
         found, true = (random.uniform(0, 60, (random.integers(1, 6), 2)) for _ in range(2))

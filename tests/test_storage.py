@@ -41,7 +41,7 @@ def test_a_window_closed_over_two_scans_gives_the_same_a_scan_later(monkeypatch,
         return steps, fatrack.Tracks.concatenate([*pieces, tracker.flush()])
 
     steps, at_once = stream()
-    monkeypatch.setattr("fatrack.tracking.run._MANY_TRACKS", 1)
+    monkeypatch.setattr("fatrack.tracking.window_loop._MANY_TRACKS", 1)
     later_steps, shared = stream()
     assert later_steps == [k + 1 for k in steps if k + 1 < len(SCANS)]
     assert_same(shared, at_once)
@@ -161,3 +161,43 @@ def test_a_trackers_state_does_not_grow():
             sizes.append(len(pickle.dumps(tracker)))
     # From scan 1,200 on, it holds all the scans through which a new track is followed back.
     assert max(sizes) < 1.1 * sizes[5]
+
+
+SECOND = zipfile.ZipFile(Path(__file__).with_name("saved_by_0.2.0.zip"))
+
+
+@pytest.mark.parametrize("name", [name for name in SECOND.namelist() if "trackers/" in name])
+def test_trackers_pickled_by_the_second_release_carry_on_as_they_did(name):
+    def rows(tracks):
+        return [
+            [t.id, t.time[k], t.detection[k], *t.mean[k], t.existence[k]]
+            for t in tracks
+            for k in range(len(t))
+        ]
+
+    saved, later, current, continued = pickle.loads(SECOND.read(name))
+    tracker = pickle.loads(saved)
+    np.testing.assert_allclose(rows(tracker.current()), current, atol=1e-4)
+    pieces = [tracker.step(*scan, **keywords) for scan, keywords in later]
+    tracks = fatrack.Tracks.concatenate([*pieces, tracker.flush()])
+    np.testing.assert_allclose(rows(tracks), continued, atol=1e-4)
+
+
+def test_objects_pickled_by_the_second_release_still_work():
+    old = {
+        Path(name).stem: pickle.loads(SECOND.read(name))
+        for name in SECOND.namelist()
+        if "objects/" in name
+    }
+    assert old["functions"][:2] == (fatrack.track, fatrack.detect)
+    assert old["config"].sensor == fatrack.Polar(0.5, 0.005, position=(3, 4))
+    (now,) = fatrack.track(old["detections"], old["config"])
+    for tracks in (old["lazy_tracks"], old["used_tracks"]):
+        joined = fatrack.Tracks.concatenate([tracks])
+        assert joined.summary()["hits"].tolist() == [40]
+        assert len(tracks.to_dataframe(smooth=True)) == 40 and tracks.report().html
+        np.testing.assert_allclose(tracks[0].smooth().mean, now.smooth().mean, atol=0.01)
+    assert len(fatrack.detect(old["profiles"])) == len(old["recording"].detections)
+    assert len(fatrack.simulate(old["scene"]).truth) == len(old["scene"].targets)
+    assert len(old["truth"].to_dataframe()) and len(old["series"].samples) == 9
+    assert not len(old["detector"].step(np.zeros(old["radar"].shape, complex)))

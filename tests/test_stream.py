@@ -5,8 +5,8 @@ import io
 import pytest
 
 import fatrack
-from fatrack.io.stream import read_scans
-from fatrack.io.tables.options import ReadOptions
+from fatrack.formats.stream import read_scans
+from fatrack.formats.tables.options import ReadOptions
 
 
 class Trickle(io.BytesIO):

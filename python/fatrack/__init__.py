@@ -3,14 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fatrack import _version
-from fatrack.errors import InputError, TrackingWarning
-from fatrack.spectral.program import Solution, solve, solve_many
-from fatrack.spectral.spectrum import Spectrum, estimate_spectrum
-from fatrack.tracking.batch import track
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import Detections, InitialTracks
-from fatrack.tracking.models import (
+from fatrack import _moved, _version
+from fatrack.data.config import Config
+from fatrack.data.detections import Detections, InitialTracks
+from fatrack.data.models import (
     Bearing,
     Cartesian,
     ConstantAcceleration,
@@ -21,25 +17,28 @@ from fatrack.tracking.models import (
     Polar,
     Range,
 )
-from fatrack.tracking.track import Track
+from fatrack.data.track import Track
+from fatrack.data.tracks import Tracks
+from fatrack.errors import InputError, TrackingWarning
+from fatrack.pipeline import read_recording, track
+from fatrack.spectral.program import Solution, solve, solve_many
+from fatrack.spectral.spectrum import Spectrum, estimate_spectrum
 from fatrack.tracking.tracker import Tracker
-from fatrack.tracking.tracks import Tracks
 
 if TYPE_CHECKING:
     from fatrack import reference
     from fatrack.analysis.metrics import evaluate
-    from fatrack.analysis.truth import Truth
-    from fatrack.detection.detect import detect
-    from fatrack.detection.profiles import Profiles
-    from fatrack.io.detections import read_detections
-    from fatrack.io.profiles import read_profiles
-    from fatrack.io.series import read_series
-    from fatrack.io.truth import read_truth
-    from fatrack.radar.capture import read_capture
-    from fatrack.radar.detector import FrameDetector
-    from fatrack.radar.recording import read_recording
-    from fatrack.radar.settings import Radar
-    from fatrack.radar.writing import write_capture
+    from fatrack.data.profiles import Profiles
+    from fatrack.data.radar import Radar
+    from fatrack.data.truth import Truth
+    from fatrack.formats.capture import read_capture
+    from fatrack.formats.detections import read_detections
+    from fatrack.formats.profiles import read_profiles
+    from fatrack.formats.series import read_series
+    from fatrack.formats.truth import read_truth
+    from fatrack.signal.detect import detect
+    from fatrack.signal.detector import FrameDetector
+    from fatrack.simulation.capture import write_capture
     from fatrack.simulation.library import load_scene
     from fatrack.simulation.scene import Scene, Target
     from fatrack.simulation.simulate import simulate
@@ -47,6 +46,7 @@ if TYPE_CHECKING:
     from fatrack.tuning.estimate import estimate_config
 
 __version__ = _version.VERSION
+_moved.install()
 
 __all__ = [
     "Bearing",
@@ -97,23 +97,22 @@ __all__ = [
 # Loaded on first use, so that `import fatrack` needs NumPy alone.
 _LAZY = {
     "evaluate": "analysis.metrics",
-    "Truth": "analysis.truth",
-    "detect": "detection.detect",
-    "Profiles": "detection.profiles",
-    "read_detections": "io.detections",
-    "read_profiles": "io.profiles",
-    "read_series": "io.series",
-    "read_truth": "io.truth",
+    "Truth": "data.truth",
+    "detect": "signal.detect",
+    "Profiles": "data.profiles",
+    "read_detections": "formats.detections",
+    "read_profiles": "formats.profiles",
+    "read_series": "formats.series",
+    "read_truth": "formats.truth",
     "load_scene": "simulation.library",
     "Scene": "simulation.scene",
     "Target": "simulation.scene",
     "simulate": "simulation.simulate",
     "study": "simulation.study",
-    "Radar": "radar.settings",
-    "read_capture": "radar.capture",
-    "read_recording": "radar.recording",
-    "FrameDetector": "radar.detector",
-    "write_capture": "radar.writing",
+    "Radar": "data.radar",
+    "read_capture": "formats.capture",
+    "FrameDetector": "signal.detector",
+    "write_capture": "simulation.capture",
     "estimate_config": "tuning.estimate",
 }
 

@@ -15,6 +15,8 @@ RealArray: TypeAlias = NDArray[np.float64]
 ComplexArray: TypeAlias = NDArray[np.complex128]
 IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
+Samples: TypeAlias = NDArray[Any]
+"""In single precision, real or complex."""
 
 MISSING = complex(math.nan, math.nan)
 # Products of a few such values still fit in a double.

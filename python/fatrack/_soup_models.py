@@ -8,10 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fatrack._arrays import RealArray
-from fatrack.errors import InputError
-from fatrack.tracking.config import Config
-from fatrack.tracking.layout import named
-from fatrack.tracking.models import (
+from fatrack.data.config import Config
+from fatrack.data.layout import named
+from fatrack.data.models import (
     Bearing,
     Cartesian,
     LinearMotion,
@@ -20,6 +19,7 @@ from fatrack.tracking.models import (
     Polar,
     Sensor,
 )
+from fatrack.errors import InputError
 
 # What each model measures, in Stone Soup's order.
 _QUANTITIES = {

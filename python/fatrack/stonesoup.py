@@ -20,13 +20,13 @@ from stonesoup.types.update import GaussianStateUpdate
 from fatrack._arrays import MISSING, RealArray
 from fatrack._native import core
 from fatrack._soup_models import Fleet, View
+from fatrack.data.config import Config
+from fatrack.data.detections import InitialTracks
+from fatrack.data.layout import Layout
+from fatrack.data.track import Track
+from fatrack.data.tracks import Tracks
 from fatrack.errors import InputError
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import InitialTracks
-from fatrack.tracking.layout import Layout
-from fatrack.tracking.track import Track
 from fatrack.tracking.tracker import Tracker
-from fatrack.tracking.tracks import Tracks
 
 __all__ = ["FeatureAidedTracker"]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from fatrack._arrays import IntArray, RealArray, check_positive, check_type
 from fatrack.analysis.matching import Matching, Placed, match
-from fatrack.analysis.truth import Path, Truth
+from fatrack.data.track import Track
+from fatrack.data.truth import Path, Truth
 from fatrack.errors import InputError
-from fatrack.tracking.track import Track
 
 # In position standard deviations.
 _LOST_ERROR = 10

@@ -17,11 +17,11 @@ from fatrack.analysis.drawing import (
     new_figure,
     time_axis,
 )
-from fatrack.analysis.truth import Truth
+from fatrack.data.config import Config
+from fatrack.data.detections import Detections
+from fatrack.data.track import Track
+from fatrack.data.truth import Truth
 from fatrack.spectral.spectrogram import decibels, spectrogram
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.track import Track
 
 _MOST_SPECTRA = 8
 _LONG_TRACK = 256  # scans

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fatrack._arrays import RealArray
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.layout import named
-from fatrack.tracking.models import Placed
+from fatrack.data.config import Config
+from fatrack.data.detections import Detections
+from fatrack.data.layout import named
+from fatrack.data.models import Placed
 
 
 class Site(NamedTuple):

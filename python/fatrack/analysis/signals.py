@@ -12,10 +12,10 @@ from fatrack.analysis.drawing import (
     new_figure,
     time_axis,
 )
-from fatrack.radar.maps import PowerMaps
+from fatrack.data.detections import Detections
+from fatrack.signal.maps import PowerMaps
 from fatrack.spectral.spectrogram import decibels, spectrogram
 from fatrack.spectral.spectrum import Spectrum
-from fatrack.tracking.detections import Detections
 
 _SAMPLES_SHOWN = 400
 _LONG_SERIES = 256

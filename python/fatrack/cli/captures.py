@@ -31,7 +31,7 @@ CaptureFormat = Annotated[
 def simulate_capture(
     scene: "Scene | str", format: str, output: Path, radar: Path | None = None, seed: int = 0
 ) -> None:
-    from fatrack.radar.writing import capture_files
+    from fatrack.simulation.capture import capture_files
 
     with progress_bar("Simulating") as progress:
         files = capture_files(scene, format, radar, seed, progress)

@@ -25,7 +25,7 @@ def demo(
     """Simulate a scene, track it with each method, and score and draw the results."""
     from fatrack.analysis.overview import draw_comparison, draw_overview
     from fatrack.cli.studies import show_study
-    from fatrack.io.results import png_bytes
+    from fatrack.formats.results import png_bytes
 
     chosen = fatrack.load_scene(scene)
     with progress_bar("Tracking") as progress:
@@ -72,8 +72,8 @@ def simulate(
         return
     from fatrack.analysis.drawing import new_figure
     from fatrack.analysis.overview import draw_scene
-    from fatrack.io.results import csv_bytes, detections_csv, initial_csv, png_bytes
-    from fatrack.io.settings import config_toml
+    from fatrack.formats.results import csv_bytes, detections_csv, initial_csv, png_bytes
+    from fatrack.formats.settings import config_toml
 
     run = fatrack.simulate(scene, seed)
     config = run.scene.config()
@@ -119,9 +119,9 @@ def evaluate(
     import pandas as pd
 
     from fatrack.analysis.metrics import MEASURES
-    from fatrack.io.results import csv_bytes
-    from fatrack.io.settings import position_std_in
-    from fatrack.io.truth import read_tracks
+    from fatrack.formats.results import csv_bytes
+    from fatrack.formats.settings import position_std_in
+    from fatrack.formats.truth import read_tracks
 
     tracks = tracks / "tracks.csv" if tracks.is_dir() else tracks
     found = read_tracks(tracks)

@@ -70,11 +70,11 @@ def detect(
 ) -> None:
     """Turn range profiles or a raw capture into detections with I/Q."""
     from fatrack.analysis.signals import draw_capture, draw_profiles
-    from fatrack.detection.detect import moving_echoes
-    from fatrack.io.results import detections_csv, png_bytes
-    from fatrack.radar.capture import Capture
-    from fatrack.radar.maps import PowerMaps
-    from fatrack.radar.recording import detect_capture, detect_profiles, open_signal
+    from fatrack.formats.capture import Capture
+    from fatrack.formats.results import detections_csv, png_bytes
+    from fatrack.signal.detect import moving_echoes
+    from fatrack.signal.maps import PowerMaps
+    from fatrack.signal.recording import detect_capture, detect_profiles, open_signal
 
     if not output.name or output.is_dir() or output.suffix.lower() == ".png":
         raise InputError(f"-o is {output}; it must name a CSV file")
@@ -138,9 +138,9 @@ def spectrum(
     """Find the lines, outliers and vibration of one I/Q series."""
     from fatrack.analysis.drawing import hertz
     from fatrack.analysis.signals import draw_series
-    from fatrack.io.results import line_table, png_bytes, spectrum_tables
-    from fatrack.radar.bins import read_bin
-    from fatrack.tracking.frames import vibration_table
+    from fatrack.formats.result_tables import vibration_table
+    from fatrack.formats.results import line_table, png_bytes, spectrum_tables
+    from fatrack.signal.bins import read_bin
 
     if sample_rate is not None:
         options["scan_period"] = 1 / check_positive(sample_rate, "--sample-rate")

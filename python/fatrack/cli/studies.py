@@ -66,7 +66,7 @@ def study(
     The scene paper, with no --method or --sweep, reproduces every figure of the paper.
     """
     from fatrack.analysis.curves import draw_measures, draw_over_time
-    from fatrack.io.results import csv_bytes, png_bytes
+    from fatrack.formats.results import csv_bytes, png_bytes
     from fatrack.simulation import paper
     from fatrack.simulation.plan import parse_value
 

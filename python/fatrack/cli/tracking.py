@@ -13,8 +13,8 @@ from fatrack._files import read_bytes, refuse_overwrite, write_all
 from fatrack.cli import flags
 from fatrack.cli.captures import RadarFile
 from fatrack.cli.printing import progress_bar, say, show_table
+from fatrack.data.config import METHODS
 from fatrack.errors import InputError
-from fatrack.tracking.config import METHODS
 
 if TYPE_CHECKING:
     from fatrack.cli.outputs import Job
@@ -151,8 +151,8 @@ def track(
     """Track recordings, or a live stream. Settings that you leave out are estimated."""
     given = locals() | options
     from fatrack.cli.outputs import Job
-    from fatrack.io.settings import config_toml, settings_from_flags
-    from fatrack.io.truth import read_initial
+    from fatrack.formats.settings import config_toml, settings_from_flags
+    from fatrack.formats.truth import read_initial
 
     wanted = settings_from_flags(config, given)
     options = options | {"scan_period": wanted.table.get("scan_period")}
@@ -253,8 +253,8 @@ def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_
 
 
 def _track_stream(job: "Job", *, keep: bool) -> tuple[fatrack.Tracks, fatrack.Detections] | None:
-    from fatrack.io.live import track_stream
-    from fatrack.io.tables.options import ReadOptions
+    from fatrack.cli.live import track_stream
+    from fatrack.formats.tables.options import ReadOptions
 
     source = cast(io.BufferedIOBase, sys.stdin.buffer)
     return track_stream(

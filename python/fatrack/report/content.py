@@ -8,12 +8,12 @@ import numpy as np
 from fatrack._arrays import RealArray
 from fatrack.analysis import placing
 from fatrack.analysis.colours import COLOURS
-from fatrack.analysis.truth import Truth
+from fatrack.data.detections import Detections
+from fatrack.data.layout import named
+from fatrack.data.track import Track
+from fatrack.data.tracks import Tracks
+from fatrack.data.truth import Truth
 from fatrack.spectral.spectrogram import spectrogram
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.layout import named
-from fatrack.tracking.track import Track
-from fatrack.tracking.tracks import Tracks
 
 # Together these keep the file under about 20 MB.
 _MOST_DETECTIONS = 150_000

@@ -9,11 +9,11 @@ from string import Template
 
 from fatrack._arrays import check_type
 from fatrack._files import PathLike, write_atomically
-from fatrack.analysis.truth import Truth
+from fatrack.data.detections import Detections
+from fatrack.data.tracks import Tracks
+from fatrack.data.truth import Truth
 from fatrack.errors import InputError
 from fatrack.report.content import report_content
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.tracks import Tracks
 
 
 @dataclass(frozen=True, repr=False)

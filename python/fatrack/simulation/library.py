@@ -9,9 +9,9 @@ from typing import Any
 from fatrack._arrays import check_choice, check_type
 from fatrack._files import PathLike, as_path
 from fatrack._tables import build
+from fatrack.data.models import Bearing, Polar, Sensor
 from fatrack.errors import InputError
 from fatrack.simulation.scene import Scene, Target
-from fatrack.tracking.models import Bearing, Polar, Sensor
 
 
 def _paper() -> Scene:
@@ -135,7 +135,7 @@ def load_scene(source: PathLike) -> Scene:
     """
     if isinstance(source, str) and source in BUILT_IN:
         return BUILT_IN[source]()
-    from fatrack.io.settings import read_toml
+    from fatrack.formats.settings import read_toml
 
     path = as_path(source)
     if not path.exists():
@@ -148,7 +148,7 @@ def load_scene(source: PathLike) -> Scene:
 
 
 def _from_table(table: dict[str, Any], folder: Path) -> Scene:
-    from fatrack.io.series import read_series
+    from fatrack.formats.series import read_series
 
     base = table.pop("base", None)
     values = {} if base is None else dict(vars(BUILT_IN[check_choice(base, "base", BUILT_IN)]()))

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from fatrack.analysis.truth import Path
+from fatrack.data.config import Config
+from fatrack.data.detections import Detections, InitialTracks
+from fatrack.data.truth import Path
 from fatrack.simulation.simulate import Simulation
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import Detections, InitialTracks
-from fatrack.tracking.recording import run
+from fatrack.tracking.offline import run
 
 
 def true_association(simulation: Simulation) -> list[Path]:

@@ -14,13 +14,13 @@ import numpy as np
 from fatrack._arrays import RealArray, check_choice, check_count, check_type
 from fatrack._version import VERSION
 from fatrack.analysis.metrics import MEASURES, Scores, evaluate
+from fatrack.data.config import METHODS, Config
+from fatrack.data.track import Track
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.simulation.limit import true_association
 from fatrack.simulation.scene import Scene
 from fatrack.simulation.simulate import Simulation, simulate
-from fatrack.tracking import recording
-from fatrack.tracking.config import METHODS, Config
-from fatrack.tracking.track import Track
+from fatrack.tracking import offline as recording
 
 LIMIT = "limit"
 # Part of the stored format: a block's number tells which runs it holds.

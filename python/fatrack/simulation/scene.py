@@ -18,10 +18,9 @@ from fatrack._arrays import (
     check_positive,
     check_type,
 )
-from fatrack.errors import InputError
-from fatrack.tracking.config import Config, with_models
-from fatrack.tracking.layout import make_layout
-from fatrack.tracking.models import (
+from fatrack.data.config import Config, with_models
+from fatrack.data.layout import make_layout
+from fatrack.data.models import (
     Cartesian,
     ConstantVelocity,
     Manoeuvring,
@@ -29,7 +28,8 @@ from fatrack.tracking.models import (
     Sensor,
     Sensors,
 )
-from fatrack.tracking.scans import MAX_DETECTIONS
+from fatrack.data.scans import MAX_DETECTIONS
+from fatrack.errors import InputError
 
 MAX_ROWS = 20_000_000
 

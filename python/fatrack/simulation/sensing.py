@@ -3,7 +3,7 @@
 import numpy as np
 
 from fatrack._arrays import BoolArray, RealArray
-from fatrack.tracking.layout import Channel
+from fatrack.data.layout import Channel
 
 
 def _wrapped(values: RealArray, limit: float) -> RealArray:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from fatrack._arrays import MISSING, ComplexArray, IntArray, RealArray, check_count, check_type
-from fatrack.analysis.truth import Path, Truth
+from fatrack.data.detections import Detections, InitialTracks, concatenate
+from fatrack.data.layout import make_layout
+from fatrack.data.truth import Path, Truth
 from fatrack.simulation.library import load_scene
 from fatrack.simulation.scene import Scene, Target
 from fatrack.simulation.sensing import measure
-from fatrack.tracking.detections import Detections, InitialTracks, concatenate
-from fatrack.tracking.layout import make_layout
 
 _COLUMNS = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fatrack._arrays import RealArray
-from fatrack.tracking.refine import line_of_sight
-from fatrack.tracking.track import Track
+from fatrack.data.track import Track
+from fatrack.spectral.refine import line_of_sight
 
 _LEAST_SCANS = 20
 _MOST_TRACKS_TRIED = 16

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from fatrack._arrays import RealArray
+from fatrack.data.config import hop
+from fatrack.data.layout import Layout
+from fatrack.data.scans import POSE_LENGTH
 from fatrack.errors import InputError
-from fatrack.tracking.config import hop
-from fatrack.tracking.layout import Layout
-from fatrack.tracking.period import usual_gap
-from fatrack.tracking.scans import POSE_LENGTH
+from fatrack.timing.period import usual_gap
 from fatrack.tracking.state import TrackerState
 
 _Columns = dict[str, RealArray]

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fatrack._arrays import ComplexArray, as_samples
+from fatrack.data.track import Origin
 from fatrack.errors import InputError
-from fatrack.tracking.refine import refine
-from fatrack.tracking.ruler import find_stretches, sign_evidence
-from fatrack.tracking.track import Origin
+from fatrack.spectral.refine import refine
+from fatrack.spectral.ruler import find_stretches, sign_evidence
 
 if TYPE_CHECKING:
     from fatrack._core_baseline import _Table

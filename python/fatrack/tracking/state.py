@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, field
 
+from fatrack.data.config import Config
+from fatrack.data.detections import InitialTracks
+from fatrack.data.layout import Layout, make_layout
 from fatrack.errors import InputError
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import InitialTracks
-from fatrack.tracking.layout import Layout, make_layout
-from fatrack.tracking.reorder import Reorder
-from fatrack.tracking.run import Run
-from fatrack.tracking.timetable import Timetable
+from fatrack.timing.reorder import Reorder
+from fatrack.timing.timetable import Timetable
+from fatrack.tracking.window_loop import Run
 
 
 @dataclass

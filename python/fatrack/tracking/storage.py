@@ -9,20 +9,20 @@ import numpy as np
 
 from fatrack._arrays import check_choice, check_count, check_number, check_positive
 from fatrack._files import load_arrays
+from fatrack.data.config import Config, hop
+from fatrack.data.detections import InitialTracks
+from fatrack.data.scans import POSE_LENGTH, Scans, join, load_scans
+from fatrack.data.windows import WindowFits
 from fatrack.errors import InputError
+from fatrack.timing.clock import Clock
+from fatrack.timing.platform import Platform
+from fatrack.timing.reorder import Reorder
+from fatrack.timing.stamps import KINDS, Timing
+from fatrack.timing.timetable import Timetable
 from fatrack.tracking import migration
-from fatrack.tracking.clock import Clock
-from fatrack.tracking.config import Config, hop
-from fatrack.tracking.detections import InitialTracks
 from fatrack.tracking.phase_filter import PhaseFilter
-from fatrack.tracking.platform import Platform
-from fatrack.tracking.reorder import Reorder
-from fatrack.tracking.run import Progress, Run
-from fatrack.tracking.scans import POSE_LENGTH, Scans, join, load_scans
 from fatrack.tracking.state import TrackerState
-from fatrack.tracking.timetable import Timetable
-from fatrack.tracking.timing import KINDS, Timing
-from fatrack.tracking.windows import WindowFits
+from fatrack.tracking.window_loop import Progress, Run
 
 FORMAT = "fatrack tracker"
 VERSION = 2

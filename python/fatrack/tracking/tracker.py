@@ -13,21 +13,21 @@ from numpy.typing import ArrayLike
 
 from fatrack._arrays import check_flag, check_number, check_type
 from fatrack._files import read_bytes, write_atomically
+from fatrack.data.config import Config
+from fatrack.data.detections import InitialTracks, checked_noise, checked_rows, per_row
+from fatrack.data.layout import known_axes, named
+from fatrack.data.models import Bearing, Range
+from fatrack.data.scans import Scans, check_scan_size, empty_scan, join
+from fatrack.data.track import Origin
+from fatrack.data.tracks import Tracks
+from fatrack.data.windows import WindowLog
 from fatrack.errors import InputError, TrackingWarning
+from fatrack.timing.grouping import details, poses, sensor_index
+from fatrack.timing.reorder import Reorder
+from fatrack.timing.timetable import Timetable
 from fatrack.tracking import storage
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import InitialTracks, checked_noise, checked_rows, per_row
-from fatrack.tracking.grouping import details, poses, sensor_index
-from fatrack.tracking.layout import known_axes, named
-from fatrack.tracking.models import Bearing, Range
-from fatrack.tracking.reorder import Reorder
-from fatrack.tracking.run import Progress, Run
-from fatrack.tracking.scans import Scans, check_scan_size, empty_scan, join
 from fatrack.tracking.state import TrackerState
-from fatrack.tracking.timetable import Timetable
-from fatrack.tracking.track import Origin
-from fatrack.tracking.tracks import Tracks
-from fatrack.tracking.windows import WindowLog
+from fatrack.tracking.window_loop import Progress, Run
 
 
 class Tracker:

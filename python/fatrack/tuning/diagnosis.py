@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fatrack.data.config import METHODS, Config
+from fatrack.data.detections import Detections
+from fatrack.data.layout import Channel
+from fatrack.data.models import Cartesian, Polar
+from fatrack.data.tracks import Tracks
 from fatrack.errors import TrackingWarning
-from fatrack.tracking.config import METHODS, Config
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.grouping import columns_for
-from fatrack.tracking.layout import Channel
-from fatrack.tracking.models import Cartesian, Polar
-from fatrack.tracking.recording import run
-from fatrack.tracking.tracks import Tracks
+from fatrack.timing.grouping import columns_for
+from fatrack.tracking.offline import run
 from fatrack.tuning.paths import paths_of
 from fatrack.tuning.range_rate import rates_of
 from fatrack.tuning.sample import metres_per_unit, neighbour_distances, rows_of, sample

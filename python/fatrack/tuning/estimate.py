@@ -8,11 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fatrack._arrays import check_choice
-from fatrack.errors import InputError, TrackingWarning
-from fatrack.tracking.config import Config, with_models
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.grouping import columns_for
-from fatrack.tracking.models import (
+from fatrack.data.config import Config, with_models
+from fatrack.data.detections import Detections
+from fatrack.data.models import (
     Bearing,
     Cartesian,
     LinearMotion,
@@ -21,6 +19,8 @@ from fatrack.tracking.models import (
     Range,
     Sensor,
 )
+from fatrack.errors import InputError, TrackingWarning
+from fatrack.timing.grouping import columns_for
 from fatrack.tuning.range_rate import rates_of
 from fatrack.tuning.sample import rows_of, sample
 from fatrack.tuning.search import MOST_RUNS, Search, Trial, rounded
@@ -52,7 +52,7 @@ def estimate_config(
         config = fatrack.estimate_config(detections, wavelength=0.005)
     """
     if not isinstance(detections, Detections):
-        from fatrack.io.detections import from_dataframe
+        from fatrack.formats.detections import from_dataframe
 
         detections = from_dataframe(detections, None)
     return estimate(detections, given, {}, progress)

@@ -7,10 +7,10 @@ import numpy as np
 
 from fatrack._arrays import IntArray, RealArray
 from fatrack._native import core
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.layout import make_layout
-from fatrack.tracking.models import Motion, Sensor
-from fatrack.tracking.tracks import Tracks
+from fatrack.data.detections import Detections
+from fatrack.data.layout import make_layout
+from fatrack.data.models import Motion, Sensor
+from fatrack.data.tracks import Tracks
 
 _LEAST_HITS = 5
 _SCANS_A_JUMP_LASTS = 16

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fatrack._arrays import RealArray
-from fatrack.tracking.refine import line_of_sight
-from fatrack.tracking.tracks import Tracks
+from fatrack.data.tracks import Tracks
+from fatrack.spectral.refine import line_of_sight
 
 _LEAST_RATES = 20
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fatrack._arrays import RealArray
-from fatrack.tracking.detections import Detections
+from fatrack.data.detections import Detections
 
 MOST_SCANS = 800
 MOST_ROWS = 5000

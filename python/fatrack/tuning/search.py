@@ -12,18 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fatrack._arrays import BoolArray, IntArray, RealArray
+from fatrack.data.config import Config
+from fatrack.data.detections import Detections
+from fatrack.data.layout import known_axes, make_layout
+from fatrack.data.models import Cartesian, Manoeuvring, Polar, Sensor
+from fatrack.data.track import Track
+from fatrack.data.tracks import Tracks
 from fatrack.errors import TrackingWarning
-from fatrack.tracking.clock import Clock
-from fatrack.tracking.config import Config
-from fatrack.tracking.detections import Detections
-from fatrack.tracking.grouping import group_scans
-from fatrack.tracking.layout import known_axes, make_layout
-from fatrack.tracking.models import Cartesian, Manoeuvring, Polar, Sensor
-from fatrack.tracking.recording import run_scored
-from fatrack.tracking.timetable import WARM_UP
-from fatrack.tracking.timing import Timing
-from fatrack.tracking.track import Track
-from fatrack.tracking.tracks import Tracks
+from fatrack.timing.clock import Clock
+from fatrack.timing.grouping import group_scans
+from fatrack.timing.stamps import Timing
+from fatrack.timing.timetable import WARM_UP
+from fatrack.tracking.offline import run_scored
 from fatrack.tuning.paths import Paths, paths_of
 from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution
 

@@ -1,0 +1,1 @@
+"""The types that go in and come out, and their checks."""

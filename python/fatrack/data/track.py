@@ -1,0 +1,235 @@
+"""One target's estimates."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
+from fatrack._native import core
+from fatrack.data.config import Config
+from fatrack.data.layout import Layout
+from fatrack.data.windows import Window, WindowLog
+from fatrack.spectral import ruler
+from fatrack.spectral.refine import line_of_sight, refine
+from fatrack.spectral.spectrum import Spectrum, Vibration, estimate_spectrum
+
+_CLEAR_SIGN = 2.0  # nats
+_MOVED = 6
+
+
+@dataclass(eq=False)
+class Origin:
+    """What the tracks of one result share."""
+
+    config: Config
+    layout: Layout
+    log: WindowLog
+    rows: int = 0
+    """How many detections the tracker had been given."""
+    pace: float | None = None
+    """See `Timetable`."""
+    timing: str = ""
+    place: tuple[float, ...] | None = None
+    """The latitude, longitude and altitude of the frame's origin."""
+    estimated: tuple[str, ...] = ()
+    """The fields of the settings that came from the data."""
+    warnings: Sequence[str] = ()
+    tracks: list["Track"] = field(default_factory=list)
+
+    @cached_property
+    def phase_sign(self) -> int:
+        """As given, or as the longest tracks show together. If they cannot, +1."""
+        if self.config.phase_sign or self.config.wavelength is None:
+            return self.config.phase_sign or 1
+        longest = sorted(self.tracks, key=len)[-32:]
+        stretches = (stretch for track in longest for stretch in track._echo._stretches)
+        range_std = max((track._echo._range_std for track in longest), default=1.0)
+        evidence = ruler.sign_evidence(stretches, self.config.wavelength, range_std)
+        return -1 if evidence < -_CLEAR_SIGN else 1
+
+    def offset(self, mean: RealArray, site: RealArray) -> RealArray:
+        """Positions as seen from the sensor."""
+        return mean[:, : self.layout.axes] - site[:, : self.layout.axes]
+
+
+@dataclass(eq=False, repr=False)
+class Track:
+    """One target, with an entry for each scan.
+
+    In seconds, metres and hertz.
+
+        track.time, track.position, track.smooth().mean, track.vibration_hz
+    """
+
+    id: int
+    time: RealArray
+    mean: RealArray
+    """Filtered; positions first, then velocities."""
+    covariance: RealArray
+    detection: IntArray
+    """The input row taken, or -1."""
+    feature: ComplexArray
+    """The feature signal: the model's estimate, or the sample where there is no model."""
+    sample: ComplexArray
+    """The feature of the detection taken, or NaN."""
+    feature_used: BoolArray
+    """Whether a feature model took part in the association."""
+    existence: RealArray
+    """The probability that the target is there, from the scans up to each."""
+    doppler: RealArray
+    """In Hz, at each scan. NaN where the echo is not coherent, and unless the method is fa-jpda."""
+    _range: RealArray
+    """Of the detection taken."""
+    _mixture: RealArray
+    """The filter's own states, if `mean` and `covariance` are not all of them."""
+    _sensor: IntArray
+    _site: RealArray
+    """The sensor's position."""
+    _origin: Origin
+    extent: RealArray | None = None
+    """With `Config.extent`: the covariance of the target's returns about its centre, in m²."""
+    returns: RealArray | None = None
+    """And how many it gives in a scan, as learnt so far."""
+    _members: IntArray | None = None
+    """The input rows of all those returns."""
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def __repr__(self) -> str:
+        return (
+            f"Track(id={self.id}, {len(self)} scans from {self.time[0]:.10g} to "
+            f"{self.time[-1]:.10g} s, {self.hits} hits)"
+        )
+
+    @property
+    def hits(self) -> int:
+        return int(np.count_nonzero(self.detection >= 0))
+
+    @property
+    def position(self) -> RealArray:
+        """The mean's position columns."""
+        return self.mean[:, : self._origin.layout.axes]
+
+    @property
+    def sensor(self) -> np.ndarray:
+        """The name of the sensor that made each scan."""
+        return np.array([channel.name for channel in self._origin.layout.channels])[self._sensor]
+
+    @cached_property
+    def _echo_scans(self) -> np.ndarray:
+        """Those of the sensor that gave it the most I/Q."""
+        counts = np.bincount(self._sensor, np.isfinite(self.sample) + 1e-6 * (self.detection >= 0))
+        return np.flatnonzero(self._sensor == np.argmax(counts + 1e-12 * np.bincount(self._sensor)))
+
+    @property
+    def _echo(self) -> "Track":
+        """The track at those scans. Two sensors' samples are never one series."""
+        if len(self._origin.layout.channels) == 1 or len(self._echo_scans) == len(self):
+            return self
+        return replace(self, **{name: getattr(self, name)[self._echo_scans] for name in PER_SCAN})
+
+    @cached_property
+    def windows(self) -> list[Window]:
+        """The lines that a feature-aided method fitted in each window."""
+        return self._origin.log.of(self.id)
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        """Lines and vibration over the whole track. It has none if the scans are irregular."""
+        if (echo := self._echo) is not self:
+            return echo.spectrum
+        gaps = np.diff(self.time)
+        period = float(gaps.mean()) if len(gaps) else 1.0
+        regular = not len(gaps) or np.mean(np.abs(gaps / period - 1) <= 0.3) >= 0.85
+        samples = self.sample if regular else np.full(len(self), math.nan)
+        return estimate_spectrum(samples, 1 / period, wavelength=self._origin.config.wavelength)
+
+    @property
+    def doppler_hz(self) -> float:
+        return self.spectrum.doppler_hz
+
+    @property
+    def vibration_hz(self) -> float:
+        return self.spectrum.vibration_hz
+
+    @property
+    def vibrations(self) -> tuple[Vibration, ...]:
+        """The independent vibrations, each with its amplitude and harmonics."""
+        return self.spectrum.vibrations
+
+    @cached_property
+    def _stretches(self) -> list[ruler.Stretch]:
+        wavelength = self._origin.config.wavelength
+        if wavelength is None:
+            return []
+        found = ruler.find_stretches(self.time, self.sample, self._range, wavelength)
+        if found and self.detection[0] < 0 and self.existence[0] == 1:
+            layout = self._origin.layout
+            distance, _ = line_of_sight(self._origin.offset(self.mean[:1], self._site[:1]))
+            variance = np.trace(self.covariance[0, : layout.axes, : layout.axes]) / layout.axes
+            found[0] = found[0].from_start(distance[0], self._range_std**2 / variance)
+        return found
+
+    @property
+    def _range_std(self) -> float:
+        channel = self._origin.layout.channels[self._sensor[0]]
+        return math.hypot(channel.range_std, self._origin.config.extent or 0)
+
+    @property
+    def _ruler(self) -> tuple[int, float, float]:
+        return self._origin.phase_sign, self._origin.config.wavelength or math.nan, self._range_std
+
+    @cached_property
+    def displacement(self) -> RealArray:
+        """Metres away from the sensor since the phase was first followed. NaN where it is lost, and
+        without `Config.wavelength`."""
+        if (echo := self._echo) is not self:
+            moved = np.full(len(self), np.nan)
+            moved[self._echo_scans] = echo.displacement
+            return moved
+        if not self._stretches:
+            return np.full(len(self), np.nan)
+        tracked, _ = line_of_sight(self._origin.offset(self._smoothed[0], self._site))
+        return ruler.displacement(self._stretches, tracked, *self._ruler)
+
+    @property
+    def distance(self) -> float:
+        """The length of its smoothed path, in metres."""
+        path = self._smoothed[0][:, : self._origin.layout.axes]
+        return float(np.linalg.norm(np.diff(path, axis=0), axis=1).sum())
+
+    @property
+    def is_moving(self) -> bool:
+        """Whether its smoothed path spans more than six times a detection's scatter."""
+        axes = self._origin.layout.axes
+        variance = np.trace(self.covariance[0, :axes, :axes]) / axes
+        scatter = math.sqrt(variance + (self._origin.config.extent or 0) ** 2 / 4)
+        return bool(np.linalg.norm(np.ptp(self._smoothed[0][:, :axes], axis=0)) > _MOVED * scatter)
+
+    def smooth(self) -> "Track":
+        """A copy whose states use the later scans too."""
+        mean, covariance = map(np.copy, self._smoothed)
+        for stretch in self._stretches if self._origin.config.use_phase else ():
+            offset = self._origin.offset(mean, self._site)
+            refine(self.time, mean, covariance, offset, stretch, self._ruler, whole=True)
+        return replace(self, mean=mean, covariance=covariance, _mixture=self._filtered())
+
+    def _filtered(self) -> RealArray:
+        if self._mixture.shape[1]:
+            return self._mixture
+        return np.hstack([self.mean, self.covariance.reshape(len(self), -1)])
+
+    @cached_property
+    def _smoothed(self) -> tuple[RealArray, RealArray]:
+        period = self._origin.pace or (
+            float(np.median(np.diff(self.time))) if len(self) > 1 else 1.0
+        )
+        return core.smooth(self._origin.layout.motion, period, self.time, self._filtered())
+
+
+PER_SCAN = tuple(each.name for each in fields(Track)[1:-4])
+OF_CLOUDS = tuple(each.name for each in fields(Track)[-3:])

@@ -1,1 +1,0 @@
-"""From range profiles to detections."""

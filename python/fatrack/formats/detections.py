@@ -1,0 +1,235 @@
+"""Detections from a file or a DataFrame."""
+
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from fatrack._arrays import BoolArray, RealArray, check_type
+from fatrack._files import PathLike
+from fatrack._tables import build
+from fatrack.data.config import Config
+from fatrack.data.detections import Detections, checked_origin
+from fatrack.data.geodesy import to_local
+from fatrack.errors import InputError
+from fatrack.formats.tables.options import ReadOptions
+from fatrack.formats.tables.table import Table, frame_table, read_table
+from fatrack.formats.tables.times import read_times, stable_order
+
+_MEASURED = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
+_GEODETIC = ("latitude", "longitude", "altitude")
+
+
+def measured_by(config: Config | None) -> tuple[str, ...] | None:
+    """The position's roles, if the settings' one sensor names them."""
+    sensor = None if config is None else config.sensor
+    if isinstance(sensor, Mapping) and len(sensor) == 1:
+        (sensor,) = sensor.values()
+    return tuple(getattr(sensor, "measured", ())) or None
+
+
+def position_roles(table: Table) -> tuple[str, ...]:
+    """x, y and z come before range and bearing, unless the caller named the latter."""
+    cartesian = tuple(role for role in "xyz" if table.has(role))
+    polar = tuple(role for role in ("range", "bearing", "elevation") if table.has(role))
+    named_polar = "range" in table.options.columns and "x" not in table.options.columns
+    if table.has("range") and (named_polar or not table.has("x", "y")):
+        return polar if table.has("bearing") else polar[:1]
+    if not table.has("x"):
+        table.refuse_missing("position", "--column range=NAME, or --column x=NAME --column y=NAME")
+    if cartesian == ("x", "z"):
+        table.refuse_missing("y to go with x and z", "--column y=NAME, or --column z=none")
+    return cartesian
+
+
+def read_positions(table: Table, roles: Sequence[str]) -> RealArray:
+    return np.column_stack([table.reals(role) for role in roles])
+
+
+class Rows(NamedTuple):
+    """A table's rows as they stand, before they are sorted."""
+
+    time: RealArray
+    is_empty_scan: BoolArray
+    values: dict[str, Any]
+    """`Detections`'s arguments that have an entry for each row."""
+    columns: tuple[str, ...]
+    origin: tuple[float, ...] | None
+
+    def detections(self, order: np.ndarray | slice) -> Detections:
+        time, is_empty = self.time[order], self.is_empty_scan[order]
+        rows = np.arange(len(self.time))[order][~is_empty] if is_empty.any() else order
+        own = {name: values[rows] for name, values in self.values.items()}
+        if "label" in own:
+            own["label"] = own["label"].tolist()
+        if "sensor" in own:
+            own["scan_sensor"] = self.values["sensor"][order][is_empty]
+        if len(self.columns) == 1:
+            own["position"] = own["position"][:, 0]
+        return Detections(
+            self.time[rows],
+            scan_time=time[is_empty],
+            columns=self.columns,
+            origin=self.origin,
+            **own,
+        )
+
+
+def _local_positions(table: Table, time: RealArray) -> tuple[RealArray, tuple[float, ...]]:
+    roles = _GEODETIC if table.has("altitude") else _GEODETIC[:2]
+    geodetic = read_positions(table, roles)
+    table.refuse_any("latitude", np.abs(geodetic[:, 0]) > 90, "it must be within ±90 degrees")
+    table.refuse_any("longitude", np.abs(geodetic[:, 1]) > 360, "it must be within ±360 degrees")
+    is_whole = ~np.isnan(geodetic).any(axis=1)
+    for role, values in zip(roles, geodetic.T, strict=True):
+        table.refuse_any(
+            role,
+            np.isnan(values) & ~np.isnan(geodetic).all(axis=1),
+            "a detection needs its whole position",
+        )
+    first = geodetic[is_whole][np.argmin(time[is_whole]), :2] if is_whole.any() else (0, 0)
+    origin = checked_origin(table.options.origin or tuple(first))
+    geodetic[is_whole] = to_local(geodetic[is_whole], origin)
+    return geodetic, origin
+
+
+def _angle_like(table: Table, role: str, like: str) -> RealArray:
+    """An angle with no unit of its own has that of the angle it goes with."""
+    values = table.reals(role)
+    if table.unit(role) is not None:
+        return values
+    if table.has(like) and like in table.taken:
+        is_degrees = table.taken[like].endswith("(as degrees)")
+        return np.radians(values) if is_degrees else values / table.per_base_unit(like)
+    if table.default_angle_unit is None:
+        raise InputError(
+            f"{table.taken[role]} may be in degrees or radians; say which, as in --unit {role}=deg"
+        )
+    return values
+
+
+def _noise(table: Table, roles: Sequence[str]) -> RealArray | None:
+    noise = np.full((len(table), len(roles)), np.nan)
+    for place, role in enumerate(roles):
+        own = (
+            f"{role}_std"
+            if table.has(f"{role}_std") or role not in ("x", "y", "z", "range")
+            else "position_std"
+        )
+        if table.has(own):
+            noise[:, place] = (
+                _angle_like(table, own, role)
+                if role in ("bearing", "elevation")
+                else table.reals(own)
+            )
+            table.refuse_any(own, noise[:, place] < 0, "a standard deviation cannot be negative")
+    return None if np.isnan(noise).all() else noise
+
+
+def _extras(table: Table, roles: Sequence[str]) -> dict[str, Any]:
+    values = {"noise": _noise(table, roles)}
+    if site := [role for role in ("sensor_x", "sensor_y", "sensor_z") if table.has(role)]:
+        values["sensor_position"] = read_positions(
+            table, ("sensor_x", "sensor_y", "sensor_z")[: "xyz".index(site[-1][-1]) + 1]
+        )
+    if table.has("sensor_heading"):
+        values["sensor_heading"] = _angle_like(table, "sensor_heading", "bearing")
+    if table.has("label"):
+        values["label"] = np.fromiter(table.labels("label"), object, len(table))
+    # Nothing may need these, so a column that cannot be read is passed over.
+    for role in ("range_rate", "snr_db"):
+        if table.has(role) and role not in roles:
+            with suppress(InputError):
+                values[role] = table.reals(role)
+            if role not in values:
+                table.taken.pop(role, None)
+    return values
+
+
+def read_rows(table: Table, measured: Sequence[str] | None = None) -> Rows:
+    values: dict[str, Any] = {}
+    if table.has("sensor"):
+        values["sensor"] = np.char.strip(np.array(table.labels("sensor"), str))
+    is_mixed = table.has("sensor") and not measured
+    if is_mixed and table.has("time") and len(np.unique(values["sensor"])) > 1:
+        table.roles.pop("frame", None)  # each sensor counts its own
+    time = read_times(table)
+    origin = None if table.options.origin is None else checked_origin(table.options.origin)
+    parts: dict[str, RealArray] = {}
+    if (
+        table.has(*_GEODETIC[:2])
+        and not measured
+        and not table.has("x")
+        and (is_mixed or not table.has("range"))
+    ):
+        local, origin = _local_positions(table, time)
+        parts = dict(zip("xyz", local.T, strict=False))
+    if is_mixed:
+        parts |= {role: table.reals(role) for role in _MEASURED[:-1] if table.has(role)}
+    if not parts:
+        parts = {role: table.reals(role) for role in measured or position_roles(table)}
+    position = np.column_stack(list(parts.values()))
+    feature = table.features()
+    is_empty_scan = np.asarray(np.isnan(position).all(axis=1))
+    if feature is not None:
+        is_empty_scan &= np.isnan(feature)
+    for role, column in () if is_mixed or "latitude" in table.taken else parts.items():
+        table.refuse_any(
+            role, np.isnan(column) & ~is_empty_scan, "a detection needs its whole position"
+        )
+    values |= {"position": position, "feature": feature} | _extras(table, list(parts))
+    given = {name: column for name, column in values.items() if column is not None}
+    return Rows(time, is_empty_scan, given, tuple(parts), origin)
+
+
+def from_table(
+    table: Table, measured: Sequence[str] | None = None, *, sort: bool = True
+) -> Detections:
+    rows = read_rows(table, measured)
+    is_unsorted = sort and (rows.time[1:] < rows.time[:-1]).any()
+    return rows.detections(stable_order(rows.time) if is_unsorted else slice(None))
+
+
+def from_dataframe(frame: pd.DataFrame, config: Config | None) -> Detections:
+    """Rows keep their places, so that `Track.detection` can be used with `frame.iloc`."""
+    check_type(frame, "detections", Detections, pd.DataFrame)
+    table = frame_table(
+        frame, ReadOptions(scan_period=None if config is None else config.scan_period)
+    )
+    table.default_angle_unit = "rad"
+    detections = from_table(table, measured_by(config), sort=False)
+    if len(detections) != len(frame):
+        raise InputError(
+            f"{len(frame) - len(detections)} of the DataFrame's rows have NaN for their position; "
+            "drop them, or pass read_detections(frame), which takes them for empty scans"
+        )
+    return detections
+
+
+def read_detections(
+    source: PathLike | pd.DataFrame,
+    *,
+    measured: Sequence[str] | None = None,
+    report: Callable[[str], object] | None = None,
+    **options: Any,
+) -> Detections:
+    """Read detections from a file or a DataFrame, sorted by time, in seconds, metres and radians.
+
+    `measured` lists the position's roles, such as ("range", "bearing", "range_rate"). `report` is
+    told which columns were taken. The other keywords settle ambiguous files: see docs/files.md.
+
+        read_detections("plots.csv", columns={"range": "dist"}, units={"time": "ms"})
+    """
+    settings = build(ReadOptions, options, "read_detections")
+    if isinstance(source, pd.DataFrame):
+        table = frame_table(source, settings)
+        table.default_angle_unit = "rad"
+        detections = from_table(table, measured)
+    else:
+        with read_table(source, settings) as table:
+            detections = from_table(table, measured)
+    if report is not None:
+        report(table.report())
+    return detections

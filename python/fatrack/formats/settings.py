@@ -1,0 +1,151 @@
+"""TOML files: the tracker's configuration, and scenes."""
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from fatrack._arrays import check_positive, check_type
+from fatrack._files import PathLike, parsing, read_bytes
+from fatrack.data.config import Config, names_sensors
+from fatrack.data.layout import named
+from fatrack.data.models import (
+    Cartesian,
+    ConstantAcceleration,
+    ConstantVelocity,
+    Manoeuvring,
+    Sensor,
+)
+from fatrack.errors import InputError
+from fatrack.formats.tables.options import ReadOptions
+from fatrack.formats.tables.table import naming
+from fatrack.formats.tables.text import decode
+
+VERSION = 1
+_SENSOR_FLAGS = (
+    "bearing_std_deg",
+    "elevation_std_deg",
+    "range_rate_std",
+    "range_rate_sign",
+    "max_range_rate",
+)
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    """A file with no `version` is of version 1."""
+    data = read_bytes(path)
+    with naming(path), parsing("it", "TOML"):
+        table = tomllib.loads(decode(data, ReadOptions())[0])
+        if (version := table.pop("version", 1)) != VERSION:
+            raise InputError(
+                f"it has format version {version!r}; this fatrack reads version {VERSION}"
+            )
+    return table
+
+
+def config_toml(config: Config) -> bytes:
+    return tomli_w.dumps({"version": VERSION, **config.to_dict()}).encode()
+
+
+def _motion(text: str) -> ConstantVelocity | Manoeuvring:
+    try:
+        values = [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(
+            f"--accel-std is {text!r}; it must be a number, or several as in 0.2,5"
+        ) from None
+    return ConstantVelocity(*values) if len(values) == 1 else Manoeuvring(values)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The settings that the user gave. The data settle the rest."""
+
+    table: dict[str, Any]
+    sensor_fields: dict[str, Any]
+    """Of a sensor that is not given whole."""
+
+    @property
+    def config(self) -> Config | None:
+        """None if anything is left to estimate."""
+        return Config.from_dict(self.table) if {"motion", "sensor"} <= self.table.keys() else None
+
+    def told(self, sensor: Sensor | None, wavelength: float | None) -> "Wanted":
+        """With what a raw recording says of itself."""
+        table = ({"wavelength": wavelength} if wavelength else {}) | self.table
+        if sensor is None or "sensor" in table:
+            return replace(self, table=table)
+        return Wanted(
+            table | {"sensor": replace(sensor, **self.fields_for(hasattr(sensor, "bearing_std")))},
+            {},
+        )
+
+    def fields_for(self, is_polar: bool) -> dict[str, Any]:
+        own = dict(self.sensor_fields)
+        if is_polar and "std" in own:
+            own["range_std"] = own.pop("std")
+        if not is_polar and own.keys() & {"bearing_std", "elevation_std"}:
+            raise InputError(
+                "the detections have no bearing; name its column with --column bearing=NAME"
+            )
+        return own
+
+
+def settings_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Wanted:
+    """A file's settings, if there is a file, overridden by the command's flags that are not
+    None."""
+    given = {name: value for name, value in flags.items() if value is not None}
+    table = {} if path is None else read_toml(path)
+    table |= {field.name: given[field.name] for field in fields(Config) if field.name in given}
+    if "accel_std" in given and "jerk_std" in given:
+        raise InputError("give --accel-std or --jerk-std, not both")
+    if "accel_std" in given:
+        table["motion"] = _motion(given["accel_std"])
+    if "jerk_std" in given:
+        table["motion"] = ConstantAcceleration(given["jerk_std"])
+    if table.get("extent") == 0:
+        table["extent"] = None
+    own = {
+        name.removesuffix("_deg"): math.radians(given[name])
+        if name.endswith("_deg")
+        else given[name]
+        for name in _SENSOR_FLAGS
+        if name in given
+    }
+    if "position_std" in given:
+        own["std"] = check_positive(given["position_std"], "--position-std")
+    sensor = table.get("sensor", {})
+    check_type(sensor, "sensor", dict)
+    if own and names_sensors(sensor):
+        raise InputError(f"{path} names its sensors, so set their noise there, and not by flags")
+    if own:
+        model = sensor.get("model", "Cartesian")
+        is_polar = model == "Polar" or bool(own.keys() & {"bearing_std", "elevation_std"})
+        if model != ("Polar" if is_polar else "Cartesian") and (is_polar or "std" in own):
+            sensor = {}
+        sensor = sensor | {
+            "range_std" if is_polar and key == "std" else key: value for key, value in own.items()
+        }
+        table.pop("sensor", None)
+        if ({"range_std", "bearing_std"} if is_polar else {"std"}) <= sensor.keys():
+            table["sensor"], own = ({"model": "Polar"} if is_polar else {}) | sensor, {}
+    # Mistakes show before any file is read.
+    Config.from_dict(
+        {"motion": {"accel_std": 1}, "sensor": {"std": 1}}
+        | table
+        | ({} if table.get("wavelength") else {"wavelength": 1})
+    )
+    return Wanted(table, own)
+
+
+def position_std_in(path: Path) -> float:
+    sensors = named(Config.from_dict(read_toml(path)).sensor).values() if path.is_file() else ()
+    noises = [float(np.max(each.std)) for each in sensors if isinstance(each, Cartesian)]
+    if not noises:
+        raise InputError(f"give --position-std: {path} is missing, or has no Cartesian sensor")
+    return max(noises)

@@ -1,1 +1,0 @@
-"""From a radar's raw samples to detections."""

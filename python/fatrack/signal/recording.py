@@ -1,0 +1,123 @@
+"""Any recording of a radar's signal, as the tracker's input."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fatrack._arrays import Samples
+from fatrack._files import PathLike, as_path
+from fatrack.data.detections import Detections
+from fatrack.data.models import Cartesian, Polar
+from fatrack.data.profiles import Profiles
+from fatrack.data.radar import Radar
+from fatrack.errors import InputError, TrackingWarning
+from fatrack.formats.acconeer import read_session
+from fatrack.formats.capture import Capture, in_folder, read_capture
+from fatrack.formats.cubes import stored_arrays
+from fatrack.formats.kinds import head, kind_of, reading
+from fatrack.formats.profiles import names_times, read_profiles
+from fatrack.signal.detect import LEAST_BINS, detect
+from fatrack.signal.detector import FrameDetector, Watcher
+from fatrack.signal.scatter import scatter
+
+Progress = Callable[[int, int], object]
+_PROGRESS_STEPS = 200
+# A table's stack of covariances is never so wide.
+_LEAST_CUBE_SIDE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    detections: Detections
+    wavelength: float | None
+    sensor: Polar | Cartesian | None
+    """None if the recording does not say how noisy its ranges are."""
+    description: str
+    files: tuple[Path, ...]
+    """Every file that it was read from."""
+
+
+def open_signal(
+    path: PathLike, radar: Radar | PathLike | None = None, variable: str | None = None, **axes: Any
+) -> Capture | Profiles | None:
+    """None if it is neither, and so may be a table. `axes` are `read_profiles`'s keywords."""
+    path = in_folder(as_path(path))
+    kind = kind_of(path)
+    if radar is not None:
+        return read_capture(path, radar, variable=variable)
+    if kind is None or kind == "wav":
+        is_raw = path.suffix.lower() == ".bin" and path.is_file() and b"\0" in head(path, 1 << 16)
+        return read_capture(path) if is_raw else None
+    with reading(path):
+        if kind == "hdf5" and (session := read_session(path)):
+            return session.profiles()
+        try:
+            arrays = stored_arrays(path, "mat" if kind == "hdf5" else kind)
+        except InputError:
+            return None  # the tables' reader says what is wrong with it
+    if any(
+        len(x.shape) == 2 and x.dtype.kind == "c" and min(x.shape) >= LEAST_BINS
+        for x in arrays.values()
+    ):
+        return read_profiles(path, variable=variable, **axes)
+    if kind == "hdf5" and not names_times(arrays):
+        raise InputError(
+            f"{path}: it is an HDF5 file, but neither an Acconeer A121 session nor a table with "
+            "times; export its detections as CSV, or its samples as .npy"
+        )
+    shapes = [sorted(x.shape) for x in arrays.values() if len(x.shape) >= 3]
+    if kind != "hdf5" and any(len(shape) > 3 or shape[1] >= _LEAST_CUBE_SIDE for shape in shapes):
+        return read_capture(path, variable=variable)
+    return None
+
+
+def counted(capture: Capture, progress: Progress | None) -> Iterator[Samples]:
+    for index, frame in enumerate(capture):
+        if progress is not None and not index % math.ceil(len(capture) / _PROGRESS_STEPS):
+            progress(index, len(capture))
+        yield frame
+
+
+def detect_capture(
+    capture: Capture, progress: Progress | None = None, watch: Watcher | None = None, **options: Any
+) -> Recording:
+    """`options` are `FrameDetector`'s."""
+    detector = FrameDetector(capture.radar, **options)
+    if len(capture) == 1 and options.get("background") != 0:
+        message = "one frame cannot tell static echoes from slow ones; background 0 keeps both"
+        warnings.warn(message, TrackingWarning, stacklevel=2)
+    found = detector.run(counted(capture, progress), ahead=capture, watch=watch)
+    assert found.noise is not None
+    noise = np.hypot(found.noise, scatter(found, detector.resolution))
+    detections = Detections(
+        found.time,
+        found.position,
+        found.feature,
+        scan_time=found.scan_time,
+        columns=found.columns,
+        noise=noise,
+        snr_db=found.snr_db,
+    )
+    sensor = detector.sensor(np.median(noise, axis=0) if len(noise) else None)
+    description = f"{capture}; {len(found)} detections"
+    return Recording(detections, capture.radar.wavelength, sensor, description, capture.files)
+
+
+def detect_profiles(path: Path, profiles: Profiles, **options: Any) -> Recording:
+    """`options` are `detect`'s."""
+    if len(profiles.range) < LEAST_BINS:
+        raise InputError(
+            f"{path}: it has {len(profiles.range)} range bin(s), too few to find targets in; "
+            "for the vibration in one, run fatrack spectrum"
+        )
+    found = detect(profiles, **options)
+    description = (
+        f"range profiles: {len(profiles.time)} scans of {len(profiles.range)} bins, from "
+        f"{profiles.range[0]:.3g} to {profiles.range[-1]:.3g} m; {len(found)} detections"
+    )
+    return Recording(found, profiles.wavelength, None, description, (path,))

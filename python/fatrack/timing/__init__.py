@@ -1,0 +1,1 @@
+"""From time stamps and poses to the scans that the tracker takes."""

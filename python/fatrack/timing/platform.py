@@ -1,0 +1,55 @@
+"""Where a sensor is, and its measurements as the core expects them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fatrack.data.layout import Channel
+from fatrack.data.scans import HEADING, POSE_LENGTH, SITE, VELOCITY, Scans
+
+
+@dataclass
+class Platform:
+    """The field names are part of the saved format."""
+
+    pose: list[float] | None = None
+    """The last that was given. None while the sensor stands where the settings put it."""
+    last_scan: list[float] | None = None
+    """Its time and position."""
+
+    def place(self, scans: Scans, channel: Channel, *, needs_pose: bool) -> Scans:
+        """Fills the pose in, turns bearings into the common frame, and signs range rates."""
+        heading, sign = (
+            channel.options.get("heading", 0),
+            getattr(channel.model, "range_rate_sign", 1),
+        )
+        if scans.pose is not None or self.pose is not None or needs_pose:
+            site = channel.options.get("position", np.zeros((1, 3)))[0]
+            given = (
+                np.full((len(scans.time), POSE_LENGTH), np.nan)
+                if scans.pose is None
+                else scans.pose
+            )
+            pose = np.vstack([self.pose or [*site, 0, 0, 0, heading], given])
+            newest = np.maximum.accumulate(np.arange(len(pose))[:, None] * ~np.isnan(pose))
+            pose = np.take_along_axis(pose, newest, 0)[1:]
+            scans, self.pose = scans._replace(pose=pose), pose[-1].tolist()
+            heading = np.repeat(pose[:, HEADING], scans.counts)
+        if (sign < 0 or (channel.is_relative and np.any(heading))) and scans.counts.any():
+            scans = scans.compact()
+            position = scans.position.copy()
+            if "bearing" in channel.columns:
+                position[:, channel.columns.index("bearing")] += heading
+            position[:, len(channel.columns) - 1] *= sign
+            scans = scans._replace(position=position)
+        return scans
+
+    def move(self, scans: Scans, channel: Channel) -> Scans:
+        """A range rate is relative to the sensor, whose velocity comes from its last two scans."""
+        if scans.pose is None or not channel.options.get("has_rate"):
+            return scans
+        path = np.column_stack([scans.time, scans.pose[:, SITE]])
+        steps = np.diff(path, axis=0, prepend=[self.last_scan or path[0]])
+        pose, self.last_scan = scans.pose.copy(), path[-1].tolist()
+        pose[:, VELOCITY] = steps[:, 1:] / np.where(steps[:, :1] > 0, steps[:, :1], np.inf)
+        return scans._replace(pose=pose)
