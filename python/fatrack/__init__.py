@@ -6,17 +6,8 @@ from typing import TYPE_CHECKING, Any
 from fatrack import _moved, _version
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
-from fatrack.data.models import (
-    Bearing,
-    Cartesian,
-    ConstantAcceleration,
-    ConstantVelocity,
-    LinearMotion,
-    LinearSensor,
-    Manoeuvring,
-    Polar,
-    Range,
-)
+from fatrack.data.motion import ConstantAcceleration, ConstantVelocity, LinearMotion, Manoeuvring
+from fatrack.data.sensors import Bearing, Cartesian, LinearSensor, Polar, Range
 from fatrack.data.track import Track
 from fatrack.data.tracks import Tracks
 from fatrack.errors import InputError, TrackingWarning

@@ -29,7 +29,7 @@ _MOVED = {
     "radar.settings": "data.radar",
     "radar.writing": "simulation.capture",
     "tracking.batch": "pipeline",
-    "tracking.models": "data.models",
+    "tracking.models": "data.motion data.sensors",
     "tracking.ruler": "spectral.ruler",
 }
 

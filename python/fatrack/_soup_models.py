@@ -9,16 +9,8 @@ import numpy as np
 
 from fatrack._arrays import RealArray
 from fatrack.data.config import Config
-from fatrack.data.layout import named
-from fatrack.data.models import (
-    Bearing,
-    Cartesian,
-    LinearMotion,
-    LinearSensor,
-    Placed,
-    Polar,
-    Sensor,
-)
+from fatrack.data.motion import LinearMotion
+from fatrack.data.sensors import Bearing, Cartesian, Polar, Sensor, named
 from fatrack.errors import InputError
 
 # What each model measures, in Stone Soup's order.
@@ -40,17 +32,12 @@ class View(NamedTuple):
     std: tuple[float, ...]
     site: tuple[float, ...] | None = None
     heading: float = 0.0
+    noise: tuple[tuple[str, Any], ...] = ()
+    """The same `std`, as the sensor's keywords."""
 
     def sensor(self, given: Sensor) -> Sensor:
         """The settings' sensor keeps whatever the model does not state, such as its coverage."""
-        if self.kind is Polar:
-            names = ("range_std", "bearing_std", "elevation_std", "range_rate_std")
-            is_flat = len(self.site or ()) < 3
-            own: dict[str, Any] = dict.fromkeys(names) | dict(
-                zip(names[:2] + names[2 + is_flat :], self.std, strict=False)
-            )
-        else:
-            own = {"std": self.std if self.kind is Cartesian else self.std[0]}
+        own: dict[str, Any] = dict(self.noise)
         if self.site is not None:
             own |= {"position": self.site, "heading": self.heading}
         return replace(given, **own) if type(given) is self.kind else self.kind(**own)
@@ -77,14 +64,16 @@ def view_of(model: Any) -> View:
     if model.mapping[0] != 0 or (step != model.ndim_state // len(model.mapping)).any():
         raise _refuse(model, f"with the mapping {tuple(model.mapping)}")
     if name == "LinearGaussian":
-        return View(Cartesian, tuple(range(len(std))), tuple(std.tolist()))
+        each = tuple(std.tolist())
+        return View(Cartesian, tuple(range(len(std))), each, noise=(("std", each),))
     roll, pitch, yaw = np.ravel(model.rotation_offset).astype(float)
     if roll or pitch:
         raise _refuse(model, "that is rolled or pitched")
     own = _QUANTITIES[name]
-    order = tuple(
-        own.index(key) for key in ("range", "bearing", "elevation", "range_rate") if key in own
-    )
+    columns = ("range", "bearing", "elevation", "range_rate")
+    order = tuple(own.index(key) for key in columns if key in own)
+    given = dict(zip(own, std.tolist(), strict=True))
+    keywords = {f"{key}_std": given.get(key) for key in columns}
     site = np.ravel(model.translation_offset).astype(float)[: 2 + ("elevation" in own)]
     return View(
         Polar if "range" in own else Bearing,
@@ -92,6 +81,7 @@ def view_of(model: Any) -> View:
         tuple(std[list(order)].tolist()),
         tuple(site.tolist()),
         float(yaw),
+        tuple((keywords if "range" in own else {"std": given["bearing"]}).items()),
     )
 
 
@@ -105,7 +95,8 @@ class Fleet:
     def __init__(self, config: Config, first: Iterable[Iterable[Any]]) -> None:
         self._given = named(config.sensor)
         self._uses_models = not (
-            isinstance(config.sensor, Mapping | LinearSensor)
+            isinstance(config.sensor, Mapping)
+            or config.sensor.is_custom
             or isinstance(config.motion, LinearMotion)
         )
         self._is_named = isinstance(config.sensor, Mapping)
@@ -148,7 +139,8 @@ class Fleet:
             model = named(self.config.sensor).get(name)
             if (
                 detection.measurement_model is not None
-                and isinstance(model, Placed)
+                and model is not None
+                and not model.is_custom
                 and self._is_named
             ):
                 view = view_of(detection.measurement_model)
@@ -163,7 +155,8 @@ class Fleet:
                 and type(detection.measurement_model).__name__ != "LinearGaussian"
             ):
                 raise _refuse(detection.measurement_model, "beside linear models")
-            turned = (3 if model.elevation_std else 2) if isinstance(model, Polar) else 0
+            # Stone Soup has the angles before the range.
+            turned = 0 if model is None else len(model.measured) - model.has_rate
             return name, View(type(model), (*range(turned)[::-1], *range(turned, size))[:size], ())
         alike = [name for name, last in self._last.items() if last[:2] == view[:2]]
         if not alike:

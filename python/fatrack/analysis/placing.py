@@ -8,8 +8,7 @@ import numpy as np
 from fatrack._arrays import RealArray
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections
-from fatrack.data.layout import named
-from fatrack.data.models import Placed
+from fatrack.data.sensors import SensorModel, named
 
 
 class Site(NamedTuple):
@@ -22,10 +21,9 @@ class Site(NamedTuple):
 
 def _poses(
     detections: Detections, config: Config | None
-) -> Iterator[tuple[str, Placed, np.ndarray, RealArray]]:
+) -> Iterator[tuple[str, SensorModel, np.ndarray, RealArray]]:
     """Each sensor's rows, and its x, y and heading at each."""
-    for name, model in ({"": None} if config is None else named(config.sensor)).items():
-        placed = model if isinstance(model, Placed) else Placed()
+    for name, placed in ({"": SensorModel()} if config is None else named(config.sensor)).items():
         is_own = (
             detections.sensor == name
             if name and detections.sensor is not None

@@ -16,15 +16,9 @@ from fatrack._arrays import (
     thread_count,
 )
 from fatrack._tables import build
-from fatrack.data.layout import Layout, known_axes, make_layout, named
-from fatrack.data.models import (
-    LinearMotion,
-    LinearSensor,
-    Motion,
-    Sensor,
-    Sensors,
-    given_fields,
-)
+from fatrack.data.layout import Layout, known_axes, make_layout
+from fatrack.data.motion import LinearMotion, Motion
+from fatrack.data.sensors import SENSOR_KINDS, Sensor, Sensors, given_fields, named
 from fatrack.errors import InputError
 from fatrack.spectral.program import MAX_SIZE
 
@@ -83,7 +77,7 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "phase_sign": check_sign,
     "extent": check_positive,
 }
-_MODEL_KINDS = {"motion": get_args(Motion), "sensor": get_args(Sensor)}
+_MODEL_KINDS = {"motion": get_args(Motion), "sensor": SENSOR_KINDS}
 
 
 def _is_given(value: object) -> bool:
@@ -151,9 +145,7 @@ class Config:
 
     def _check_combination(self) -> None:
         sensors = named(self.sensor).values()
-        is_linear = isinstance(self.motion, LinearMotion) or any(
-            isinstance(each, LinearSensor) for each in sensors
-        )
+        is_linear = isinstance(self.motion, LinearMotion) or any(each.is_custom for each in sensors)
         method = METHODS[self.method]
         if self.use_phase and is_linear:
             raise InputError(
@@ -200,9 +192,8 @@ def _checked_sensors(sensors: Mapping[str, Sensor]) -> Sensors:
         raise InputError("sensor is empty; give a model, or names and their models")
     for name, model in sensors.items():
         check_type(name, "a sensor's name", str)
-        check_type(
-            model, f"sensor {name!r}", *_MODEL_KINDS["sensor"][: -1 if len(sensors) > 1 else None]
-        )
+        kinds = (kind for kind in SENSOR_KINDS if len(sensors) == 1 or not kind.is_custom)
+        check_type(model, f"sensor {name!r}", *kinds)
     return Sensors(sensors)
 
 

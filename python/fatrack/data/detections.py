@@ -17,9 +17,9 @@ from fatrack._arrays import (
     check_covariance,
     check_number,
 )
-from fatrack.data.layout import state_names
-from fatrack.data.models import MAX_MEASUREMENT
+from fatrack.data.motion import state_names
 from fatrack.data.scans import Scans, check_scan_size
+from fatrack.data.sensors import MAX_MEASUREMENT
 from fatrack.errors import InputError
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from fatrack.data.config import Config
 from fatrack.data.layout import Layout
 from fatrack.data.windows import Window, WindowLog
 from fatrack.spectral import ruler
-from fatrack.spectral.refine import line_of_sight, refine
+from fatrack.spectral.refine import refine
 from fatrack.spectral.spectrum import Spectrum, Vibration, estimate_spectrum
 
 _CLEAR_SIGN = 2.0  # nats
@@ -50,9 +50,11 @@ class Origin:
         evidence = ruler.sign_evidence(stretches, self.config.wavelength, range_std)
         return -1 if evidence < -_CLEAR_SIGN else 1
 
-    def offset(self, mean: RealArray, site: RealArray) -> RealArray:
-        """Positions as seen from the sensor."""
-        return mean[:, : self.layout.axes] - site[:, : self.layout.axes]
+    def line_of_sight(
+        self, mean: RealArray, site: RealArray, sensor: int = 0
+    ) -> tuple[RealArray, RealArray]:
+        """The range of each state from that sensor, and its gradient."""
+        return self.layout.channels[sensor].model.line_of_sight(mean[:, : self.layout.axes], site)
 
 
 @dataclass(eq=False, repr=False)
@@ -169,10 +171,13 @@ class Track:
         found = ruler.find_stretches(self.time, self.sample, self._range, wavelength)
         if found and self.detection[0] < 0 and self.existence[0] == 1:
             layout = self._origin.layout
-            distance, _ = line_of_sight(self._origin.offset(self.mean[:1], self._site[:1]))
+            distance, _ = self._line_of_sight(self.mean)
             variance = np.trace(self.covariance[0, : layout.axes, : layout.axes]) / layout.axes
             found[0] = found[0].from_start(distance[0], self._range_std**2 / variance)
         return found
+
+    def _line_of_sight(self, mean: RealArray) -> tuple[RealArray, RealArray]:
+        return self._origin.line_of_sight(mean, self._site, self._sensor[0])
 
     @property
     def _range_std(self) -> float:
@@ -193,7 +198,7 @@ class Track:
             return moved
         if not self._stretches:
             return np.full(len(self), np.nan)
-        tracked, _ = line_of_sight(self._origin.offset(self._smoothed[0], self._site))
+        tracked, _ = self._line_of_sight(self._smoothed[0])
         return ruler.displacement(self._stretches, tracked, *self._ruler)
 
     @property
@@ -214,8 +219,8 @@ class Track:
         """A copy whose states use the later scans too."""
         mean, covariance = map(np.copy, self._smoothed)
         for stretch in self._stretches if self._origin.config.use_phase else ():
-            offset = self._origin.offset(mean, self._site)
-            refine(self.time, mean, covariance, offset, stretch, self._ruler, whole=True)
+            sight = self._line_of_sight(mean)
+            refine(self.time, mean, covariance, sight, stretch, self._ruler, whole=True)
         return replace(self, mean=mean, covariance=covariance, _mixture=self._filtered())
 
     def _filtered(self) -> RealArray:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fatrack._arrays import MISSING, ComplexArray, IntArray, RealArray
-from fatrack.data.layout import state_names
+from fatrack.data.motion import state_names
 
 if TYPE_CHECKING:
     import pandas as pd

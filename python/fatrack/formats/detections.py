@@ -13,6 +13,7 @@ from fatrack._tables import build
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, checked_origin
 from fatrack.data.geodesy import to_local
+from fatrack.data.sensors import SensorModel
 from fatrack.errors import InputError
 from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import Table, frame_table, read_table
@@ -27,7 +28,7 @@ def measured_by(config: Config | None) -> tuple[str, ...] | None:
     sensor = None if config is None else config.sensor
     if isinstance(sensor, Mapping) and len(sensor) == 1:
         (sensor,) = sensor.values()
-    return tuple(getattr(sensor, "measured", ())) or None
+    return (tuple(sensor.measured) or None) if isinstance(sensor, SensorModel) else None
 
 
 def position_roles(table: Table) -> tuple[str, ...]:

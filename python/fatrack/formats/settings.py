@@ -7,20 +7,13 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import tomli_w
 
 from fatrack._arrays import check_positive, check_type
 from fatrack._files import PathLike, parsing, read_bytes
 from fatrack.data.config import Config, names_sensors
-from fatrack.data.layout import named
-from fatrack.data.models import (
-    Cartesian,
-    ConstantAcceleration,
-    ConstantVelocity,
-    Manoeuvring,
-    Sensor,
-)
+from fatrack.data.motion import ConstantAcceleration, ConstantVelocity, Manoeuvring
+from fatrack.data.sensors import Sensor, named
 from fatrack.errors import InputError
 from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import naming
@@ -145,7 +138,7 @@ def settings_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Want
 
 def position_std_in(path: Path) -> float:
     sensors = named(Config.from_dict(read_toml(path)).sensor).values() if path.is_file() else ()
-    noises = [float(np.max(each.std)) for each in sensors if isinstance(each, Cartesian)]
+    noises = [std for each in sensors if (std := each.position_std)]
     if not noises:
         raise InputError(f"give --position-std: {path} is missing, or has no Cartesian sensor")
     return max(noises)

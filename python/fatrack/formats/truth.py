@@ -12,7 +12,7 @@ from fatrack._arrays import RealArray
 from fatrack._files import PathLike, as_path
 from fatrack._tables import build
 from fatrack.data.detections import InitialTracks
-from fatrack.data.layout import state_names
+from fatrack.data.motion import state_names
 from fatrack.data.truth import Path, Truth
 from fatrack.errors import InputError
 from fatrack.formats.detections import position_roles, read_positions

@@ -9,7 +9,7 @@ from fatrack._arrays import RealArray
 from fatrack.analysis import placing
 from fatrack.analysis.colours import COLOURS
 from fatrack.data.detections import Detections
-from fatrack.data.layout import named
+from fatrack.data.sensors import named
 from fatrack.data.track import Track
 from fatrack.data.tracks import Tracks
 from fatrack.data.truth import Truth

@@ -20,8 +20,8 @@ from fatrack._arrays import (
 )
 from fatrack._files import PathLike
 from fatrack.data.detections import Detections
-from fatrack.data.models import Cartesian, Polar
 from fatrack.data.radar import Radar
+from fatrack.data.sensors import Cartesian, Polar
 from fatrack.errors import InputError
 from fatrack.formats.radar_settings import as_radar
 from fatrack.signal.background import Background

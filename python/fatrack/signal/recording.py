@@ -12,9 +12,9 @@ import numpy as np
 from fatrack._arrays import Samples
 from fatrack._files import PathLike, as_path
 from fatrack.data.detections import Detections
-from fatrack.data.models import Cartesian, Polar
 from fatrack.data.profiles import Profiles
 from fatrack.data.radar import Radar
+from fatrack.data.sensors import Cartesian, Polar
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.formats.acconeer import read_session
 from fatrack.formats.capture import Capture, in_folder, read_capture

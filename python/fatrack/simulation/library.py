@@ -9,7 +9,7 @@ from typing import Any
 from fatrack._arrays import check_choice, check_type
 from fatrack._files import PathLike, as_path
 from fatrack._tables import build
-from fatrack.data.models import Bearing, Polar, Sensor
+from fatrack.data.sensors import Bearing, Polar, Sensor
 from fatrack.errors import InputError
 from fatrack.simulation.scene import Scene, Target
 

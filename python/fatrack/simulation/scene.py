@@ -20,15 +20,9 @@ from fatrack._arrays import (
 )
 from fatrack.data.config import Config, with_models
 from fatrack.data.layout import make_layout
-from fatrack.data.models import (
-    Cartesian,
-    ConstantVelocity,
-    Manoeuvring,
-    Placed,
-    Sensor,
-    Sensors,
-)
+from fatrack.data.motion import ConstantVelocity, Manoeuvring
 from fatrack.data.scans import MAX_DETECTIONS
+from fatrack.data.sensors import Cartesian, Placed, Sensor, Sensors
 from fatrack.errors import InputError
 
 MAX_ROWS = 20_000_000

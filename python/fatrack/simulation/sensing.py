@@ -19,7 +19,7 @@ def measure(
     east, north, up = offset = (position - options["position"]).T
     distance = np.linalg.norm(offset, axis=0)
     true = dict(zip("xyz", position.T, strict=True)) | {
-        "range": distance if channel.is_relative else position[:, 0],
+        "range": distance if channel.model.is_relative else position[:, 0],
         "bearing": _wrapped(np.arctan2(north, east) - options["heading"], np.pi),
         "elevation": np.arctan2(up, np.hypot(east, north)),
         "range_rate": np.sum(offset.T * velocity, axis=1) / np.maximum(distance, 1e-300),
@@ -28,6 +28,6 @@ def measure(
     measured += channel.deviations * random.normal(size=measured.shape)
     if options["max_range_rate"]:
         measured[:, -1] = _wrapped(measured[:, -1], options["max_range_rate"])
-    measured[:, -1] *= getattr(channel.model, "range_rate_sign", 1)
+    measured[:, -1] *= channel.model.range_rate_sign
     is_near = distance <= (options["max_range"] or np.inf)
     return measured, is_near & (2 * np.abs(true["bearing"]) <= (options["field_of_view"] or np.inf))

@@ -16,14 +16,6 @@ _LEAST_SCANS = 16  # fewer cannot show whether the phase follows the range
 _WORTHWHILE = 0.8
 
 
-def line_of_sight(offset: RealArray) -> tuple[RealArray, RealArray]:
-    """The range and the direction of each row. In one dimension the range keeps its sign."""
-    if offset.shape[1] == 1:
-        return offset[:, 0], np.ones_like(offset)
-    distance = np.linalg.norm(offset, axis=1)
-    return distance, offset / np.maximum(distance, 1e-300)[:, None]
-
-
 def _phase_rate(metres: RealArray, *, whole: bool) -> tuple[RealArray, RealArray]:
     """In metres a scan, and its variance: how badly it foretells the next step."""
     place = np.arange(len(metres))
@@ -39,25 +31,25 @@ def refine(
     time: RealArray,
     mean: RealArray,
     covariance: RealArray,
-    offset: RealArray,
+    sight: tuple[RealArray, RealArray],
     stretch: Stretch,
     ruler: tuple[int, float, float],
     *,
     whole: bool,
 ) -> None:
-    """Changes the states in place. `offset` is the position less the sensor's, and `ruler` the
+    """Changes the states in place. `sight` is their range and its gradient, and `ruler` the
     phase's sign, the wavelength and the range's noise.
 
     The filter has already used the same ranges, so fusing the two would count them twice. Instead
     the marginal of range and range rate is replaced, and the rest follows by its correlation.
     """
     sign, wavelength, _ = ruler
-    span, axes = stretch.span, offset.shape[1]
+    span, axes = stretch.span, sight[1].shape[1]
     x, P = mean[span], covariance[span]
     fit = fit_ranges(stretch, *ruler, whole=whole)
     period = np.ptp(time[span]) / (len(x) - 1)
     rate, rate_variance = _phase_rate(sign * stretch.metres, whole=whole)
-    distance, outward = line_of_sight(offset[span])
+    distance, outward = sight[0][span], sight[1][span]
     H = np.zeros((len(x), 2, mean.shape[1]))
     H[:, 0, :axes] = H[:, 1, axes : 2 * axes] = outward
     S = H @ P @ H.mT

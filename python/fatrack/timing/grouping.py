@@ -8,9 +8,9 @@ import numpy as np
 from fatrack._arrays import IntArray, RealArray
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections
-from fatrack.data.layout import known_axes, named, state_names
-from fatrack.data.models import Cartesian, LinearSensor, Sensor
+from fatrack.data.layout import known_axes
 from fatrack.data.scans import DETAIL_LENGTH, HEADING, NOISE, POSE_LENGTH, Scans
+from fatrack.data.sensors import Sensor, named
 from fatrack.errors import InputError, TrackingWarning
 
 
@@ -49,19 +49,10 @@ def columns_for(
     detections: Detections, sensor: Sensor, rows: np.ndarray, axes: int | None = None
 ) -> tuple[str, ...]:
     """The columns that a sensor measures, judged by its own rows."""
-    given = detections.columns
-    if isinstance(sensor, LinearSensor):
-        return given
-    if not isinstance(sensor, Cartesian):
-        return tuple(sensor.measured)
     values = detections._column_values()
-    filled = [
-        name
-        for name in ("x", "y", "z", "range")
-        if name in given and not np.isnan(values[name][rows]).all()
-    ]
-    own = [name for name in filled if name != "range"] or filled or list(state_names(axes or 2, 1))
-    return (*own[:axes], *(["range_rate"] if sensor.has_rate else []))
+    return sensor.columns_among(
+        detections.columns, lambda name: not np.isnan(values[name][rows]).all(), axes
+    )
 
 
 def group_scans(detections: Detections, config: Config) -> Scans:
@@ -169,29 +160,25 @@ def _of_one_sensor(detections: Detections, sensor: Sensor) -> Scans:
             TrackingWarning,
             stacklevel=4,
         )
-    if isinstance(sensor, Cartesian) and "bearing" in given and "x" not in given:
+    is_in_common_frame = not (sensor.is_relative or sensor.is_custom)
+    if is_in_common_frame and "bearing" in given and "x" not in given:
         raise InputError(
             f"the detections hold {', '.join(given)}; that needs a Polar sensor. For it, give "
             "--bearing-std-deg, or use --column bearing=none to track range alone"
         )
     # A plain array's columns are the sensor's own, whatever their names.
-    has_spare = detections.range_rate is not None and getattr(sensor, "has_rate", False)
+    has_spare = detections.range_rate is not None and sensor.has_rate
     if len(detections) and (
         has_spare
         or detections.sensor is not None
-        or ("range_rate" in given and not isinstance(sensor, LinearSensor))
+        or ("range_rate" in given and not sensor.is_custom)
     ):
         rows = np.arange(len(detections))
         position, noise = _pick(
             detections, columns_for(detections, sensor, rows), rows, "the sensor"
         )
         scans = scans._replace(position=position)
-    elif (
-        isinstance(sensor, Cartesian)
-        and sensor.has_rate
-        and detections._is_named
-        and len(detections)
-    ):
+    elif is_in_common_frame and sensor.has_rate and detections._is_named and len(detections):
         raise InputError("the sensor has a range_rate_std, but the detections have no range_rate")
     pose = poses(detections.sensor_position, detections.sensor_heading, len(detections))
     if pose is None and noise is None:

@@ -21,7 +21,7 @@ class Platform:
         """Fills the pose in, turns bearings into the common frame, and signs range rates."""
         heading, sign = (
             channel.options.get("heading", 0),
-            getattr(channel.model, "range_rate_sign", 1),
+            channel.model.range_rate_sign,
         )
         if scans.pose is not None or self.pose is not None or needs_pose:
             site = channel.options.get("position", np.zeros((1, 3)))[0]
@@ -35,7 +35,7 @@ class Platform:
             pose = np.take_along_axis(pose, newest, 0)[1:]
             scans, self.pose = scans._replace(pose=pose), pose[-1].tolist()
             heading = np.repeat(pose[:, HEADING], scans.counts)
-        if (sign < 0 or (channel.is_relative and np.any(heading))) and scans.counts.any():
+        if (sign < 0 or (channel.model.is_relative and np.any(heading))) and scans.counts.any():
             scans = scans.compact()
             position = scans.position.copy()
             if "bearing" in channel.columns:

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fatrack.data.config import Config
-from fatrack.data.layout import Layout, named
-from fatrack.data.models import LinearMotion
+from fatrack.data.layout import Layout
+from fatrack.data.motion import LinearMotion
 from fatrack.data.scans import Scans, join, scan_order
+from fatrack.data.sensors import named
 from fatrack.timing.clock import Clock
 from fatrack.timing.platform import Platform
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from fatrack._arrays import RealArray
 from fatrack.data.track import Track
-from fatrack.spectral.refine import line_of_sight
 
 _LEAST_SCANS = 20
 _MOST_TRACKS_TRIED = 16
@@ -19,7 +18,7 @@ _SLOWEST, _FASTEST = 0.2, 2.2
 
 
 def _ranges(track: Track) -> RealArray:
-    return np.abs(line_of_sight(track._origin.offset(track._smoothed[0], track._site))[0])
+    return np.abs(track._line_of_sight(track._smoothed[0])[0])
 
 
 def _keep_company(one: Track, other: Track) -> bool:

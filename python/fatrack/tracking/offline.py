@@ -7,18 +7,17 @@ import numpy as np
 from fatrack._arrays import IntArray
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
-from fatrack.data.layout import named
-from fatrack.data.models import Cartesian
+from fatrack.data.sensors import named
 from fatrack.data.tracks import Tracks
 from fatrack.timing.grouping import columns_for, group_scans
 from fatrack.tracking.tracker import Tracker
 
 
 def axes_of(detections: Detections, config: Config) -> int | None:
-    """As the first Cartesian sensor with a detection shows."""
+    """As the first sensor shows whose columns are the data's to decide."""
     for name, sensor in named(config.sensor).items():
         rows = np.flatnonzero(detections.sensor == name)
-        if isinstance(sensor, Cartesian) and len(rows):
+        if not sensor.measured and len(rows):
             return len(columns_for(detections, sensor, rows)) - sensor.has_rate
     return None
 

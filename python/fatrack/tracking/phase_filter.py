@@ -60,7 +60,7 @@ class PhaseFilter:
                     time,
                     mean,
                     covariance,
-                    origin.offset(mean, table["site"][places]),
+                    origin.line_of_sight(mean, table["site"][places]),
                     stretch,
                     ruler,
                     whole=False,

@@ -15,9 +15,9 @@ from fatrack._arrays import check_flag, check_number, check_type
 from fatrack._files import read_bytes, write_atomically
 from fatrack.data.config import Config
 from fatrack.data.detections import InitialTracks, checked_noise, checked_rows, per_row
-from fatrack.data.layout import known_axes, named
-from fatrack.data.models import Bearing, Range
+from fatrack.data.layout import known_axes
 from fatrack.data.scans import Scans, check_scan_size, empty_scan, join
+from fatrack.data.sensors import named
 from fatrack.data.track import Origin
 from fatrack.data.tracks import Tracks
 from fatrack.data.windows import WindowLog
@@ -246,7 +246,7 @@ class Tracker:
             return state.axes
         sensor = 0 if scans.sensor is None else int(scans.sensor[0])
         model = list(named(state.config.sensor).values())[sensor]
-        axes = state.axes or width - getattr(model, "has_rate", 0)
+        axes = state.axes or width - model.has_rate
         if width != (wanted := len(state.layout(axes).channels[sensor].columns)):
             raise InputError(
                 f"position has {width} column(s); this tracker measures {wanted}. "
@@ -338,9 +338,9 @@ def _opening(time: float, period: float) -> Scans:
 
 def _check_that_tracks_can_start(config: Config) -> None:
     sensors = named(config.sensor).values()
-    ranges = sum(isinstance(each, Range) for each in sensors)
     is_flat = known_axes(config.motion, config.sensor) == 2
-    if all(isinstance(each, Range | Bearing) for each in sensors) and not (ranges > 1 and is_flat):
+    can_cross = is_flat and sum(each.crosses for each in sensors) > 1
+    if not (can_cross or any(each.locates for each in sensors)):
         raise InputError(
             "these sensors cannot start a track. That takes a Cartesian or a Polar sensor, two "
             "Range "

@@ -4,13 +4,13 @@ import math
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fatrack.data.config import METHODS, Config
 from fatrack.data.detections import Detections
 from fatrack.data.layout import Channel
-from fatrack.data.models import Cartesian, Polar
 from fatrack.data.tracks import Tracks
 from fatrack.errors import TrackingWarning
 from fatrack.timing.grouping import columns_for
@@ -41,14 +41,13 @@ def diagnose(detections: Detections, tracks: Tracks) -> list[str]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", TrackingWarning)
         for channel in layout.channels:
-            if isinstance(channel.model, Cartesian | Polar) and channel.model.has_rate:
-                findings += _range_rate(
-                    _own_rows(detections, channel), config, channel.model, channel.name
-                )
+            if channel.locates and channel.model.has_rate:
+                findings += _range_rate(_own_rows(detections, channel), config, channel)
         if (
             not findings
             and len(layout.channels) == 1
-            and isinstance(layout.channels[0].model, Cartesian | Polar)
+            and layout.channels[0].locates
+            and not layout.channels[0].model.is_custom
         ):
             found = _own_rows(detections, layout.channels[0])
             if len(found) == len(detections):  # or the tracks would name other rows
@@ -102,9 +101,9 @@ def _empty_slots(detections: Detections) -> Iterator[str]:
             )
 
 
-def _range_rate(
-    found: Detections, config: Config, sensor: Cartesian | Polar, name: str
-) -> Iterator[str]:
+def _range_rate(found: Detections, config: Config, channel: Channel) -> Iterator[str]:
+    sensor: Any = channel.model
+    name = channel.name
     if len(found) < _LEAST_ROWS:
         return
     found = sample(found)
@@ -169,12 +168,7 @@ def _fit(found: Detections, tracks: Tracks, channel: Channel) -> Iterator[str]:
 def _innovations(found: Detections, tracks: Tracks, channel: Channel) -> float | None:
     """Their size over the expected one, if that is far from 1."""
     paths = paths_of(tracks, found, _HITS_JUDGED)
-    if (
-        paths is None
-        or len(paths.time) < _LEAST_ROWS
-        or not isinstance(channel.model, Cartesian | Polar)
-        or channel.model.range_rate_sign < 0
-    ):
+    if paths is None or len(paths.time) < _LEAST_ROWS or channel.model.range_rate_sign < 0:
         return None
     size = len(channel.columns)
     usual = size * (1 - 2 / (9 * size)) ** 3  # the median of chi-squared, by Wilson and Hilferty

@@ -10,15 +10,8 @@ import numpy as np
 from fatrack._arrays import check_choice
 from fatrack.data.config import Config, with_models
 from fatrack.data.detections import Detections
-from fatrack.data.models import (
-    Bearing,
-    Cartesian,
-    LinearMotion,
-    LinearSensor,
-    Polar,
-    Range,
-    Sensor,
-)
+from fatrack.data.motion import LinearMotion
+from fatrack.data.sensors import Placed, Sensor
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.timing.grouping import columns_for
 from fatrack.tuning.range_rate import rates_of
@@ -68,8 +61,8 @@ def estimate(
     for name in given:
         check_choice(name, "a keyword", [each.name for each in fields(Config)])
     given = with_models(given)
-    if isinstance(given.get("motion"), LinearMotion) or isinstance(
-        given.get("sensor"), LinearSensor
+    if isinstance(given.get("motion"), LinearMotion) or getattr(
+        given.get("sensor"), "is_custom", False
     ):
         raise InputError("with a linear model, give both the motion and the sensor")
     parts = _by_sensor(detections, given.get("sensor"))
@@ -122,11 +115,11 @@ def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections
             if isinstance(given, Mapping)
             else given
         )
-        if isinstance(model, Range | Bearing) or (model is None and given is not None):
+        if given is not None and (model is None or not model.locates):
             continue
         filled = [key for key in detections.columns if np.isfinite(values[key][rows]).all()]
         columns = [key for key in filled if key in ("x", "y", "z")] or filled
-        if model is not None and (detections._is_named or isinstance(model, Cartesian)):
+        if model is not None and (detections._is_named or not model.measured):
             columns = list(columns_for(detections, model, rows))
         is_placed = model is not None or len(names) == 1 or detections.sensor_position is not None
         if (
@@ -171,7 +164,7 @@ def _for_one_sensor(
         search = replace(search, found=sample(found, 0.5))
         trial = search.best()
     config = search.config(trial.guess)
-    if "sensor" not in given and isinstance(config.sensor, Cartesian | Polar):
+    if "sensor" not in given and isinstance(config.sensor, Placed):
         rate = _rate_fields(search.found, trial) | dict(given_sensor)
         config = replace(config, sensor=replace(config.sensor, **rate))
     return config, trial

@@ -9,7 +9,8 @@ from fatrack._arrays import IntArray, RealArray
 from fatrack._native import core
 from fatrack.data.detections import Detections
 from fatrack.data.layout import make_layout
-from fatrack.data.models import Motion, Sensor
+from fatrack.data.motion import Motion
+from fatrack.data.sensors import Sensor
 from fatrack.data.tracks import Tracks
 
 _LEAST_HITS = 5

@@ -6,7 +6,6 @@ import numpy as np
 
 from fatrack._arrays import RealArray
 from fatrack.data.tracks import Tracks
-from fatrack.spectral.refine import line_of_sight
 
 _LEAST_RATES = 20
 
@@ -55,9 +54,8 @@ def rates_of(tracks: Tracks, measured: RealArray) -> Rates | None:
     for track in tracks:
         axes, taken = track.position.shape[1], track.detection >= 0
         mean, covariance = track._smoothed
-        _, outward = line_of_sight(track._origin.offset(mean, track._site))
-        if axes == 1:
-            outward = np.sign(track._origin.offset(mean, track._site))
+        distance, outward = track._line_of_sight(mean)
+        outward = outward * np.sign(distance)[:, None]
         own = np.gradient(track._site[:, :axes], track.time, axis=0) if len(track) > 1 else 0
         rate = np.sum(outward * (mean[:, axes : 2 * axes] - own), axis=1)
         variance = np.einsum(

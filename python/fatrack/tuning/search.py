@@ -15,7 +15,8 @@ from fatrack._arrays import BoolArray, IntArray, RealArray
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections
 from fatrack.data.layout import known_axes, make_layout
-from fatrack.data.models import Cartesian, Manoeuvring, Polar, Sensor
+from fatrack.data.motion import Manoeuvring
+from fatrack.data.sensors import Cartesian, Polar, Sensor
 from fatrack.data.track import Track
 from fatrack.data.tracks import Tracks
 from fatrack.errors import TrackingWarning
