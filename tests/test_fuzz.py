@@ -165,7 +165,7 @@ def test_the_engine_in_any_order(data):
             )
         ):
             done = engine.status()["scans"]
-            rows = len(engine.samples()["ids"]) if done else 0
+            rows = len(engine.samples(0)["ids"])
             some = time[done : done + 6], starts[done : done + 7], position, feature
             scans = (*some, np.zeros(6, bool), np.full(6, 0.5), np.zeros(6, int), np.ones((6, 7)))
             scans += (np.zeros((len(feature), 10)), np.arange(len(feature)))
@@ -175,7 +175,9 @@ def test_the_engine_in_any_order(data):
                     tuple(spoilt(data, scans)) if data.draw(st.booleans()) else scans,
                     0.5,
                 ),
-                "begin_refilter": (
+                "samples": (0,),
+                "set_forecasts": (
+                    0,
                     np.ones((rows, 20), complex),
                     np.ones((rows, 20), complex),
                     np.ones((rows, 20)),

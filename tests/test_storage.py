@@ -132,14 +132,14 @@ def rewritten(change):
 
 
 def from_the_future(arrays):
-    header = json.loads(arrays["header"].tobytes()) | {"version": 3}
+    header = json.loads(arrays["header"].tobytes()) | {"version": 4}
     arrays["header"] = np.frombuffer(json.dumps(header).encode(), np.uint8)
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (from_the_future, "version 3.*Upgrade"),
+        (from_the_future, "version 4.*Upgrade"),
         (lambda arrays: arrays.update(header=np.array([print], object)), "never loaded"),
         (lambda arrays: arrays.pop("header"), "not a saved tracker"),
         (lambda arrays: arrays.pop("engine_track.state"), "damaged"),

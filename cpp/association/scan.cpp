@@ -89,6 +89,7 @@ void Scan::index(const Sensor& model, int threads) {
   constexpr Index kWorthAThread = 512;
   constexpr Index kWorthStrips = 64;
   const Index width = width_;
+  has_features_ = std::ranges::any_of(features_, is_present);
   first_wraps_ = model.wraps(0);
   second_wraps_ = model.wraps(1);
   if (!details_.empty()) {

@@ -6,7 +6,7 @@
 
 #include "common/archive.hpp"
 #include "common/sorting.hpp"
-#include "models/sensor.hpp"
+#include "estimation/sensor.hpp"
 
 namespace fatrack::tracking {
 
@@ -47,6 +47,7 @@ class Scan {
   }
   // The earliest detection's lag and shift, with the largest noise of any. None without details.
   [[nodiscard]] const Detail* extreme() const { return details_.empty() ? nullptr : &extreme_; }
+  [[nodiscard]] bool has_features() const { return has_features_; }
   [[nodiscard]] Complex feature(Index k) const { return features_[k]; }
   [[nodiscard]] std::int64_t row(Index k) const { return rows_[k]; }
 
@@ -113,6 +114,7 @@ class Scan {
   std::vector<double> first_;
   std::vector<double> second_;
   Index strip_ = 1;
+  bool has_features_ = false;
   bool first_wraps_ = false;
   bool second_wraps_ = false;
 };

@@ -3,14 +3,21 @@
 
 #include "bindings/options.hpp"
 #include "estimation/path_score.hpp"
+#include "sensing/sensors.hpp"
 
 namespace fatrack::bindings {
 namespace {
 
+std::shared_ptr<const tracking::Imm> to_filter(py::handle motion, py::handle sensor) {
+  return tracking::make_filter(tracking::Motion(to_motion_options(motion)),
+                               to_sensor_options(sensor));
+}
+
 // One prediction and update of a packed mixture. Each position has its probability.
 Array<double> step_imm(py::handle motion, py::handle sensor, py::handle state_in,
                        py::handle seconds, py::handle positions_in, py::handle probabilities_in) {
-  const tracking::Imm filter(to_motion_options(motion), to_sensor_options(sensor));
+  const auto owner = to_filter(motion, sensor);
+  const tracking::Imm& filter = *owner;
   const tracking::MixtureShape shape = filter.shape();
   const auto before = to_array<double>(state_in, "state", {shape.length()});
   const auto positions = to_array<double>(positions_in, "position", {kAny, filter.sensor().size()});
@@ -86,7 +93,8 @@ Array<double> map_clutter(py::handle motion, py::handle sensor_in, py::handle st
 py::tuple score_paths(py::handle motion, py::handle sensor, py::handle starts_in,
                       py::handle times_in, py::handle positions_in, py::handle period_in,
                       py::handle speed_in) {
-  const tracking::Imm filter(to_motion_options(motion), to_sensor_options(sensor));
+  const auto owner = to_filter(motion, sensor);
+  const tracking::Imm& filter = *owner;
   const auto starts = to_array<std::int64_t>(starts_in, "starts", {kAny});
   const auto times = to_array<double>(times_in, "times", {kAny});
   const auto positions =

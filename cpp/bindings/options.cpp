@@ -5,6 +5,11 @@
 namespace fatrack::bindings {
 namespace {
 
+std::string to_word(py::handle name) {
+  require(py::isinstance<py::str>(name), "a name must be text");
+  return name.attr("encode")("ascii", "replace").cast<std::string>();
+}
+
 // An entry that is absent, or None, leaves its option at the default.
 class Table {
  public:
@@ -21,6 +26,20 @@ class Table {
     if (const py::handle given = (*this)[name]) {
       value = to_number<Value>(given, name);
     }
+  }
+  void read(const char* name, std::string& word) const {
+    if (const py::handle given = (*this)[name]) {
+      word = to_word(given);
+    }
+  }
+  [[nodiscard]] std::vector<std::string> names() const {
+    std::vector<std::string> found;
+    if (dict_) {
+      for (const py::handle name : dict_) {
+        found.push_back(to_word(name));
+      }
+    }
+    return found;
   }
   // Packed by columns.
   void read(const char* name, std::vector<double>& values) const {
@@ -70,19 +89,15 @@ tracking::MotionOptions to_motion_options(py::handle table) {
 }
 
 tracking::SensorOptions to_sensor_options(py::handle table) {
-  using enum tracking::SensorKind;
   const Table given(table);
   tracking::SensorOptions options;
-  given.choose("kind", options.kind,
-               {{"linear", kLinear},
-                {"cartesian", kCartesian},
-                {"polar", kPolar},
-                {"range", kRange},
-                {"bearing", kBearing}});
+  given.read("kind", options.kind);
+  const Table own(given["own"]);
+  for (const std::string& name : own.names()) {
+    own.read(name.c_str(), options.own[name]);
+  }
   given.read("size", options.size);
   given.read("noise", options.noise);
-  given.read("observation", options.observation);
-  given.read("inverse", options.inverse);
   given.read("has_rate", options.has_rate);
   given.read("max_range_rate", options.max_range_rate);
   given.read("max_range", options.max_range);
@@ -119,10 +134,10 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
 
   const Table feature(all["feature"]);
   feature.choose(
-      "kind", options.feature.kind,
+      "kind", options.evidence.feature,
       {{"none", kNone}, {"augmented", kAugmented}, {"batch", kBatch}, {"lines", kLines}});
-  feature.read("accel_std", options.feature.accel_std);
-  feature.read("noise_std", options.feature.noise_std);
+  feature.read("accel_std", options.evidence.accel_std);
+  feature.read("noise_std", options.evidence.noise_std);
 
   Table(all["background"]).read("clutter_density", options.background.clutter_density);
   Table(all["initiator"]).read("max_speed", options.initiator.max_speed);

@@ -124,14 +124,14 @@ py::dict to_table(Report report, const tracking::Context& context) {
                    for (const Piece::Entry& entry : report[k].entries) {
                      times.mutable_data()[row] = entry.time;
                      existence.mutable_data()[row] = entry.existence;
-                     doppler.mutable_data()[row] = entry.doppler;
+                     doppler.mutable_data()[row] = entry.reading.doppler;
                      ranges.mutable_data()[row] = entry.range;
                      rows.mutable_data()[row] = entry.row;
                      sensors.mutable_data()[row] = entry.sensor;
                      std::ranges::copy(entry.site, sites.mutable_data() + (3 * row));
                      features.mutable_data()[row] = entry.feature;
                      samples.mutable_data()[row] = entry.sample;
-                     used.mutable_data()[row++] = entry.feature_used;
+                     used.mutable_data()[row++] = entry.reading.feature_used;
                    }
                  }
                });
@@ -159,7 +159,7 @@ class Engine {
     engine_->set_known_tracks(view(means), view(covariances));
   }
 
-  // `scans` is a sequence: see Scans in tracking/scans.py. The last four of it may be None.
+  // `scans` is a sequence: see Scans in data/scans.py. The last four of it may be None.
   void add_scans(py::handle given, py::handle pace) {
     require(py::isinstance<py::tuple>(given) && py::len(given) == 10, "scans must be ten arrays");
     const auto scans = py::reinterpret_borrow<py::tuple>(given);
@@ -187,23 +187,23 @@ class Engine {
     engine_->add_scans(batch);
   }
 
-  [[nodiscard]] py::dict samples() {
-    const tracking::TrackStore& store = context().store;
+  [[nodiscard]] py::dict samples(py::handle sensor) {
+    const tracking::Series series = engine_->series(to_number<int>(sensor, "sensor"));
     const Index rows = engine_->confirmed_tracks();
-    const Index columns = store.end_scan() - store.window_start();
-    require(columns > 0, "there is no scan yet");
     Array<std::int64_t> ids(rows);
-    Array<Complex> taken({rows, columns});
-    Array<double> trust({rows, columns});
-    Array<Complex> fitted({rows, columns});
-    engine_->read_samples(
-        {mutable_view(ids), mutable_view(taken), mutable_view(trust), mutable_view(fitted)});
-    return py::dict("ids"_a = ids, "start"_a = store.scan(store.window_start()).time,
-                    "end"_a = store.scan(store.end_scan() - 1).time, "samples"_a = taken,
-                    "trust"_a = trust, "fitted"_a = fitted);
+    Array<Complex> taken({rows, series.ticks});
+    Array<double> trust({rows, series.ticks});
+    Array<Complex> fitted({rows, series.ticks});
+    engine_->read_samples(series, {mutable_view(ids), mutable_view(taken), mutable_view(trust),
+                                   mutable_view(fitted)});
+    return py::dict("ids"_a = ids, "start"_a = series.start, "end"_a = series.end,
+                    "is_cut"_a = series.is_cut, "samples"_a = taken, "trust"_a = trust,
+                    "fitted"_a = fitted);
   }
 
-  void begin_refilter(py::handle fitted_in, py::handle mean_in, py::handle variance_in) {
+  void set_forecasts(py::handle sensor, py::handle fitted_in, py::handle mean_in,
+                     py::handle variance_in) {
+    const tracking::Series series = engine_->series(to_number<int>(sensor, "sensor"));
     const Index rows = engine_->confirmed_tracks();
     const auto fitted = to_array<Complex>(fitted_in, "fitted", {rows, kAny});
     const Index columns = fitted.shape(1);
@@ -211,7 +211,13 @@ class Engine {
     const auto variance = to_array<double>(variance_in, "variance", {rows, columns});
     const WithoutGil release;
     const Team team;
-    engine_->begin_refilter({columns, view(fitted), view(mean), view(variance)});
+    engine_->set_forecasts(series, {columns, view(fitted), view(mean), view(variance)});
+  }
+
+  void begin_refilter() {
+    const WithoutGil release;
+    const Team team;
+    engine_->begin_refilter();
   }
 
   Index finish_refilter() {
@@ -323,6 +329,7 @@ void bind_tracking(py::module_& module) {
       .def("set_known_tracks", &Engine::set_known_tracks)
       .def("add_scans", &Engine::add_scans)
       .def("samples", &Engine::samples)
+      .def("set_forecasts", &Engine::set_forecasts)
       .def("begin_refilter", &Engine::begin_refilter)
       .def("finish_refilter", &Engine::finish_refilter)
       .def("search_paths", &Engine::search_paths)

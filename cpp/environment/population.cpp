@@ -38,12 +38,6 @@ double Population::outlier_share() const {
   return std::min((outliers_ + 1) / (hits_ + options_.detections_an_outlier), 0.25);
 }
 
-double Population::coherent_share() const {
-  // One target unlike all the others must still be able to show it.
-  const double trials = options_.coherence_trials;
-  return std::clamp((coherent_ + (trials / 2)) / (samples_ + trials), 0.05, 0.9);
-}
-
 Strengths Population::strength_chances() const {
   Strengths chances{};
   std::ranges::transform(strengths_, options_.strength_clouds, chances.begin(), std::plus{});
@@ -61,13 +55,12 @@ void Population::count_cloud(double returns, const Strengths& chances) {
 }
 
 void Population::count_scan(double unclaimed, double seconds_alive) {
-  for (double* count :
-       {&unclaimed_, &births_, &seconds_alive_, &deaths_, &hits_, &misses_, &outliers_, &clouds_,
-        &returns_, &samples_, &coherent_, &hidings_, &scans_hidden_}) {
-    *count *= 1 - (1 / options_.memory);
+  for (double* count : {&unclaimed_, &births_, &seconds_alive_, &deaths_, &hits_, &misses_,
+                        &outliers_, &clouds_, &returns_, &hidings_, &scans_hidden_}) {
+    *count *= kSceneMemory;
   }
   for (double& count : strengths_) {
-    count *= 1 - (1 / options_.memory);
+    count *= kSceneMemory;
   }
   unclaimed_ += unclaimed;
   seconds_alive_ += seconds_alive;
@@ -93,8 +86,6 @@ void Population::archive(Archive& archive) {
   for (double& count : strengths_) {
     archive.number("strengths", count, 0);
   }
-  archive.number("samples", samples_, 0);
-  archive.number("coherent", coherent_, 0);
   archive.number("hidings", hidings_, 0);
   archive.number("scans_hidden", scans_hidden_, 0);
 }

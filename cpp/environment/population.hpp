@@ -12,6 +12,9 @@ namespace fatrack::tracking {
 using Strengths = std::array<double, 4>;
 inline constexpr Strengths kStrengths{0.04, 0.2, 1.0, 2.5};
 
+// What is learnt of a scene's targets fades by this factor a scan, so over 1,000 of them.
+inline constexpr double kSceneMemory = 1 - (1 / 1000.0);
+
 // Each rate starts from one imagined event in so many trials, which the scene soon outweighs.
 struct PopulationOptions {
   double detection_probability = 0.9;
@@ -21,9 +24,7 @@ struct PopulationOptions {
   double scans_a_hiding = 100;
   double scans_hidden = 10;
   double detections_an_outlier = 100;
-  double coherence_trials = 20;  // samples, of which half were coherent
   Strengths strength_clouds{1, 2, 15, 2};
-  double memory = 1000;  // in scans
 };
 
 // What the scene's confirmed tracks have shown of its targets.
@@ -42,18 +43,11 @@ class Population {
   // Of a track's detections, the share that comes from the tails.
   [[nodiscard]] double outlier_share() const;
 
-  // Of the tracks' samples, the share that is coherent.
-  [[nodiscard]] double coherent_share() const;
-
   // The returns a scan of a target with an extent. Until some are seen, this many.
   [[nodiscard]] double returns(double guess) const { return (returns_ + guess) / (clouds_ + 1); }
   // The probability of each of `kStrengths`.
   [[nodiscard]] Strengths strength_chances() const;
   void count_cloud(double returns, const Strengths& chances);
-  void count_sample(double coherent) {
-    samples_ += 1;
-    coherent_ += coherent;
-  }
   void count_outlier(double probability) { outliers_ += probability; }
   void count_scan(double unclaimed, double seconds_alive);
   void count_birth() { births_ += 1; }
@@ -76,8 +70,6 @@ class Population {
   double clouds_ = 0;
   double returns_ = 0;
   Strengths strengths_{};
-  double samples_ = 0;
-  double coherent_ = 0;
   double hidings_ = 0;
   double scans_hidden_ = 0;
 };

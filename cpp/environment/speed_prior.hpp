@@ -3,7 +3,7 @@
 #include <array>
 
 #include "common/archive.hpp"
-#include "models/sensor.hpp"
+#include "estimation/sensor.hpp"
 
 namespace fatrack::tracking {
 

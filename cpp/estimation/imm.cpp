@@ -2,9 +2,9 @@
 
 namespace fatrack::tracking {
 
-Imm::Imm(const MotionOptions& motion, const SensorOptions& sensor)
-    : motion_(motion),
-      sensor_(make_sensor(sensor, motion_)),
+Imm::Imm(Motion motion, std::unique_ptr<Sensor> sensor)
+    : motion_(std::move(motion)),
+      sensor_(std::move(sensor)),
       kalman_(make_kalman(motion_, *sensor_)) {}
 
 void Imm::predict(const Transition& step, ConstMixture from, Mixture to) const {

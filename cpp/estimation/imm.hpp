@@ -8,7 +8,7 @@ namespace fatrack::tracking {
 // noise. With one mode it is the Kalman filter.
 class Imm {
  public:
-  Imm(const MotionOptions& motion, const SensorOptions& sensor);
+  Imm(Motion motion, std::unique_ptr<Sensor> sensor);
 
   Imm(const Imm&) = delete;
   Imm& operator=(const Imm&) = delete;

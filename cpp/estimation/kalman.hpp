@@ -4,9 +4,9 @@
 #include <span>
 #include <vector>
 
+#include "estimation/motion.hpp"
+#include "estimation/sensor.hpp"
 #include "estimation/state.hpp"
-#include "models/motion.hpp"
-#include "models/sensor.hpp"
 
 namespace fatrack::tracking {
 
@@ -30,7 +30,9 @@ struct Edge {
   double peak = 0;         // of the density; kept apart from the distance, so as not to underflow
   double weight = 0;       // what the association reads: see associator.hpp
   double probability = 0;  // what it writes
+  // The density of its I/Q sample as the target's, over that as clutter; and of its attributes.
   double feature_ratio = 1;
+  double attribute_ratio = 1;
 
   [[nodiscard]] double likelihood() const { return peak * std::exp(-distance / 2); }
 };

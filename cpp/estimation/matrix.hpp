@@ -4,7 +4,7 @@
 #include <span>
 #include <type_traits>
 
-#include "models/sizes.hpp"
+#include "estimation/sizes.hpp"
 
 namespace fatrack::tracking {
 

@@ -2,8 +2,8 @@
 
 #include <span>
 
+#include "estimation/motion.hpp"
 #include "estimation/state.hpp"
-#include "models/motion.hpp"
 
 namespace fatrack::tracking {
 

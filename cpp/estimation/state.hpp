@@ -3,7 +3,7 @@
 #include <span>
 #include <type_traits>
 
-#include "models/sizes.hpp"
+#include "estimation/sizes.hpp"
 
 // States lie side by side in flat arrays, and are handled through these views.
 namespace fatrack::tracking {

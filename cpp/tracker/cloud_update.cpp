@@ -4,7 +4,7 @@
 #include <numeric>
 
 #include "association/gating.hpp"
-#include "tracker/echoes.hpp"
+#include "tracker/memories.hpp"
 
 namespace fatrack::tracking {
 
@@ -45,6 +45,7 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   number_ = store.end_scan() - 1;
   scan_ = &store.scan(number_);
   filter_ = &context_->filter(number_);
+  pairing_ = {*context_, number_};
   context_->transition(number_, step_);
   chances_ = context_->channel(number_).population.strength_chances();
   members_.clear();
@@ -133,13 +134,14 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
                   filter_->kalman().gate(expected, {scan_->positions()}, near,
                                          context_->options.association.gate, graph.edges);
                 });
-  for (Edge& edge : graph.open_row()) {
-    edge.weight = member.cloud.rate() * edge.likelihood();
-  }
+  TrackSubject subject(*context_, pairing_, track, number_, no_tails_);
+  Subject own = subject.predict();
+  own.memory = nullptr;
+  pairing_.weigh(own, member.cloud.rate(), 0, graph.open_row());
 }
 
 void CloudUpdate::sum_intensities() {
-  totals_ = context_->store.record(number_).background;
+  totals_.assign(scan_->size(), 1);
   for (Index m = 0; m < std::ssize(members_); ++m) {
     for (const Edge& edge : graph_.row(m)) {
       totals_[edge.detection] += members_[m].seen * members_[m].strength * edge.weight;
@@ -149,10 +151,9 @@ void CloudUpdate::sum_intensities() {
 
 // Sets each edge's probability, given that the target gives returns.
 void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
-  const std::span<const double> background = context_->store.record(number_).background;
   const double own = member.seen * member.strength;
   const auto others = [&](const Edge& edge) {
-    return std::max(totals_[edge.detection] - (own * edge.weight), background[edge.detection]);
+    return std::max(totals_[edge.detection] - (own * edge.weight), 1.0);
   };
   // With no return at all, the target counts as missed.
   member.ratio = 0;
@@ -202,7 +203,8 @@ void CloudUpdate::recentre(const Member& member, std::span<Edge> edges) const {
     fresh.clear();
     kalman.gate(expected, {scan_->positions()}, {&edge.detection, 1}, kInfinity, fresh);
     edge.distance = fresh.empty() ? kInfinity : fresh[0].distance;
-    edge.weight = fresh.empty() ? 0 : member.cloud.rate() * fresh[0].likelihood();
+    edge.peak = expected.peak;
+    edge.weight = fresh.empty() ? 0 : pairing_.weight(edge, member.cloud.rate(), 0);
   }
 }
 
@@ -240,15 +242,25 @@ void CloudUpdate::correct(Member& member, std::span<const Edge> edges) const {
   step.count_misses(track.step(number_ - 1), last_look, step.detection() < 0, member.rates.view,
                     scan_->is_silent);
   step.cloud = std::make_shared<const Cloud>(member.cloud);
-  if (context_->follows_coherence()) {
-    const double ratio = predict_echo(store, track, number_).ratio(member.cloud.sample);
-    const double before = predict_coherent(last_look.coherent,
-                                           context_->channel(number_).population.coherent_share());
-    const double gain = 1 + (before * (ratio - 1));
-    step.coherent = std::clamp(1 - ((1 - before) / gain), 0.0, 1.0);
-    track.features.evidence = std::max(track.features.evidence + std::log(gain), 0.0);
-    update_echo(*context_, track, number_);
+  if (context_->has_evidence) {
+    update_evidence(member, edges, seen);
   }
+}
+
+// One body's returns share their errors, so the evidence takes them for one, drawn at random.
+void CloudUpdate::update_evidence(const Member& member, std::span<const Edge> edges,
+                                  double seen) const {
+  thread_local std::vector<Edge> drawn;
+  drawn.clear();
+  if (scan_->has_features()) {
+    drawn.assign(edges.begin(), edges.end());
+  }
+  for (Edge& edge : drawn) {
+    edge.probability *= seen / std::max(member.centroid.count, 1.0);
+  }
+  Track& track = *member.track;
+  TrackSubject(*context_, pairing_, track, number_, no_tails_).update(drawn);
+  track.feature_evidence = std::max(track.feature_evidence + feature_evidence(drawn), 0.0);
 }
 
 void CloudUpdate::name_returns(Member& member, std::span<const Edge> edges) const {
@@ -279,8 +291,7 @@ void CloudUpdate::start_tracks(std::span<const double> unclaimed) {
   for (Index m = 0; m < std::ssize(members_); ++m) {
     for (const Edge& edge : graph_.row(m)) {
       if (members_[m].track->newest().presence.existence() > 0.5 &&
-          edge.distance < context_->options.association.gate / 3 &&
-          edge.weight > kWorthWeighing * store.record(number_).background[edge.detection]) {
+          edge.distance < context_->options.association.gate / 3 && edge.weight > kWorthWeighing) {
         is_occupied[edge.detection] = 1;
       }
     }
@@ -298,6 +309,7 @@ void CloudUpdate::start_tracks(std::span<const double> unclaimed) {
              start.view());
     fill_modes(start.view(), track.state(number_));
     track.step(number_).presence.absence = 1 - kBirthExistence;
+    pairing_.begin(cluster.central, {&track.step(number_).notes});
     track.step(number_).cloud = std::make_shared<const Cloud>(std::move(cluster.cloud));
   }
 }

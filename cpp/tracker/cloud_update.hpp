@@ -3,8 +3,8 @@
 #include <vector>
 
 #include "association/graph.hpp"
-#include "tracker/context.hpp"
 #include "tracker/extent.hpp"
+#include "tracker/pairing.hpp"
 
 namespace fatrack::tracking {
 
@@ -36,20 +36,23 @@ class CloudUpdate {
   void share(Member& member, std::span<Edge> edges) const;
   void recentre(const Member& member, std::span<Edge> edges) const;
   void correct(Member& member, std::span<const Edge> edges) const;
+  void update_evidence(const Member& member, std::span<const Edge> edges, double seen) const;
   void name_returns(Member& member, std::span<const Edge> edges) const;
   void start_tracks(std::span<const double> unclaimed);
 
   Context* context_;
   RowFiller filler_;
-  Graph graph_;  // an edge's weight is its track's intensity at the detection
+  Graph graph_;  // an edge's weight is its track's intensity at the detection, over the clutter's
   std::vector<Member> members_;
-  std::vector<double> totals_;       // the intensity at each detection, of clutter and all tracks
+  std::vector<double> totals_;       // the same for clutter and all tracks together
   std::vector<const Edge*> owners_;  // each detection's likeliest edge
 
   // The scan in hand.
   Index number_ = 0;
   const Scan* scan_ = nullptr;
   const Imm* filter_ = nullptr;
+  Pairing pairing_;
+  Tails no_tails_;
   Transition step_;
   Strengths chances_{};  // before the scan is seen
 };

@@ -1,5 +1,7 @@
 #include "tracker/context.hpp"
 
+#include "sensing/sensors.hpp"
+
 namespace fatrack::tracking {
 
 namespace {
@@ -24,7 +26,7 @@ BackgroundOptions background_for(const TrackerOptions& options, const Imm& filte
 
 double length_deviation(const std::deque<Channel>& channels) {
   for (const Channel& channel : channels) {
-    if (!channel.filter->sensor().wraps(0)) {
+    if (!channel.filter->sensor().only_refines()) {
       return channel.filter->sensor().deviation(0);
     }
   }
@@ -42,19 +44,21 @@ std::deque<Channel> make_channels(const TrackerOptions& options) {
 }  // namespace
 
 Channel::Channel(const TrackerOptions& options, const ChannelOptions& own)
-    : filter(std::make_shared<const Imm>(options.motion, own.sensor)),
+    : filter(make_filter(Motion(options.motion), own.sensor)),
       background(background_for(options, *filter), filter->sensor()),
+      evidence(options.evidence),
       population({.detection_probability = own.detection_probability}) {}
 
 Context::Context(TrackerOptions checked)
     : options(std::move(checked)),
       motion(options.motion),
       shape{motion.state_size(), motion.modes()},
-      features(make_feature_model(options.feature)),
       channels(make_channels(options)),
       deviation(length_deviation(channels)),
       speeds(options.initiator.max_speed, deviation),
-      store(shape, std::ssize(channels)) {}
+      store(shape, std::ssize(channels)),
+      has_evidence(channels[0].evidence.is_in_use()),
+      has_memory(channels[0].evidence.has_memory()) {}
 
 TargetRates Context::rates(Index number) const {
   const Population& population = channel(number).population;
@@ -79,7 +83,7 @@ std::shared_ptr<const Imm> Context::filter_for(const Scan& scan) const {
   }
   SensorOptions moved = options.channels[scan.sensor].sensor;
   moved.pose = scan.pose;
-  return std::make_shared<const Imm>(options.motion, moved);
+  return make_filter(motion, moved);
 }
 
 }  // namespace fatrack::tracking

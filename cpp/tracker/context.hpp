@@ -16,7 +16,7 @@ struct Channel {
 
   std::shared_ptr<const Imm> filter;  // in the pose that the settings give
   Background background;
-  ClutterFeatures clutter_features;
+  Evidence evidence;
   Persistence persistence;
   Population population;
 };
@@ -38,29 +38,28 @@ struct Context {
     motion.transition(store.seconds_before(number), store.scan(number).pace, step);
   }
   [[nodiscard]] TargetRates rates(Index number) const;
-  [[nodiscard]] FeatureScan samples(Index number) const {
-    return {&store.scan(number), number, store.seconds_before(number), store.record(number).levels,
-            &channel(number).clutter_features};
-  }
   [[nodiscard]] bool locates(Index number) const { return filter(number).sensor().locates(); }
 
   [[nodiscard]] bool has_clouds() const { return !std::isnan(options.extent); }
-  [[nodiscard]] bool follows_coherence() const {
-    return options.feature.kind == FeatureKind::kLines;
-  }
-  // Outside a track there is one filter for an echo, so it must be one sensor's.
-  [[nodiscard]] bool follows_one_echo() const {
-    return follows_coherence() && channels.size() == 1;
+  // See EvidenceList::archive.
+  [[nodiscard]] auto each_evidence() {
+    return [this](const auto& visit) {
+      for (Channel& own : channels) {
+        visit(own.evidence);
+      }
+    };
   }
 
   TrackerOptions options;
   Motion motion;
   MixtureShape shape;
-  std::unique_ptr<FeatureModel> features;
   std::deque<Channel> channels;
   double deviation;  // the noise, in metres, of the first sensor that measures a length
   SpeedPrior speeds;
   TrackStore store;
+  // Whether any sensor's evidence is in use, and whether it keeps a memory.
+  bool has_evidence;
+  bool has_memory;
   // The tracks' samples so far, and the most evidence of coherence that one track has had.
   double samples_taken = 0;
   double most_evidence = 0;

@@ -6,9 +6,9 @@
 #include <utility>
 
 #include "common/require.hpp"
-#include "tracker/echoes.hpp"
 #include "tracker/identities.hpp"
 #include "tracker/life_cycle.hpp"
+#include "tracker/memories.hpp"
 #include "tracker/messages.hpp"
 #include "tracker/path_search.hpp"
 #include "tracker/track_start.hpp"
@@ -144,21 +144,28 @@ void Engine::add_scan(Scan scan) {
   std::shared_ptr<const Imm> filter = context_.filter_for(scan);
   ScanRecord& record = store.add_scan(std::move(scan), std::move(filter), context_.options.threads);
   describe_background(record);
-  if (context_.follows_coherence()) {
-    record.coherence_step = CoherenceStep(record.seconds_unseen / record.scan.period);
-  }
+  mark_evidence(record);
   if (context_.has_clouds()) {
     clouds_.run(unclaimed_);
   } else {
     follow_points();
   }
   learn_background(record);
-  if (context_.follows_coherence()) {
-    learn_coherence(context_);
+  if (context_.has_evidence) {
+    learn_evidence(context_);
   }
   if (!store.has_known_tracks()) {
     confirm_and_delete(context_);
     learn_persistence();
+  }
+}
+
+void Engine::mark_evidence(ScanRecord& record) {
+  Evidence& evidence = context_.channels[record.scan.sensor].evidence;
+  evidence.mark(record.scan, context_.options.threads, record.marks);
+  context_.has_evidence |= evidence.is_in_use();
+  if (context_.has_memory) {
+    record.interval = Evidence::interval(record.seconds_unseen / record.scan.period);
   }
 }
 
@@ -192,9 +199,6 @@ void Engine::describe_background(ScanRecord& record) {
   const int threads = context_.options.threads;
   Scan& scan = record.scan;
   context_.speeds.set_period(scan.pace);
-  if (context_.options.feature.kind != FeatureKind::kNone) {
-    channel.clutter_features.place(scan, threads, record.levels);
-  }
   if (!learns_background()) {
     record.background.assign(scan.size(),
                              std::max(kLeastDensity, context_.options.background.clutter_density));
@@ -223,9 +227,7 @@ void Engine::learn_background(const ScanRecord& record) {
   if (learns_background()) {
     channel.background.learn(unclaimed_, context_.options.threads);
   }
-  if (context_.options.feature.kind != FeatureKind::kNone) {
-    channel.clutter_features.learn(record.scan, record.levels, unclaimed_);
-  }
+  context_.log_likelihood += channel.evidence.learn_clutter(record.scan, record.marks, unclaimed_);
 }
 
 void Engine::learn_persistence() {
@@ -284,38 +286,64 @@ void Engine::search_paths() {
   }
 }
 
-void Engine::read_samples(const WindowSamples& window) {
+Series Engine::series(int sensor) const {
   const TrackStore& store = context_.store;
-  const Index columns = store.end_scan() - store.window_start();
+  require(sensor >= 0 && sensor < std::ssize(context_.channels), "there is no such sensor");
+  // With over half of them missing, the older samples would add little.
+  const Index most_ticks = 2 * (store.end_scan() - store.window_start());
+  Series own{.sensor = sensor, .first_scan = store.end_scan()};
+  for (Index number = store.end_scan() - 1; number >= store.window_start(); --number) {
+    const ScanRecord& record = store.record(number);
+    if (record.scan.sensor != sensor) {
+      continue;
+    }
+    const Index ticks = own.ticks + (own.ticks > 0 ? own.first_tick - record.tick : 1);
+    if (ticks > most_ticks || ticks <= own.ticks) {
+      own.is_cut = true;
+      break;
+    }
+    own.end = own.ticks > 0 ? own.end : record.scan.time;
+    own.start = record.scan.time;
+    own.first_scan = number;
+    own.first_tick = record.tick;
+    own.ticks = ticks;
+  }
+  return own;
+}
+
+void Engine::read_samples(const Series& series, const WindowSamples& window) {
+  const TrackStore& store = context_.store;
+  std::ranges::fill(window.samples, kMissing);
+  std::ranges::fill(window.trust, 0);
+  std::ranges::fill(window.fitted, kMissing);
   for_each_track(confirmed(), context_.options.threads, [&](const Track* track, Index m) {
     window.ids[m] = track->id();
-    for (Index column = 0; column < columns; ++column) {
-      const Index place = (m * columns) + column;
-      const Index number = store.window_start() + column;
-      const bool exists = track->spans(number);
-      window.samples[place] = exists ? store.sample(*track, number) : kMissing;
-      window.trust[place] = exists ? track->step(number).assignment().trust : 0;
-      window.fitted[place] = exists ? track->features.at(number).fitted : kMissing;
+    for (Index number = std::max(series.first_scan, track->first()); number < track->end();
+         ++number) {
+      if (const ScanRecord& record = store.record(number); record.scan.sensor == series.sensor) {
+        const Index place = (m * series.ticks) + (record.tick - series.first_tick);
+        const Forecast* forecast = record.forecast_of(*track);
+        window.samples[place] = store.sample(*track, number);
+        window.trust[place] = track->step(number).assignment().trust;
+        window.fitted[place] = forecast != nullptr ? forecast->fitted : kMissing;
+      }
     }
   });
 }
 
-void Engine::set_forecasts(const WindowForecasts& window) {
-  const FeatureKind kind = context_.options.feature.kind;
-  require(kind == FeatureKind::kBatch || kind == FeatureKind::kLines,
-          "this method takes no forecasts");
+void Engine::set_forecasts(const Series& series, const WindowForecasts& window) {
+  finish_refilter();
   std::atomic<bool> is_aided = false;
   for_each_track(confirmed(), context_.options.threads, [&](Track* track, Index m) {
-    FeatureHistory& history = track->features;
-    const bool was_aided = history.has_forecasts();
-    history.first = context_.store.window_start();
-    history.forecasts.resize(window.columns);
+    Forecasts& own = track->forecasts.of(series.sensor);
+    const bool was_aided = own.has_any();
+    own.first = series.first_tick;
+    own.list.resize(window.columns);
     for (Index column = 0; column < window.columns; ++column) {
       const Index place = (m * window.columns) + column;
-      history.forecasts[column] = {window.fitted[place], window.mean[place],
-                                   window.variance[place]};
+      own.list[column] = {window.fitted[place], window.mean[place], window.variance[place]};
     }
-    if (!is_aided && (was_aided || history.has_forecasts())) {
+    if (!is_aided && (was_aided || own.has_any())) {
       is_aided = true;
     }
   });
@@ -330,8 +358,7 @@ void Engine::restart_young_tracks() {
   for (Track& track : store.tracks()) {
     const Index trusted = track.end() - kScansToTrust;
     if (!store.has_known_tracks() && track.first() >= store.first_open_scan() &&
-        track.first() < trusted && track.features.has_forecasts() &&
-        retrace(context_, track, trusted)) {
+        track.first() < trusted && track.forecasts.has_any() && retrace(context_, track, trusted)) {
       poll_interrupt();
       store.settle(track, track.first());
       track.reported_from = track.first();
@@ -341,17 +368,15 @@ void Engine::restart_young_tracks() {
   }
 }
 
-void Engine::begin_refilter(const WindowForecasts& window) {
+void Engine::begin_refilter() {
   const TrackStore& store = context_.store;
   const HindsightOptions& hindsight = context_.options.hindsight;
-  require(!context_.has_clouds() && context_.channels.size() == 1,
-          "only one sensor's point targets are filtered again");
   finish_refilter();
-  set_forecasts(window);
-  if (!std::exchange(needs_refilter_, false)) {
+  if (!std::exchange(needs_refilter_, false) || context_.has_clouds()) {
     return;
   }
-  if (context_.options.feature.kind == FeatureKind::kLines && hindsight.messages) {
+  // The paper's methods filter again, and no more.
+  if (context_.options.association.rule == Association::kJoint && hindsight.messages) {
     if (hindsight.restart) {
       restart_young_tracks();
     }
@@ -391,8 +416,8 @@ void Engine::finalise(Index end, Index keep, Report& report) {
   end = std::clamp(end, store.first_open_scan(), store.end_scan());
   look_back_again(context_, end);
   report_final(context_, end, false, report);
-  if (context_.follows_coherence()) {
-    settle_echoes(context_, end);
+  if (context_.has_memory) {
+    settle_memories(context_, end);
   }
   store.advance(end, keep, context_.options.threads);
 }
@@ -408,12 +433,14 @@ void Engine::archive(Archive& archive) {
   finish_refilter();
   TrackStore& store = context_.store;
   store.archive(archive, [&](const Scan& scan) { return context_.filter_for(scan); });
+  archive_evidence(context_, archive);
+  for (Index number = store.first_scan(); archive.is_reading() && number < store.end_scan();
+       ++number) {
+    mark_evidence(store.record(number));
+  }
   initiator_.archive(archive);
   for (Channel& channel : context_.channels) {
     channel.background.archive(archive);
-    if (archive.section("clutter_feature")) {
-      channel.clutter_features.archive(archive);
-    }
     if (archive.section("persistence")) {
       channel.persistence.archive(archive);
     }
@@ -424,17 +451,8 @@ void Engine::archive(Archive& archive) {
   if (archive.section("speed")) {
     context_.speeds.archive(archive);
   }
-  if (context_.follows_coherence() && archive.section("echo")) {
-    archive_echoes(context_, archive);
-  }
-  for (Index number = store.first_scan(); archive.is_reading() && number < store.end_scan();
-       ++number) {
-    ScanRecord& record = store.record(number);
-    context_.speeds.set_period(record.scan.pace);
-    record.coherence_step = CoherenceStep(record.seconds_unseen / record.scan.period);
-    if (context_.options.feature.kind != FeatureKind::kNone) {
-      context_.channel(number).clutter_features.place(record.scan, 1, record.levels);
-    }
+  if (archive.is_reading() && store.first_scan() < store.end_scan()) {
+    context_.speeds.set_period(store.scan(store.first_scan()).pace);
   }
 }
 

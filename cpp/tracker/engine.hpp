@@ -30,7 +30,18 @@ struct ScanBatch {
   std::span<const std::int64_t> rows;     // or none, to count on
 };
 
-// Tables with a row for each confirmed track, and a column for each scan of the window.
+// One sensor's newest evenly spaced scans in the window.
+struct Series {
+  int sensor = 0;
+  Index first_scan = 0;
+  Index first_tick = 0;
+  Index ticks = 0;
+  double start = 0;  // in seconds
+  double end = 0;
+  bool is_cut = false;  // by an uneven gap
+};
+
+// Tables with a row for each confirmed track, and a column for each tick of a series.
 struct WindowSamples {
   std::span<std::int64_t> ids;
   std::span<Complex> samples;
@@ -65,10 +76,13 @@ class Engine {
 
   // See find_lost_targets.
   void search_paths();
-  void read_samples(const WindowSamples& window);
+  [[nodiscard]] Series series(int sensor) const;
+  void read_samples(const Series& series, const WindowSamples& window);
+  void set_forecasts(const Series& series, const WindowForecasts& window);
   // Starts to filter the open scans again, and does about a third of them. Whatever next changes
   // the engine does the rest first. Until then the newest states are the old ones.
-  void begin_refilter(const WindowForecasts& window);
+  // Clouds are not filtered again: their forecasts serve the scans to come.
+  void begin_refilter();
   // Returns how many choices of detection changed.
   Index finish_refilter();
 
@@ -83,12 +97,12 @@ class Engine {
   void check(const ScanBatch& batch) const;
   void fill(const ScanBatch& batch, Index k, std::int64_t first_row, int threads, Scan& scan) const;
   void add_scan(Scan scan);
+  void mark_evidence(ScanRecord& record);
   void follow_points();
   void describe_background(ScanRecord& record);
   void learn_background(const ScanRecord& record);
   void learn_persistence();
   [[nodiscard]] bool learns_background() const;
-  void set_forecasts(const WindowForecasts& window);
   void restart_young_tracks();
   void refilter_until(Index end);
   std::span<Track* const> confirmed();

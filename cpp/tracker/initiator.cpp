@@ -34,6 +34,18 @@ Gaussian Initiator::state(Candidates& group, Index k) const {
   return {&group.states[k * gaussian_length(size)], size};
 }
 
+void Initiator::fit_evidence(Candidates& group) const {
+  group.notes.resize(context_->has_evidence ? group.list.size() : 0);
+  group.memories.resize(context_->has_memory ? group.list.size() : 0);
+}
+
+Subject Initiator::subject(Candidates& group, Index k) const {
+  const bool is_heard = context_->has_memory && group.list[k].sensor == record_->scan.sensor &&
+                        context_->channels.size() == 1;
+  return {.notes = context_->has_evidence ? &group.notes[k] : nullptr,
+          .memory = is_heard ? &group.memories[k] : nullptr};
+}
+
 Sighting Initiator::first_of(const Cohort& cohort, Index k) const {
   return context_->store.scan(cohort.scan).sighting(cohort.seeds[k].detection);
 }
@@ -62,7 +74,9 @@ void Initiator::weigh(Graph& graph) {
   record_ = &context_->store.record(number_);
   filter_ = record_->filter.get();
   channel_ = &context_->channel(number_);
-  is_heeded_ = !record_->scan.is_silent && !filter_->sensor().wraps(0);
+  is_heeded_ = !record_->scan.is_silent && !filter_->sensor().only_refines();
+  pairing_ = {*context_, number_};
+  fit_evidence(candidates_);
   drop_forgotten_cohorts();
   rates_ = context_->rates(number_);
   context_->transition(number_, step_);
@@ -75,9 +89,11 @@ void Initiator::weigh(Graph& graph) {
     cohort.first_row = graph.rows();
     cohort.repeat = channel_->persistence.probability(number_ - cohort.scan);
     cohort.model.advance(step_, *filter_);
-    cohort.periods += context_->store.seconds_before(number_) / record_->scan.period;
-    if (context_->follows_one_echo()) {
-      cohort.coherence_step = CoherenceStep(cohort.periods);
+    if (context_->store.scan(cohort.scan).sensor == record_->scan.sensor) {
+      cohort.periods += record_->seconds_unseen / record_->scan.period;
+    }
+    if (context_->has_memory) {
+      cohort.interval = Evidence::interval(cohort.periods);
     }
     cohort.presence.predict_tentative(rates_);
     cohort.shared.reset();
@@ -121,21 +137,27 @@ void Initiator::weigh_candidate(Index k, Graph& graph) {
   }
   const double odds = candidate.presence.detection_odds(rates(candidate.view));
   const double repeat = channel_->persistence.probability(number_ - candidate.last.scan);
-  if (context_->follows_one_echo()) {
-    Coherence& echo = candidates_.echoes[k];
-    echo.advance(record_->coherence_step);
-    for (Edge& edge : graph.open_row()) {
-      edge.feature_ratio =
-          1 + (candidate.coherent * (echo.ratio(record_->scan.feature(edge.detection)) - 1));
-    }
+  const Subject own = subject(candidates_, k);
+  if (own.memory != nullptr) {
+    pairing_.advance(*own.memory);
   }
-  for (Edge& edge : graph.open_row()) {
-    edge.weight = odds * likelihood_ratio(edge.likelihood() * edge.feature_ratio,
-                                          record_->background[edge.detection], repeat);
-  }
+  pairing_.predict(own);
+  pairing_.weigh(own, odds, repeat, graph.open_row());
   graph.drop_from_open_row(
       [&](const Edge& edge) { return !(edge.weight * free_[edge.detection] > candidate.floor); });
   keep_heaviest(graph);
+}
+
+// Most seeds never need their evidence, so it is not kept, but brought to the scan in hand anew.
+void Initiator::recall_seed(const Cohort& cohort, Index k, const Subject& subject) const {
+  if (!context_->has_evidence) {
+    return;
+  }
+  Pairing(*context_, cohort.scan).begin(cohort.seeds[k].detection, subject);
+  if (subject.memory != nullptr) {
+    channel_->evidence.advance(cohort.interval, *subject.memory);
+  }
+  pairing_.predict(subject);
 }
 
 void Initiator::weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph) const {
@@ -173,15 +195,18 @@ void Initiator::weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph
         distance += square(offset[axis]) / reach[axis];
       }
       if (distance <= 1) {
-        const double weight =
-            odds * likelihood_ratio(displacement.density(offset), record_->background[detection],
-                                    cohort.repeat);
-        if (weight * free_[detection] > least_weight) {
-          graph.edges.push_back({.detection = detection, .weight = weight});
-        }
+        graph.edges.push_back({.detection = detection, .peak = displacement.density(offset)});
       }
     }
   });
+  if (graph.open_row().empty()) {
+    return;
+  }
+  Evidence::Notes notes;
+  recall_seed(cohort, k, {&notes});
+  pairing_.weigh({&notes}, odds, cohort.repeat, graph.open_row());
+  graph.drop_from_open_row(
+      [&](const Edge& edge) { return !(edge.weight * free_[edge.detection] > least_weight); });
   keep_heaviest(graph);
 }
 
@@ -192,7 +217,7 @@ std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
   record_->links.resize(graph.detections);
   merged_.list.resize(continued_.size());
   merged_.states.resize(continued_.size() * length);
-  merged_.echoes.resize(context_->follows_one_echo() ? continued_.size() : 0);
+  fit_evidence(merged_);
   parallel_for(std::ssize(continued_), kCandidatesAtATime, context_->options.threads,
                [&](Index begin, Index end, int) {
                  for (Index place = begin; place < end; ++place) {
@@ -201,13 +226,14 @@ std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
                });
   next_.list.clear();
   next_.states.clear();
-  next_.echoes.clear();
+  next_.notes.clear();
+  next_.memories.clear();
   promoted_.clear();
   for (Index place = 0; place < std::ssize(continued_); ++place) {
     const Candidate& candidate = merged_.list[place];
     if (candidate.presence.existence() > context_->options.initiator.promotion) {
-      promoted_.push_back(
-          {continued_[place], candidate.presence, candidate.coherent, state(merged_, place)});
+      promoted_.push_back({continued_[place], candidate.presence, state(merged_, place),
+                           subject(merged_, place).notes});
     } else {
       keep(candidate, merged_, place);
     }
@@ -230,7 +256,7 @@ void Initiator::list_parents(const Graph& graph) {
       for (const Edge& edge : graph.row(first_row + k)) {
         if (edge.probability > 0) {
           Index& first = first_parent_[edge.detection];
-          parents_.push_back({edge.probability, cohort, k, first});
+          parents_.push_back({&edge, cohort, k, first});
           first = std::ssize(parents_) - 1;
         }
       }
@@ -273,8 +299,8 @@ void Initiator::merge_parents(int detection, Index place) {
   const Parent* best = &parents_[first_parent_[detection]];
   double existence = 0;
   for (Index k = first_parent_[detection]; k >= 0; k = parents_[k].next) {
-    existence += parents_[k].probability;
-    best = parents_[k].probability > best->probability ? &parents_[k] : best;
+    existence += parents_[k].edge->probability;
+    best = parents_[k].edge->probability > best->edge->probability ? &parents_[k] : best;
   }
   MomentMatcher sum(state(merged_, place));
   LocalGaussian continued(context_->shape.size);
@@ -282,15 +308,18 @@ void Initiator::merge_parents(int detection, Index place) {
     // Those that share only a range may be far apart, with nothing between them.
     if (&parents_[k] == best ||
         (filter_->sensor().locates() &&
-         parents_[k].probability >= kNegligibleParent * best->probability)) {
+         parents_[k].edge->probability >= kNegligibleParent * best->edge->probability)) {
       continue_parent(parents_[k], detection, continued.view());
-      sum.add(parents_[k].probability, continued.view());
+      sum.add(parents_[k].edge->probability, continued.view());
     }
   }
   Candidate& candidate = merged_.list[place];
   if (const Cohort* cohort = best->cohort) {
     const Seed& seed = cohort->seeds[best->place];
-    candidate = {cohort->presence, seed.floor, {cohort->scan, seed.detection}};
+    candidate = {cohort->presence,
+                 seed.floor,
+                 {cohort->scan, seed.detection},
+                 context_->store.scan(cohort->scan).sensor};
   } else {
     candidate = candidates_.list[best->place];
   }
@@ -301,36 +330,42 @@ void Initiator::merge_parents(int detection, Index place) {
   candidate.presence.update(rates_, 1);
   candidate.presence.absence = std::max(1 - existence, 1e-9);
   candidate.floor = std::min(candidate.floor, existence / 2);
-  if (context_->follows_one_echo()) {
-    follow_echo(*best, detection, place);
+  if (context_->has_evidence) {
+    follow_evidence(*best, place);
   }
 }
 
-// The echo is the likeliest parent's.
-void Initiator::follow_echo(const Parent& parent, int detection, Index place) {
-  Coherence& echo = merged_.echoes[place];
-  double& coherent = merged_.list[place].coherent;
-  const Complex sample = record_->scan.feature(detection);
-  if (const Cohort* cohort = parent.cohort) {
-    coherent = channel_->population.coherent_share();
-    echo = {};
-    echo.update(context_->store.scan(cohort->scan).feature(cohort->seeds[parent.place].detection),
-                1);
-    echo.advance(cohort->coherence_step);
-  } else {
-    echo = candidates_.echoes[parent.place];
-    coherent = 1 - ((1 - coherent) / (1 + (coherent * (echo.ratio(sample) - 1))));
+// A candidate's evidence is its likeliest parent's.
+void Initiator::follow_evidence(const Parent& parent, Index place) {
+  const Cohort* cohort = parent.cohort;
+  Evidence::Notes& notes = merged_.notes[place] =
+      cohort != nullptr ? Evidence::Notes{} : candidates_.notes[parent.place];
+  Evidence::Memory* memory = context_->has_memory ? &merged_.memories[place] : nullptr;
+  if (memory != nullptr) {
+    *memory = cohort != nullptr ? Evidence::Memory{} : candidates_.memories[parent.place];
   }
-  echo.update(sample, 1);
+  if (cohort != nullptr) {
+    recall_seed(*cohort, parent.place, {.notes = &notes, .memory = memory});
+  }
+  Edge taken = *parent.edge;
+  taken.probability = 1;
+  const Subject own = subject(merged_, place);
+  if (own.memory != nullptr) {
+    pairing_.remember(taken.detection, 1, *own.memory);
+  }
+  pairing_.update(own, {&taken, 1});
 }
 
-// For the next scan, with the state and the echo at place k of the group.
+// For the next scan, with the state and the evidence at place k of the group.
 void Initiator::keep(const Candidate& candidate, Candidates& group, Index k) {
   const std::span<const double> values = state(group, k).values();
   next_.list.push_back(candidate);
   next_.states.insert(next_.states.end(), values.begin(), values.end());
-  if (context_->follows_one_echo()) {
-    next_.echoes.push_back(group.echoes[k]);
+  if (context_->has_evidence) {
+    next_.notes.push_back(group.notes[k]);
+  }
+  if (context_->has_memory) {
+    next_.memories.push_back(group.memories[k]);
   }
 }
 
@@ -371,10 +406,16 @@ void Initiator::keep_missed_seeds(const Graph& graph) {
 }
 
 void Initiator::add_crossings() {
-  for (Crossing& crossing : cross_ranges(*context_)) {
+  for (Crossing& crossing : cross_loci(*context_)) {
     const double floor = crossing.existence * context_->options.initiator.pruning;
-    next_.list.push_back(
-        {{.absence = 1 - crossing.existence}, floor, {number_, crossing.detection}});
+    next_.list.push_back({{.absence = 1 - crossing.existence},
+                          floor,
+                          {number_, crossing.detection},
+                          record_->scan.sensor});
+    fit_evidence(next_);
+    if (context_->has_evidence) {
+      next_.notes.back() = crossing.notes;
+    }
     std::ranges::copy(crossing.state.view().values(), std::back_inserter(next_.states));
   }
 }
@@ -387,14 +428,19 @@ void Initiator::add_seeds(std::span<const double> unclaimed) {
   const double pruning = context_->options.initiator.pruning;
   Cohort* cohort = nullptr;
   for (int k = 0; k < scan.size(); ++k) {
-    const double background = record_->background[k];
-    const double birth = channel_->background.birth_probability(background);
-    if (unclaimed[k] > pruning && birth > 0) {
+    if (!(unclaimed[k] > pruning)) {
+      continue;
+    }
+    Evidence::Notes notes;
+    const double floor = pairing_.birth_probability(k) * pruning;
+    const double existence =
+        pairing_.birth_probability(k, pairing_.begin(k, {&notes})) * unclaimed[k];
+    if (existence > floor) {
       if (cohort == nullptr) {
         cohort = &cohorts_.emplace_back(number_, SeedModel(*filter_, scan.pace));
         cohort->seeds.reserve(scan.size());
       }
-      cohort->seeds.push_back({k, birth * unclaimed[k], birth * pruning, background});
+      cohort->seeds.push_back({k, existence, floor, record_->background[k]});
     }
   }
 }
@@ -412,16 +458,18 @@ void Initiator::archive(Archive& archive) {
       candidate.presence.archive(archive);
       archive.number("floor", candidate.floor, 0, 1);
       archive.number("scan", candidate.last.scan, 0, store.end_scan() - 1);
-      archive.number("coherent", candidate.coherent, 0, 1);
+      archive.number("sensor", candidate.sensor, 0, std::ssize(context_->channels) - 1);
       archive_detection(candidate.last.scan, candidate.last.detection);
-    }
-    candidates_.echoes.resize(context_->follows_one_echo() ? candidates_.list.size() : 0);
-    for (Coherence& echo : candidates_.echoes) {
-      echo.archive(archive);
     }
     for (double& value : candidates_.states) {
       archive.any("state", value);
     }
+    fit_evidence(candidates_);
+    Evidence::archive(archive, "candidate", context_->each_evidence(),
+                      [&](const auto& visit) { std::ranges::for_each(candidates_.notes, visit); });
+    Evidence::archive(
+        archive, "candidate_memory", context_->each_evidence(),
+        [&](const auto& visit) { std::ranges::for_each(candidates_.memories, visit); });
   }
   if (archive.section("seed")) {
     drop_forgotten_cohorts();

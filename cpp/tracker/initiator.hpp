@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "association/graph.hpp"
-#include "tracker/context.hpp"
+#include "tracker/pairing.hpp"
 #include "tracker/seed.hpp"
 
 namespace fatrack::tracking {
@@ -21,8 +21,8 @@ class Initiator {
   struct Promoted {
     int detection = 0;
     Presence presence;
-    double coherent = 0;
     ConstGaussian state;
+    const Evidence::Notes* notes = nullptr;  // if any evidence is in use
   };
 
   explicit Initiator(Context& context);
@@ -39,13 +39,15 @@ class Initiator {
     Presence presence;
     double floor = 0;  // the existence at which it is dropped
     DetectionId last;
-    double coherent = 0;  // see predict_coherent
-    double view = 1;      // of the scan in hand
+    int sensor = 0;   // whose echo its memory is of
+    double view = 1;  // of the scan in hand
   };
   struct Candidates {
     std::vector<Candidate> list;
     std::vector<double> states;
-    std::vector<Coherence> echoes;  // if the method follows them
+    // These two are empty unless the evidence needs them.
+    std::vector<Evidence::Notes> notes;
+    std::vector<Evidence::Memory> memories;
   };
   struct Seed {
     int detection = 0;
@@ -60,24 +62,26 @@ class Initiator {
 
     Index scan = 0;
     SeedModel model;
-    double periods = 0;  // since that scan
+    double periods = 0;  // from that scan to its sensor's newest
     Presence presence;   // given existence
     std::vector<Seed> seeds;
     // Of the scan in hand.
     Index first_row = 0;
     double repeat = 0;
-    CoherenceStep coherence_step;
+    Evidence::Interval interval;
     std::optional<Displacement> shared;  // by all its seeds, if the sensor is linear
   };
   // One way in which a detection may be a new target's.
   struct Parent {
-    double probability = 0;
+    const Edge* edge = nullptr;
     const Cohort* cohort = nullptr;  // or else a candidate
     Index place = 0;
     Index next = -1;  // of the same detection
   };
 
   [[nodiscard]] Gaussian state(Candidates& group, Index k) const;
+  void fit_evidence(Candidates& group) const;
+  [[nodiscard]] Subject subject(Candidates& group, Index k) const;
   [[nodiscard]] Sighting first_of(const Cohort& cohort, Index k) const;
   [[nodiscard]] TargetRates rates(double view) const;
   void drop_forgotten_cohorts();
@@ -85,11 +89,12 @@ class Initiator {
   [[nodiscard]] double pair_pruning() const;
   void estimate_free_shares(const Graph& graph);
   void weigh_candidate(Index k, Graph& graph);
+  void recall_seed(const Cohort& cohort, Index k, const Subject& subject) const;
   void weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph) const;
   void list_parents(const Graph& graph);
   void continue_parent(const Parent& parent, int detection, Gaussian continued);
   void merge_parents(int detection, Index place);
-  void follow_echo(const Parent& parent, int detection, Index place);
+  void follow_evidence(const Parent& parent, Index place);
   void keep(const Candidate& candidate, Candidates& group, Index k);
   void keep_missed_candidates(const Graph& graph);
   void keep_missed_seeds(const Graph& graph);
@@ -105,7 +110,8 @@ class Initiator {
   ScanRecord* record_ = nullptr;
   const Imm* filter_ = nullptr;
   const Channel* channel_ = nullptr;
-  // A bearing says too little of a new target, so such a scan only lets time pass.
+  Pairing pairing_;
+  // A silent scan, or one that only refines, just lets time pass.
   bool is_heeded_ = true;
   Transition step_;
   TargetRates rates_;

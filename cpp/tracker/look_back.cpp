@@ -11,13 +11,15 @@
 namespace fatrack::tracking {
 namespace {
 
-// The tracker's own filters, run backwards. A conjugated echo keeps its Doppler when time reverses.
+// The tracker's own filters, run backwards.
 class BackwardFilter {
  public:
   // It stands at the track's first scan, and knows all that came after.
   BackwardFilter(const Context& context, const Track& track)
-      : context_(&context), coherent_(track.newest().coherent) {
-    const TrackStore& store = context.store;
+      : context_(&context),
+        notes_(track.newest().notes),
+        memories_(context.has_memory && context.channels.size() == 1 ? context.channels.size()
+                                                                     : 0) {
     LocalGaussian message(context.shape.size);
     std::ranges::fill(message.view().values(), 0);
     for (Index number = track.end() - 1; number > track.first(); --number) {
@@ -36,9 +38,12 @@ class BackwardFilter {
       const Assignment& taken = track.step(number).assignment();
       presence_.predict_tentative(rates(number));
       presence_.update(rates(number), taken.probability);
-      if (context.follows_one_echo()) {
-        echo_.update(std::conj(store.sample(track, number)), taken.probability);
-        echo_.advance(store.record(number).coherence_step);
+      if (Evidence::Memory* own = memory(number)) {
+        const Pairing pairing(context, number, true);
+        if (taken.detection >= 0) {
+          pairing.remember(taken.detection, taken.probability, *own);
+        }
+        pairing.advance(*own);
       }
     }
   }
@@ -66,16 +71,18 @@ class BackwardFilter {
     });
     const double detected = record.scan.is_silent ? 0 : presence_.detectability(rates(number));
     double total = 1 - detected;
-    for (Edge& edge : edges_) {
-      const double ratio = echo_.ratio(std::conj(record.scan.feature(edge.detection)));
-      total += edge.weight = detected * edge.likelihood() * (1 + (coherent_ * (ratio - 1))) /
-                             record.background[edge.detection];
+    const Pairing pairing(*context_, number, true);
+    const Subject subject{.notes = &notes_, .memory = memory(number)};
+    pairing.predict(subject);
+    pairing.weigh(subject, detected, 0, edges_);
+    for (const Edge& edge : edges_) {
+      total += edge.weight;
     }
     for (Edge& edge : edges_) {
       edge.probability = edge.weight / total;
     }
     commit_if_vague(number);
-    update(number);
+    update(number, pairing, subject);
     return total;
   }
 
@@ -97,6 +104,9 @@ class BackwardFilter {
     own.view = view_;
     return own;
   }
+  Evidence::Memory* memory(Index number) {
+    return memories_.empty() ? nullptr : &memories_[context_->store.scan(number).sensor];
+  }
   Mixture state() { return {state_.data(), context_->shape}; }
 
   // A vague state stays vague after a merely likely detection, and would go on to name others that
@@ -115,17 +125,20 @@ class BackwardFilter {
     }
   }
 
-  void update(Index number) {
+  void update(Index number, const Pairing& pairing, const Subject& subject) {
     const Scan& scan = context_->store.scan(number);
     context_->filter(number).update(expected_, scan.sightings(), edges_, state());
     if (!scan.is_silent) {
       presence_.update(rates(number), hit_probability(edges_));
     }
-    if (context_->follows_one_echo() && !edges_.empty()) {
-      const Edge& best = *std::ranges::max_element(edges_, {}, &Edge::probability);
-      echo_.update(std::conj(scan.feature(best.detection)), best.probability);
+    if (subject.memory != nullptr) {
+      if (!edges_.empty()) {
+        const Edge& best = *std::ranges::max_element(edges_, {}, &Edge::probability);
+        pairing.remember(best.detection, best.probability, *subject.memory);
+      }
+      pairing.advance(*subject.memory);
     }
-    echo_.advance(context_->store.record(number).coherence_step);
+    pairing.update(subject, edges_);
   }
 
   const Context* context_;
@@ -134,8 +147,8 @@ class BackwardFilter {
   std::array<Expectation, kMaxModes> expected_{};
   std::vector<Edge> edges_;
   Presence presence_;
-  Coherence echo_;
-  double coherent_;
+  Evidence::Notes notes_;
+  std::vector<Evidence::Memory> memories_;  // for each sensor, if the evidence keeps any
   double view_ = 1;
 };
 

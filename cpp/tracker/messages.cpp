@@ -24,7 +24,7 @@ void pass_back(const Context& context, const Track& track, Index number, ConstGa
 void send_messages_back(Context& context) {
   const TrackStore& store = context.store;
   for_each_track(context.store.tracks(), context.options.threads, [&](Track& track, Index) {
-    if (track.features.has_forecasts() || track.guided_until > store.first_open_scan()) {
+    if (track.forecasts.has_any() || track.guided_until > store.first_open_scan()) {
       poll_interrupt();
       track.open_messages();
       for (Index number = track.end() - 1; number >= store.first_open(track); --number) {

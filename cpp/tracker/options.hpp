@@ -4,7 +4,7 @@
 
 #include "environment/background.hpp"
 #include "environment/population.hpp"
-#include "features/feature_model.hpp"
+#include "sensing/evidence_kind.hpp"
 
 namespace fatrack::tracking {
 
@@ -61,7 +61,7 @@ struct TrackerOptions {
   double extent = kNaN;          // the spread of a target's returns; NaN if it gives one
   bool sums_likelihood = false;  // of the scans, by which settings can be compared
   AssociationOptions association;
-  FeatureOptions feature;
+  EvidenceOptions evidence;
   BackgroundOptions background;
   InitiatorOptions initiator;
   LifeCycleOptions life_cycle;

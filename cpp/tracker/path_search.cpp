@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include "association/gating.hpp"
-#include "tracker/echoes.hpp"
+#include "tracker/pairing.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -65,6 +65,7 @@ class PathSearch {
   bool improve(Track& track) {
     const Index begin = store_->first_open(track);
     detected_ = track.step(begin - 1).presence.detection_probability(context_->rates(begin));
+    notes_ = track.step(begin - 1).notes;
     const double own = follow(track, begin);
     if (own > kSound * static_cast<double>(track.end() - begin)) {
       return false;
@@ -79,7 +80,7 @@ class PathSearch {
       level = next_level;
     }
     if (!(nodes_[level].score > std::max(own, 0.0) + kBetter) ||
-        static_clutter_chance(mean_turn(track.end() - 1, level), track.step(begin).pace) > 0.5) {
+        static_clutter_chance(mean_turn(track.end() - 1, level), track.step(begin).notes) > 0.5) {
       return false;
     }
     for (Index number = track.end() - 1, node = level; number >= begin;
@@ -106,7 +107,7 @@ class PathSearch {
     return {&states[k * gaussian_length(size_)], size_};
   }
 
-  // Of the path that ends in this node: see Coherence::mean_turn.
+  // Of the path that ends in this node: see EchoFilter::mean_turn.
   [[nodiscard]] Complex mean_turn(Index number, Index node) const {
     Complex sum;
     Complex later = kMissing;
@@ -131,10 +132,16 @@ class PathSearch {
     return store_->scan(number).is_silent ? 0 : std::log(1 - detected_);
   }
 
+  // Sets the weights of `edges_`, for the track's target as it was known before the open scans.
+  void weigh(Index number) {
+    const Pairing pairing(*context_, number);
+    Evidence::Notes notes = notes_;
+    pairing.predict({&notes});
+    pairing.weigh({&notes}, detected_, 0, edges_);
+  }
+
   [[nodiscard]] double hit_score(const Track& track, Index number, const Edge& edge) const {
-    const double left = claims_->left_for(track, number, edge.detection);
-    const double background = store_->record(number).background[edge.detection];
-    return std::log(detected_ * left * edge.peak / background) - (edge.distance / 2);
+    return std::log(claims_->left_for(track, number, edge.detection) * edge.weight);
   }
 
   void predict(Index number, Gaussian path, Expectation& expected) const {
@@ -165,6 +172,7 @@ class PathSearch {
       if (edges_.empty()) {
         score += miss_score(number);
       } else {
+        weigh(number);
         score += hit_score(track, number, edges_[0]) + std::log(taken.feature_ratio);
         take(number, expected, taken.detection, state(states_, 0));
       }
@@ -185,6 +193,7 @@ class PathSearch {
       edges_.clear();
       gate(store_->scan(number), context_->kalman(number), expected_[k],
            kPathGateShare * context_->options.association.gate, edges_);
+      weigh(number);
       const double score = nodes_[level + k].score;
       options_.push_back({score + miss, level + k, -1});
       for (const Edge& edge : edges_) {
@@ -228,6 +237,7 @@ class PathSearch {
   const Claims* claims_;
   int size_;
   double detected_ = 0;
+  Evidence::Notes notes_;
   Transition step_;
   std::vector<Node> nodes_;
   std::vector<Node> options_;

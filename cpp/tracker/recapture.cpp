@@ -24,16 +24,18 @@ constexpr std::array<Index, 4> kLeads{1, 4, 8, 16};
 // The log likelihood ratio of the young track's detections after scan `last`, for a target that
 // stood so at that scan.
 double evidence_for(const Context& context, const Track& young, Index last, ConstMixture start,
-                    Presence presence) {
+                    const Step& then) {
   const MixtureShape shape = context.shape;
+  Presence presence = then.presence;
+  Evidence::Notes notes = then.notes;
   std::vector<double> before(start.values().begin(), start.values().end());
   std::vector<double> after(before.size());
   double evidence = 0;
   presence.absence = 0;
   for (Index number = last + 1; number < young.end(); ++number) {
-    evidence += std::log(take_for_certain(context, number,
-                                          young.spans(number) ? young.step(number).detection() : -1,
-                                          {before.data(), shape}, {after.data(), shape}, presence));
+    evidence += std::log(
+        take_for_certain(context, number, young.spans(number) ? young.step(number).detection() : -1,
+                         {before.data(), shape}, {after.data(), shape}, presence, {&notes}));
     before.swap(after);
   }
   return evidence;
@@ -108,12 +110,12 @@ bool Recapture::offer(Track& young) {
 
   const Presence& seed = young.step(first).presence;
   std::optional<double> as_born;
-  const auto gain_of = [&](Index last, ConstMixture state, const Presence& then) {
+  const auto gain_of = [&](Index last, ConstMixture state, const Step& then) {
     if (!as_born) {
       as_born = std::log(seed.existence() / seed.absence) +
-                evidence_for(*context_, young, first, young.state(first), seed);
+                evidence_for(*context_, young, first, young.state(first), young.step(first));
     }
-    return std::log(then.existence()) + evidence_for(*context_, young, last, state, then) -
+    return std::log(then.presence.existence()) + evidence_for(*context_, young, last, state, then) -
            *as_born;
   };
   double best_gain = kClearlyLikelier;
@@ -135,7 +137,7 @@ bool Recapture::offer(Track& young) {
           has_jumped = is_jump;
         }
       };
-      const Presence& then = old.step(last).presence;
+      const Step& then = old.step(last);
       // A jump is as likely as a death, so only the doubt in the old track counts against it. What
       // that has taken since was the echo that faded. The state before must not be final yet, since
       // its covariance is to show the jump.

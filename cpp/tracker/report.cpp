@@ -11,10 +11,6 @@ constexpr double kLeastShownExistence = 0.1;
 // A coasting track is reported on time while its existence is above this.
 constexpr double kProbablyThere = 0.95;
 
-// An echo is reported as coherent above this belief, and its Doppler if the bins agree this well.
-constexpr double kSurelyCoherent = 0.9;
-constexpr double kLeastAgreement = 0.5;
-
 void append(const Context& context, const Track& track, Index begin, Index end, Piece& piece) {
   const TrackStore& store = context.store;
   if (begin >= end) {
@@ -23,22 +19,25 @@ void append(const Context& context, const Track& track, Index begin, Index end, 
   piece.entries.reserve(piece.entries.size() + (end - begin));
   for (Index number = begin; number < end; ++number) {
     const Step& step = track.step(number);
-    const Scan& scan = store.scan(number);
-    const Forecast forecast = track.features.at(number);
+    const ScanRecord& record = store.record(number);
+    const Scan& scan = record.scan;
+    const Forecast* own = record.forecast_of(track);
+    const Forecast forecast = own != nullptr ? *own : Forecast{};
     const Complex sample = store.sample(track, number);
     const bool is_hit = step.detection() >= 0;
     const bool has_lines = forecast.is_set() && number > track.settled();
-    const bool has_doppler = step.coherent > 0.5 && std::norm(step.turn) > square(kLeastAgreement);
+    Reading reading{.feature_used = has_lines};
+    if (context.has_evidence) {
+      context.channels[scan.sensor].evidence.report(scan, step.notes, reading);
+    }
     piece.entries.push_back(
         {.row = is_hit ? scan.row(step.detection()) : -1,
          .time = scan.time,
          .existence = step.presence.existence(),
-         .doppler = has_doppler ? std::arg(step.turn) / (2 * kPi * scan.period) : kNaN,
-         .range =
-             is_hit ? context.filter(number).sensor().range(scan.position(step.detection())) : kNaN,
+         .reading = reading,
+         .range = is_hit ? record.filter->sensor().range(scan.position(step.detection())) : kNaN,
          .sample = sample,
          .feature = is_present(forecast.fitted) ? forecast.fitted : sample,
-         .feature_used = has_lines || step.coherent > kSurelyCoherent,
          .sensor = scan.sensor,
          .site = scan.pose.position,
          .cloud = step.cloud});

@@ -4,7 +4,7 @@
 #include <atomic>
 
 #include "association/gating.hpp"
-#include "tracker/echoes.hpp"
+#include "tracker/memories.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -50,21 +50,22 @@ void ScanUpdate::weigh_tracks(Index number) {
   filter_ = &context_->filter(number);
   channel_ = &context_->channel(number);
   views_.resize(tracks_.size());
-  samples_ = context_->samples(number);
-  background_ = store.record(number).background;
+  number_ = number;
+  scan_ = &store.scan(number);
+  pairing_ = {*context_, number};
   holds_ = store.holds(number);
   rates_ = context_->rates(number);
-  coherent_share_ = channel_->population.coherent_share();
   context_->transition(number, step_);
   if (!store.has_known_tracks()) {
     tails_ = {channel_->population.outlier_share(), filter_->sensor().size()};
-    least_background_ = background_.empty() ? 1 : std::ranges::min(background_);
+    const std::vector<double>& background = store.record(number).background;
+    least_background_ = background.empty() ? 1 : std::ranges::min(background);
   }
   expected_.resize(std::max(expected_.size(), tracks_.size() * modes_));
   if (std::ssize(tracks_) > kCachedTracks) {
-    samples_.scan->prefetch();
+    scan_->prefetch();
   }
-  graph_.reset(samples_.scan->size());
+  graph_.reset(scan_->size());
   filler_.add_rows(graph_, std::ssize(tracks_), [&](Index m, Graph& graph) {
     prefetch_track(m + kLookAhead);
     weigh_track(m, graph);
@@ -76,28 +77,33 @@ void ScanUpdate::prefetch_track(Index m) const {
   if (std::ssize(tracks_) <= kCachedTracks || m + kLookAhead >= std::ssize(tracks_)) {
     return;
   }
-  prefetch(reinterpret_cast<const char*>(tracks_[m + kLookAhead]), 128);
+  prefetch(reinterpret_cast<const char*>(tracks_[m + kLookAhead]), sizeof(Track));
   Track& track = *tracks_[m];
-  const Index number = samples_.number;
+  const Index number = number_;
   const std::span<const double> state = track.state(number - 1).values();
   prefetch(state.data(), 2 * std::ssize(state));
   prefetch(&track.step(number - 1), 2);
   if (track.has_messages()) {
     prefetch(track.message(number).values().data(), std::ssize(track.message(number).values()));
   }
-  if (const Index place = number - track.features.first;
-      place >= 0 && place < std::ssize(track.features.forecasts)) {
-    prefetch(&track.features.forecasts[place]);
+  if (const Forecast* forecast = pairing_.record().forecast_of(track)) {
+    prefetch(forecast);
+  }
+  if (!track.memories.empty()) {
+    prefetch(&track.memories[scan_->sensor].running);
   }
 }
 
 void ScanUpdate::weigh_track(Index m, Graph& graph) {
-  const Index number = samples_.number;
+  const Index number = number_;
   Track& track = *tracks_[m];
   Step& step = track.step(number);
   filter_->predict(step_, track.state(number - 1), track.state(number));
   filter_->expect(track.state(number), expected(m));
-  context_->features->predict(samples_, track.features);
+  if (const PaperFeatures paper = paper_features(); paper.is_recursive()) {
+    paper.predict(pairing_.record().tick, context_->store.seconds_before(number),
+                  track.forecasts.of(scan_->sensor));
+  }
   views_[m] = filter_->view(track.state(number).mode(0));
   step.presence = context_->store.presence_before(track, number);
   if (track.is_confirmed()) {
@@ -109,16 +115,12 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   if (track.is_confirmed() || !only_refines()) {
     gate_track(m, odds, graph);
   }
-  weigh_features(track, graph.open_row());
+  const double repeat = is_established(track) || context_->store.has_known_tracks()
+                            ? 0
+                            : channel_->persistence.probability(last_look(track).scans_missed + 1);
+  TrackSubject subject(*context_, pairing_, track, number, tails_);
+  pairing_.weigh(subject.predict(), odds, repeat, graph.open_row());
   if (needs_marginals()) {
-    const double repeat =
-        is_established(track) || context_->store.has_known_tracks()
-            ? 0
-            : channel_->persistence.probability(last_look(track).scans_missed + 1);
-    for (Edge& edge : graph.open_row()) {
-      edge.weight = odds * likelihood_ratio(edge.likelihood() * edge.feature_ratio,
-                                            background_[edge.detection], repeat);
-    }
     graph.drop_from_open_row([](const Edge& edge) { return !(edge.weight >= 0); });
   }
 }
@@ -137,52 +139,24 @@ void ScanUpdate::gate_track(Index m, double odds, Graph& graph) {
         options.is_gate_given
             ? options.gate
             : tails.gate(options.gate, odds * expected(m)[0].peak / least_background_);
-    gate(*samples_.scan, filter_->kalman(), track.state(samples_.number), expected(m), tails, limit,
-         graph.edges);
+    gate(*scan_, filter_->kalman(), track.state(number_), expected(m), tails, limit, graph.edges);
   }
   graph.drop_from_open_row(
       [&](const Edge& edge) { return holds_[edge.detection] == TrackStore::Hold::kPinned; });
 }
 
-void ScanUpdate::weigh_features(Track& track, std::span<Edge> edges) const {
-  const Step& before = last_look(track);
-  Step& step = track.step(samples_.number);
-  step.belief = kFirstBelief;
-  if (!context_->follows_coherence()) {
-    return;
-  }
-  step.coherent = predict_coherent(before.coherent, coherent_share_);
-  const Coherence& echo = predict_echo(context_->store, track, samples_.number);
-  for (Edge& edge : edges) {
-    const double ratio = echo.ratio(samples_.scan->feature(edge.detection));
-    edge.feature_ratio = edge.coherence_ratio =
-        static_cast<float>(1 + (step.coherent * (ratio - 1)));
-  }
-  if (const Forecast forecast = track.features.at(samples_.number); forecast.is_set()) {
-    // A target that comes back from hiding has often changed. An echo that has jumped is another
-    // scatterer's. The lines say nothing of either.
-    step.belief = predict_belief(before.belief) * before.presence.visible;
-    context_->features->weigh(samples_, forecast, step.belief, edges);
-    for (Edge& edge : edges) {
-      edge.feature_ratio +=
-          tails_.posterior(edge.distance) * (edge.coherence_ratio - edge.feature_ratio);
-    }
-  }
-  discount_static_echoes(before, edges);
-}
-
 // Later scans help to choose the detection. They never enter the update.
 bool ScanUpdate::gate_with_hindsight(Track& track, std::vector<Edge>& edges) const {
   const Kalman& kalman = filter_->kalman();
-  const ConstMixture state = track.state(samples_.number);
+  const ConstMixture state = track.state(number_);
   LocalGaussian informed(state.size());
   collapse(state, informed.view());
-  if (!kalman.combine(informed.view(), track.message(samples_.number), informed.view())) {
+  if (!kalman.combine(informed.view(), track.message(number_), informed.view())) {
     return false;
   }
   Expectation expected;
   kalman.expect(informed.view(), expected);
-  gate(*samples_.scan, kalman, expected, context_->options.association.gate, edges);
+  gate(*scan_, kalman, expected, context_->options.association.gate, edges);
   return true;
 }
 
@@ -195,9 +169,9 @@ void ScanUpdate::marginalise() {
   std::ranges::transform(graph_.edges, std::back_inserter(weights), &Edge::weight);
   associator_.marginalise(graph_);
   context_->log_likelihood += associator_.log_partition(graph_, weights);
-  for (Index m = 0; !samples_.scan->is_silent && m < std::ssize(tracks_); ++m) {
+  for (Index m = 0; !scan_->is_silent && m < std::ssize(tracks_); ++m) {
     context_->log_likelihood -=
-        std::log1p(tracks_[m]->step(samples_.number).presence.detection_odds(rates(m)));
+        std::log1p(tracks_[m]->step(number_).presence.detection_odds(rates(m)));
   }
 }
 
@@ -212,19 +186,21 @@ void ScanUpdate::associate() {
 }
 
 void ScanUpdate::assign_nearest() {
-  const Index number = samples_.number;
-  const bool has_forecasts = std::ranges::any_of(
-      tracks_, [&](const Track* track) { return track->features.at(number).is_set(); });
+  const bool has_forecasts = std::ranges::any_of(tracks_, [&](const Track* track) {
+    const Forecast* forecast = pairing_.record().forecast_of(*track);
+    return forecast != nullptr && forecast->is_set();
+  });
+  const PaperFeatures paper = paper_features();
   nearest_.reset(graph_.detections);
   for (Index m = 0; m < std::ssize(tracks_); ++m) {
-    const Forecast forecast = tracks_[m]->features.at(number);
+    const Forecast* forecast = pairing_.record().forecast_of(*tracks_[m]);
     for (Edge edge : graph_.row(m)) {
       if (!needs_marginals() || (edge.probability > kLeastProbability &&
                                  edge.distance <= context_->options.association.gate)) {
         const double feature =
-            has_forecasts ? context_->features->log_likelihood(samples_, forecast, edge.detection)
-                          : 0;
-        edge.weight = std::max(-1e300, std::log(edge.peak) - (edge.distance / 2) + feature);
+            has_forecasts ? paper.log_likelihood(forecast, scan_->feature(edge.detection)) : 0;
+        edge.weight = std::max(
+            -1e300, std::log(edge.peak * edge.attribute_ratio) - (edge.distance / 2) + feature);
         edge.probability = 0;
         nearest_.edges.push_back(edge);
       }
@@ -299,10 +275,10 @@ double ScanUpdate::covered(std::span<const Edge> edges) const {
 }
 
 bool ScanUpdate::update_track(Index m, bool is_new) {
-  const Index number = samples_.number;
+  const Index number = number_;
   Track& track = *tracks_[m];
   Step& step = track.step(number);
-  if (!context_->store.has_known_tracks() && !samples_.scan->is_silent) {
+  if (!context_->store.has_known_tracks() && !scan_->is_silent) {
     const double absence = step.presence.absence;
     step.presence.update(rates(m), hit_probability(graph_.row(m)), covered(graph_.row(m)));
     if (only_refines()) {
@@ -321,33 +297,32 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
       edge.probability /= total;
     }
   }
-  filter_->update(expected(m), samples_.scan->sightings(), edges, track.state(number));
-  step.belief = update_belief(step.belief, edges);
+  filter_->update(expected(m), scan_->sightings(), edges, track.state(number));
 
   Assignment assignment;
   if (const Edge* edge = chosen_[m]) {
     assignment = {edge->detection, edge->probability, kinematic_probability(*edge, edges),
                   edge->feature_ratio};
-    context_->features->update(samples_, edge->detection, track.features);
-  } else if (context_->follows_coherence() && !edges.empty()) {
+    if (const PaperFeatures paper = paper_features(); paper.is_recursive()) {
+      paper.update(scan_->feature(edge->detection), context_->store.seconds_before(number),
+                   track.forecasts.of(scan_->sensor));
+    }
+  } else if (context_->has_memory && !edges.empty()) {
     const Edge& best = *std::ranges::max_element(edges, {}, &Edge::probability);
     assignment.unnamed = best.detection;
     assignment.unnamed_probability = static_cast<float>(best.probability);
   }
   step.count_misses(track.step(number - 1), last_look(track), assignment.detection < 0, views_[m],
-                    samples_.scan->is_silent);
+                    scan_->is_silent);
   if (context_->options.life_cycle.max_misses > 0 && track.is_confirmed()) {
     // The user has said how long a track may coast, so until then it must be able to recover.
     step.presence.absence = std::min(step.presence.absence, 0.75);
   }
   const bool has_changed = assignment.detection != step.detection();
   context_->store.assign(track, number, assignment);
-  if (context_->follows_coherence()) {
-    step.coherent = update_coherent(step.coherent, edges);
-    update_echo(*context_, track, number);
-    if (is_new) {
-      track.features.evidence = std::max(track.features.evidence + feature_evidence(edges), 0.0);
-    }
+  TrackSubject(*context_, pairing_, track, number, tails_).update(edges);
+  if (is_new && context_->has_memory) {
+    track.feature_evidence = std::max(track.feature_evidence + feature_evidence(edges), 0.0);
   }
   return has_changed;
 }

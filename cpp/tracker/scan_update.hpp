@@ -4,7 +4,8 @@
 
 #include "association/associator.hpp"
 #include "association/tails.hpp"
-#include "tracker/context.hpp"
+#include "sensing/paper_features.hpp"
+#include "tracker/pairing.hpp"
 
 namespace fatrack::tracking {
 
@@ -37,22 +38,23 @@ class ScanUpdate {
   }
   // The graph whose probabilities update the states.
   [[nodiscard]] Graph& deciding() { return is_nearest() ? nearest_ : graph_; }
-  // Whatever lies in a direction gives its bearing, so that is no evidence of a track's existence.
-  [[nodiscard]] bool only_refines() const { return filter_->sensor().wraps(0); }
+  [[nodiscard]] bool only_refines() const { return filter_->sensor().only_refines(); }
   [[nodiscard]] TargetRates rates(Index m) const {
     TargetRates own = rates_;
     own.view = views_[m];
     return own;
   }
   [[nodiscard]] const Step& last_look(const Track& track) const {
-    return context_->store.last_look(track, samples_.number);
+    return context_->store.last_look(track, number_);
+  }
+  [[nodiscard]] PaperFeatures paper_features() const {
+    return {context_->options.evidence, channel_->evidence};
   }
   void marginalise();
   void prefetch_track(Index m) const;
   void weigh_track(Index m, Graph& graph);
   [[nodiscard]] bool is_established(const Track& track) const;
   void gate_track(Index m, double odds, Graph& graph);
-  void weigh_features(Track& track, std::span<Edge> edges) const;
   bool gate_with_hindsight(Track& track, std::vector<Edge>& edges) const;
   void assign_nearest();
   void choose_detections();
@@ -75,14 +77,14 @@ class ScanUpdate {
   const Imm* filter_ = nullptr;
   const Channel* channel_ = nullptr;
   std::vector<double> views_;  // of each track: see TargetRates
-  FeatureScan samples_{};
-  std::span<const double> background_;
+  Index number_ = 0;
+  const Scan* scan_ = nullptr;
+  Pairing pairing_;
   std::span<const TrackStore::Hold> holds_;
   Transition step_;
   TargetRates rates_;
   Tails tails_;
   double least_background_ = 1;
-  double coherent_share_ = 0;
 };
 
 }  // namespace fatrack::tracking

@@ -73,8 +73,7 @@ Displacement SeedModel::displacement(Sighting first, const SpeedPrior& prior) co
     fast.variance[axis] = std::max(fast.variance[axis] - still.variance[axis], 0.0) / speed;
   }
   // Another alias of the first range rate would have taken the target elsewhere.
-  const Sensor& next = next_->sensor();
-  const int lengths = next.wraps(0) ? 0 : next.wraps(1) ? 1 : axes - (next.has_rate() ? 1 : 0);
+  const int lengths = next_->sensor().lengths();
   for (int axis = 0; filter_->sensor().folded_axis() >= 0 && axis < lengths; ++axis) {
     still.variance[axis] += square(filter_->sensor().fold() * seconds());
   }

@@ -6,7 +6,7 @@
 #include "estimation/cloud.hpp"
 #include "estimation/existence.hpp"
 #include "estimation/state.hpp"
-#include "features/feature_model.hpp"
+#include "sensing/evidence.hpp"
 
 namespace fatrack::tracking {
 
@@ -41,13 +41,10 @@ class Step {
   }
 
   Presence presence;
-  double belief = kFirstBelief;  // see predict_belief
-  double coherent = 0.5;         // see predict_coherent
-  Complex turn;                  // see Coherence::mean_turn
-  double pace = 0;               // how fast it has surely moved of late, in noises a scan
-  double outlier = 0;            // the probability of a detection from the tails; not saved
-  int scans_missed = 0;          // in a row
-  int looks_missed = 0;          // the same for this sensor, without its silent scans
+  Evidence::Notes notes;
+  double outlier = 0;    // the probability of a detection from the tails; not saved
+  int scans_missed = 0;  // in a row
+  int looks_missed = 0;  // the same for this sensor, without its silent scans
   SharedCloud cloud;
 
  private:
@@ -61,11 +58,10 @@ struct Piece {
     std::int64_t row = -1;
     double time = 0;
     double existence = 1;
-    double doppler = kNaN;  // in Hz
-    double range = kNaN;    // of the detection taken
+    Reading reading;
+    double range = kNaN;  // of the detection taken
     Complex sample;
     Complex feature;
-    bool feature_used = false;
     int sensor = 0;
     Vector3 site{};  // the sensor's position
     SharedCloud cloud{};
@@ -73,6 +69,17 @@ struct Piece {
   std::int64_t id = 0;
   std::vector<Entry> entries;
   std::vector<double> states;
+};
+
+// The evidence's memory of a track after one of its scans. Keeping one for every scan would outgrow
+// the cache, so re-filtering starts again from the last final one.
+struct MemoryAt {
+  Index scan = -1;
+  Evidence::Memory memory;
+};
+struct Memories {
+  MemoryAt running;
+  MemoryAt settled;
 };
 
 // Scans are numbered from the start of the run. A track keeps those of the current window. Only the
@@ -118,8 +125,10 @@ class alignas(64) Track {
   bool has_ended_ = false;
 
  public:
-  FeatureHistory features;
-  Index guided_until = 0;  // before this scan it gets messages, whether it has lines or not
+  TrackForecasts forecasts;
+  std::vector<Memories> memories;  // for each sensor, if the evidence keeps any
+  double feature_evidence = 0;  // that its echo is coherent, in nats, since that was last in doubt
+  Index guided_until = 0;       // before this scan it gets messages, whether it has lines or not
   Index reported_from = 0;
   bool is_new = false;  // it has an id, and nothing of it has been reported
   // Final estimates from a time when the target had probably gone. They are reported if it returns.

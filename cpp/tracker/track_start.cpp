@@ -23,13 +23,14 @@ Edge look_back_for_detection(const Context& context, const Track& track, Index n
   kalman.expect(informed, expected);
   std::vector<Edge> edges;
   gate(record.scan, kalman, expected, context.options.association.gate, edges);
-  if (const Forecast forecast = track.features.at(number); forecast.is_set()) {
-    context.features->weigh(context.samples(number), forecast, kFirstBelief, edges);
-  }
+  Evidence::Notes notes = track.newest().notes;
+  const Subject subject{.notes = &notes, .forecast = record.forecast_of(track)};
+  const Pairing pairing(context, number);
+  pairing.predict(subject);
+  pairing.weigh(subject, 1, 0, edges);
   const int own = track.spans(number) ? track.step(number).detection() : -1;
   Edge best{.detection = -1};
-  for (Edge& edge : edges) {
-    edge.weight = edge.likelihood() * edge.feature_ratio / record.background[edge.detection];
+  for (const Edge& edge : edges) {
     const Hold hold = context.store.holds(number)[edge.detection];
     const bool is_own =
         edge.detection == own && (hold == Hold::kTaken || number <= track.settled());
@@ -88,7 +89,7 @@ Sighting first_sighting(const Context& context, const Track& track) {
 }  // namespace
 
 double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
-                        Mixture state, Presence& presence) {
+                        Mixture state, Presence& presence, const Subject& subject) {
   const Imm& filter = context.filter(number);
   const ScanRecord& record = context.store.record(number);
   TargetRates rates = context.rates(number);
@@ -97,6 +98,8 @@ double take_for_certain(const Context& context, Index number, int detection, Con
   filter.predict(step, before, state);
   rates.view = filter.view(state.mode(0));
   presence.predict_tentative(rates);
+  const Pairing pairing(context, number);
+  pairing.predict(subject);
   if (record.scan.is_silent) {
     return 1;
   }
@@ -112,8 +115,10 @@ double take_for_certain(const Context& context, Index number, int detection, Con
                            edges);
       ratio += edges.empty() ? 0 : state.weight(mode) * edges[0].likelihood();
     }
-    ratio /= record.background[detection];
-    edges.assign(1, {.detection = detection, .probability = 1});
+    edges.assign(1, {.detection = detection, .peak = ratio, .probability = 1});
+    pairing.weigh(subject, 1, 0, edges);
+    ratio = edges[0].weight;
+    pairing.update(subject, edges);
     filter.update(expected, record.scan.sightings(), edges, state);
   }
   const double weight = ratio * presence.detection_odds(rates);
@@ -130,8 +135,10 @@ void replay(const Context& context, Track& track, Index from) {
         .initiate(first_sighting(context, track),
                   context.speeds.mean_variance(speed_classes(context, track)), start.view());
     fill_modes(start.view(), track.state(from));
-    own.presence = {.absence = 1 - context.channel(from).background.birth_probability(
-                                       store.record(from).background[own.detection()])};
+    const Pairing pairing(context, from);
+    own.presence = {.absence =
+                        1 - pairing.birth_probability(
+                                own.detection(), pairing.begin(own.detection(), {&own.notes}))};
     own.scans_missed = own.looks_missed = 0;
     ++from;
   }
@@ -140,7 +147,8 @@ void replay(const Context& context, Track& track, Index from) {
     Step& own = track.step(number);
     own.presence = store.presence_before(track, number);
     take_for_certain(context, number, own.detection(), track.state(number - 1), track.state(number),
-                     own.presence);
+                     own.presence,
+                     {&own.notes, &before.notes, &store.last_look(track, number).notes});
     own.count_misses(before, store.last_look(track, number), own.detection() < 0,
                      context.filter(number).view(track.state(number).mode(0)),
                      store.scan(number).is_silent);
@@ -195,7 +203,10 @@ void start_track(Context& context, const Initiator::Promoted& candidate) {
   store.settle(track, newest);
   replay(context, track, track.first());
   track.step(newest).presence = candidate.presence;
-  track.step(newest).coherent = candidate.coherent;
+  if (candidate.notes != nullptr) {
+    track.step(newest).notes = *candidate.notes;
+    if (context.channels.size() > 1) std::get<0>(track.step(newest).notes).coherent = 0;
+  }
   if (!is_whole || path.size() == 1) {  // the candidate knows more than its path does
     fill_modes(candidate.state, track.state(newest));
   }
@@ -251,8 +262,11 @@ bool retrace(Context& context, Track& track, Index trusted) {
     kalman.retrodict(step, context.filter(number).drive(near), message.view(), message.view());
   }
   path.resize(best_length);
+  while (!path.empty() && !context.locates(path.back().scan)) {
+    path.pop_back();
+  }
   if (path.empty()) {
-    if (track.step(trusted).detection() < 0) {
+    if (track.step(trusted).detection() < 0 || !context.locates(trusted)) {
       return false;
     }
     path.push_back({trusted, track.step(trusted).detection()});

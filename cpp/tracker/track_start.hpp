@@ -19,7 +19,7 @@ PerSpeed speed_classes(const Context& context, const Track& track);
 // One step of a track's filters, for a detection that is surely the target's, or for -1. Returns
 // the likelihood of that over the scan's with no target.
 double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
-                        Mixture state, Presence& presence);
+                        Mixture state, Presence& presence, const Subject& subject);
 // Takes such steps from this scan to the track's end.
 void replay(const Context& context, Track& track, Index from);
 // The track begins with these detections, in place of what it had before scan `until`.

@@ -4,14 +4,31 @@
 #include <utility>
 
 namespace fatrack::tracking {
+namespace {
+
+Index ticks_in(double periods) {
+  // As for a lone sensor, a gap is even within this share of a period.
+  constexpr double kJitter = 0.4;
+  constexpr Index kLeap = 1 << 14;  // beyond any window
+  const double whole = std::round(periods);
+  return whole >= 1 && whole < kLeap && std::abs(periods - whole) <= kJitter
+             ? static_cast<Index>(whole)
+             : kLeap;
+}
+
+}  // namespace
 
 ScanRecord& TrackStore::add_scan(Scan scan, std::shared_ptr<const Imm> filter, int threads) {
   next_row_ += scan.rows_given();
-  const Look last = std::exchange(looks_[scan.sensor], {end_scan(), scan.time});
+  const Newest last = looks_[scan.sensor];
   Slot& added = slots_.emplace_back();
   added.record.filter = std::move(filter);
   added.record.last_look = last.scan;
   added.record.seconds_unseen = last.scan < 0 ? scan.period : scan.time - last.time;
+  // A lone sensor's gaps have been filled with scans, and the caller watches for uneven ones.
+  added.record.tick =
+      last.tick + (looks_.size() == 1 ? 1 : ticks_in(added.record.seconds_unseen / scan.period));
+  looks_[scan.sensor] = {end_scan() - 1, added.record.tick, scan.time};
   added.holds.resize(scan.size());
   added.record.scan = std::move(scan);
   const Index end = end_scan();
@@ -70,7 +87,9 @@ void TrackStore::assign(Track& track, Index number, const Assignment& assignment
 void TrackStore::exchange(Track& one, Track& other) {
   one.steps_.swap(other.steps_);
   one.messages_.swap(other.messages_);
-  std::swap(one.features, other.features);
+  std::swap(one.forecasts, other.forecasts);
+  one.memories.swap(other.memories);
+  std::swap(one.feature_evidence, other.feature_evidence);
   std::swap(one.guided_until, other.guided_until);
 }
 
@@ -133,7 +152,11 @@ void TrackStore::advance(Index end, Index keep, int threads) {
   first_open_scan_ = end;
   remove_ended();
   // The last final scan stays: the next re-filtering starts from its states.
-  keep = window_start_ = std::max(std::min(keep, end - 1), window_start_);
+  keep = std::max(std::min(keep, end - 1), window_start_);
+  std::vector<Index> first_ticks(looks_.size());
+  for (; window_start_ < keep; ++window_start_) {
+    first_ticks[scan(window_start_).sensor] = record(window_start_).tick + 1;
+  }
   for_each_track(tracks(), threads, [&](Track& track, Index) {
     for (Index number = track.first_; looks_.size() > 1 && number < std::min(keep, track.end());
          ++number) {
@@ -141,7 +164,7 @@ void TrackStore::advance(Index end, Index keep, int threads) {
       track.earlier_[scan(number).sensor] = track.step(number);
     }
     resize(track, std::max(track.first_, keep), track.end());
-    track.features.forget_before(keep);
+    track.forecasts.forget_before(first_ticks);
   });
   // A minute or so of a short-range radar, in which a weak target may go unconfirmed.
   // A large scene keeps fewer, to bound the memory.

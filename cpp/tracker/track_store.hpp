@@ -30,10 +30,16 @@ struct ScanRecord {
   std::shared_ptr<const Imm> filter;  // for its sensor, in its pose
   Index last_look = -1;               // that sensor's scan before
   double seconds_unseen = 0;          // since then
-  std::vector<double> background;     // see Background
-  std::vector<double> levels;         // see ClutterFeatures
+  // Its place among that sensor's evenly spaced scans. After an uneven gap it leaps ahead.
+  Index tick = 0;
+  std::vector<double> background;  // see Background
   std::vector<Link> links;
-  CoherenceStep coherence_step;  // from the last look
+  Evidence::Marks marks;
+  Evidence::Interval interval;  // from the last look
+
+  [[nodiscard]] const Forecast* forecast_of(const Track& track) const {
+    return track.forecasts.find(scan.sensor, tick);
+  }
 };
 
 // The window's scans and tracks. It alone writes assignments, and so knows which detections are
@@ -128,6 +134,14 @@ class TrackStore {
 
   using FilterFor = std::function<std::shared_ptr<const Imm>(const Scan&)>;
   void archive(Archive& archive, const FilterFor& filter_for);
+  // Calls visit(step) for each step of each track, those that have left the window too.
+  template <class Visit>
+  void each_step(const Visit& visit) {
+    for (Track& track : tracks_) {
+      std::ranges::for_each(track.steps_, visit);
+      std::ranges::for_each(track.earlier_, visit);
+    }
+  }
 
  private:
   struct Slot {
@@ -141,13 +155,14 @@ class TrackStore {
   void archive_scans(Archive& archive, const FilterFor& filter_for);
   void archive_track(Archive& archive, Track& track);
 
-  struct Look {
+  struct Newest {
     Index scan = -1;
+    Index tick = -1;
     double time = 0;
   };
 
   MixtureShape shape_;
-  std::vector<Look> looks_;  // each sensor's newest
+  std::vector<Newest> looks_;  // of each sensor
   bool has_known_tracks_ = false;
   Index first_scan_ = 0;
   Index window_start_ = 0;

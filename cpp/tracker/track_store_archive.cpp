@@ -11,11 +11,11 @@ void archive_piece(Archive& archive, Piece& piece, Index state_length, Index sen
     archive.number("withheld_row", entry.row, -1);
     archive.number("withheld_time", entry.time);
     archive.number("withheld_existence", entry.existence, 0, 1);
-    archive.any("withheld_doppler", entry.doppler);
+    archive.any("withheld_doppler", entry.reading.doppler);
     archive.any("withheld_range", entry.range);
     archive.any("withheld_sample", entry.sample);
     archive.any("withheld_feature", entry.feature);
-    archive.number("withheld_feature_used", entry.feature_used, 0, 1);
+    archive.number("withheld_feature_used", entry.reading.feature_used, 0, 1);
     archive.number("withheld_sensor", entry.sensor, 0, sensors - 1);
     for (double& value : entry.site) {
       archive.number("withheld_site", value);
@@ -29,10 +29,6 @@ void archive_piece(Archive& archive, Piece& piece, Index state_length, Index sen
 }
 
 void archive_step(Archive& archive, Step& step) {
-  archive.number("belief", step.belief, 0, 1);
-  archive.number("coherent", step.coherent, 0, 1);
-  archive.number("pace", step.pace, 0);
-  archive.any("turn", step.turn);
   archive.number("scans_missed", step.scans_missed, 0, 2e9);
   archive.number("looks_missed", step.looks_missed, 0, 2e9);
   step.presence.archive(archive);
@@ -54,14 +50,16 @@ void TrackStore::archive_scans(Archive& archive, const FilterFor& filter_for) {
   archive.check(archive.section("scan"));
   archive.size("count", slots_, "time");
   double previous = -kInfinity;
-  for (Look& look : looks_) {
+  for (Newest& look : looks_) {
     archive.number("look", look.scan, -1, end_scan() - 1);
+    archive.number("look_tick", look.tick, -1);
     archive.number("look_time", look.time);
   }
   Index place = first_scan_;
   for (auto& [record, holds] : slots_) {
     archive.number("sensor", record.scan.sensor, 0, std::ssize(looks_) - 1);
     archive.number("last_look", record.last_look, -1, place++ - 1);
+    archive.number("tick", record.tick, 0);
     archive.number("seconds_unseen", record.seconds_unseen, 0);
     archive_pose(archive, record.scan.pose);
     if (archive.is_reading()) {
@@ -115,12 +113,12 @@ void TrackStore::archive_track(Archive& archive, Track& track) {
     archive.number("feature_ratio", step.assignment_.feature_ratio, 0);
     archive_step(archive, step);
   }
-  archive.size("earlier_count", track.earlier_, "belief");
+  archive.size("earlier_count", track.earlier_, "absence");
   archive.check(track.earlier_.empty() || track.earlier_.size() == looks_.size());
   for (Step& step : track.earlier_) {
     archive_step(archive, step);
   }
-  track.features.archive(archive);
+  track.forecasts.archive(archive, std::ssize(looks_));
   archive_piece(archive, track.withheld, shape_.length(), std::ssize(looks_));
 }
 

@@ -125,7 +125,7 @@ def _variance_per_reach(F: RealArray, Q: RealArray, sensor: dict[str, Any]) -> R
     """The square of the size at which each component moves a detection by 1, at the first scan
     where it shows at all. Other axes count in proportion to their noise."""
     deviation = np.sqrt(np.diag(sensor["noise"]))
-    seen = sensor["observation"] * (deviation[0] / deviation)[:, None]
+    seen = sensor["own"]["observation"] * (deviation[0] / deviation)[:, None]
     sensitivity = np.zeros(len(F))
     with np.errstate(all="ignore"):
         for _ in range(len(F)):

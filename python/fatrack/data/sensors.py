@@ -228,7 +228,9 @@ class Cartesian(Placed):
         if axes > state_size:
             raise InputError(f"position has {axes} columns, but F has only {state_size}")
         H = np.eye(axes, state_size)
-        return {} if self.has_rate else {"kind": "linear", "observation": H, "inverse": H.T}
+        return (
+            {} if self.has_rate else {"kind": "linear", "own": {"observation": H, "inverse": H.T}}
+        )
 
     def _checked(self, value: object, name: str, most: float) -> object:
         if name != "std":
@@ -340,8 +342,7 @@ class LinearSensor(SensorModel):
             "kind": "linear",
             "size": len(H),
             "noise": R,
-            "observation": H,
-            "inverse": np.linalg.pinv(whitener @ H) @ whitener,
+            "own": {"observation": H, "inverse": np.linalg.pinv(whitener @ H) @ whitener},
         }
 
 

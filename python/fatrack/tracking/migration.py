@@ -1,4 +1,4 @@
-"""A saved tracker of format version 1, in the columns of version 2.
+"""A saved tracker of an earlier format version, in the columns of the next.
 
 Scans, tracks, ids and states carry over as they are. Version 1 had no clutter map, and had learnt
 nothing of the scene's targets, so those sections are left out and start afresh.
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fatrack._arrays import RealArray
-from fatrack.data.config import hop
+from fatrack.data.config import METHODS, Config, hop
 from fatrack.data.layout import Layout
 from fatrack.data.scans import POSE_LENGTH
 from fatrack.errors import InputError
@@ -181,3 +181,45 @@ def _presence(detection: RealArray, existence: RealArray) -> _Columns:
         "scans_missed": missed,
         "looks_missed": missed,
     }
+
+
+def from_version_2(old: Mapping[str, RealArray], config: Config) -> _Columns:
+    """Each kind of evidence now has sections of its own, and each sensor its own forecasts."""
+    feature, new = METHODS[config.method].feature, dict(old)
+
+    def move(section: str, names: str, to: str, *, is_kept: bool) -> None:
+        for name in names.split():
+            values = new.pop(f"{section}.{name}", None)
+            if is_kept and values is not None:
+                new[f"{to}.{name.replace('pace', 'speed')}"] = values
+
+    has_samples, has_echoes = feature != "none", feature == "lines"
+    memory = "power variance weight real imag"
+    move("clutter_feature", "origin total power unit bin", "lines", is_kept=has_samples)
+    move("track", "belief", "track_lines", is_kept=has_samples)
+    move("population", "samples coherent", "coherence", is_kept=has_echoes)
+    move("track", "coherent turn pace", "track_coherence", is_kept=has_echoes)
+    move("echo", memory, "track_memory_coherence", is_kept=True)
+    move("candidate", "coherent", "candidate_coherence", is_kept="candidate.power" in old)
+    move("candidate", memory, "candidate_memory_coherence", is_kept=True)
+    count = len(old.get("candidate.floor", ()))
+    if count:
+        new["candidate.sensor"] = np.zeros(count)
+    if "candidate_coherence.coherent" in new:
+        new["candidate_coherence.turn"] = np.zeros(2 * count)
+        new["candidate_coherence.speed"] = np.zeros(count)
+    if "track.id" in old:
+        new["track.forecast_others"] = np.zeros(len(old["track.id"]))
+    return new | _ticks(old)
+
+
+def _ticks(old: Mapping[str, RealArray]) -> _Columns:
+    """A lone sensor's are its scans' numbers. Several had no forecasts, so any start serves."""
+    sensors, newest = old.get("scan.sensor", np.empty(0)), old["scan.look"].copy()
+    ticks = old["store.first_scan"][0] + np.arange(len(sensors), dtype=float)
+    for sensor in range(len(newest)) if len(newest) > 1 and len(sensors) else ():
+        own = sensors == sensor
+        periods = old["scan.seconds_unseen"][own] / old["scan.period"][own]
+        ticks[own] = np.cumsum(np.maximum(np.rint(periods), 1))
+        newest[sensor] = ticks[own].max(initial=0)
+    return {"scan.tick": ticks, "scan.look_tick": newest}

@@ -22,9 +22,10 @@ _FEW_CHANGES = 1.5  # for each track, in a window
 def begin_lines(engine: "Engine", horizon: int, threads: int) -> WindowFits:
     """fa-jpda: fit the window, and start to filter it again."""
     engine.search_paths()
-    window = engine.samples()
+    window = engine.samples(0)
     fits = forecast_lines(window["samples"], window["trust"], horizon, threads)
-    engine.begin_refilter(fits.fitted, fits.mean, fits.variance)
+    engine.set_forecasts(0, fits.fitted, fits.mean, fits.variance)
+    engine.begin_refilter()
     return _fits(window, fits.frequencies, fits.amplitudes)
 
 
@@ -38,7 +39,7 @@ def finish_lines(engine: "Engine", fits: WindowFits, horizon: int, threads: int)
 
 def refit_batch(engine: "Engine", config: Config, threads: int) -> WindowFits:
     """fa-nn-jpdaf: lines 5 to 9 of the paper's Algorithm 1."""
-    window = engine.samples()
+    window = engine.samples(0)
     ids, samples, prior = window["ids"], window["samples"], window["fitted"]
     size = samples.shape[1]
     present = np.isfinite(samples).sum(axis=1)
@@ -69,16 +70,18 @@ def refit_batch(engine: "Engine", config: Config, threads: int) -> WindowFits:
         frequencies[row, : len(solution.frequencies)] = solution.frequencies
         amplitudes[row, : len(solution.frequencies)] = solution.amplitudes
     variance = np.repeat(_REFILTER_VARIANCE * noise_std[:, None] ** 2, size, axis=1)
-    engine.begin_refilter(signal, signal, variance)
+    engine.set_forecasts(0, signal, signal, variance)
+    engine.begin_refilter()
     engine.finish_refilter()
     return _fits(window, frequencies, amplitudes, used=np.isfinite(signal[:, 0]))
 
 
 def drop_features(engine: "Engine") -> WindowFits:
     """Filter the window again on kinematics alone."""
-    window = engine.samples()
+    window = engine.samples(0)
     nothing = window["samples"][:, :0]
-    engine.begin_refilter(nothing, nothing, nothing.real)
+    engine.set_forecasts(0, nothing, nothing, nothing.real)
+    engine.begin_refilter()
     engine.finish_refilter()
     no_lines = np.full((len(nothing), 1), np.nan)
     return _fits(window, no_lines, no_lines + 0j)

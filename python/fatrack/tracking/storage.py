@@ -25,7 +25,7 @@ from fatrack.tracking.state import TrackerState
 from fatrack.tracking.window_loop import Progress, Run
 
 FORMAT = "fatrack tracker"
-VERSION = 2
+VERSION = 3
 
 
 class _Restorable(Protocol):
@@ -82,7 +82,7 @@ def restore(kind: type[_AnyTracker], data: bytes, source: str) -> _AnyTracker:
         version = header["version"]
     except (KeyError, TypeError, ValueError, RecursionError):
         raise InputError(f"{source} is not a saved tracker") from None
-    if version not in (1, VERSION):
+    if version not in (1, 2, VERSION):
         raise InputError(
             f"{source} has format version {version}; this fatrack reads up to {VERSION}. "
             "Upgrade fatrack to open it"
@@ -120,6 +120,8 @@ def _rebuild(
             columns = migration.from_version_1(
                 columns, header["clocks"][0]["timing"][1], run.layout
             )
+        if header["version"] < 3:
+            columns = migration.from_version_2(columns, state.config)
         run.engine.load(columns)
         _check_progress(progress, run)
         if run.phase_filter:

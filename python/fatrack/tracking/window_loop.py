@@ -207,7 +207,7 @@ class Run:
     def _explain_irregular_scans(self) -> None:
         if self.progress.warned_irregular or self.progress.scans < 3:
             return
-        window = self.engine.samples()
+        window = self.engine.samples(0)
         start, end = window["start"], window["end"]
         if np.isfinite(window["samples"]).any():
             self.progress.warned_irregular = True

@@ -2,7 +2,7 @@
 
 #include <vector>
 
-#include "models/sizes.hpp"
+#include "estimation/sizes.hpp"
 
 namespace fatrack::tracking {
 

@@ -13,9 +13,9 @@ inline constexpr int kDopplerBins = 24;
 using PerDoppler = std::array<float, kDopplerBins>;
 
 // The passing of some time, which need not be a whole number of scans.
-struct CoherenceStep {
-  CoherenceStep() = default;
-  explicit CoherenceStep(double periods);
+struct EchoStep {
+  EchoStep() = default;
+  explicit EchoStep(double periods);
 
   PerDoppler turn_real{};
   PerDoppler turn_imag{};
@@ -24,10 +24,12 @@ struct CoherenceStep {
   float jump = 0;    // to any bin
 };
 
-class Coherence {
+class EchoFilter {
  public:
+  using Interval = EchoStep;
+
   [[nodiscard]] bool has_sample() const { return power_ > 0; }
-  void advance(const CoherenceStep& step);
+  void advance(const EchoStep& step);
   // The density of this sample's phase, over a uniform one's.
   [[nodiscard]] double ratio(Complex sample) const;
   // The sample is the target's with this probability.
@@ -47,9 +49,5 @@ class Coherence {
   float variance_ = 0;
   double power_ = 0;  // of recent samples
 };
-
-// Whether an echo is coherent at all is a two-state Markov chain. `share` is how many in the scene
-// are.
-double predict_coherent(double belief, double share);
 
 }  // namespace fatrack::tracking

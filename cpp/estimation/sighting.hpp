@@ -3,7 +3,7 @@
 #include <array>
 #include <span>
 
-#include "models/sizes.hpp"
+#include "estimation/sizes.hpp"
 
 namespace fatrack::tracking {
 

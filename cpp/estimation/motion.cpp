@@ -1,4 +1,4 @@
-#include "models/motion.hpp"
+#include "estimation/motion.hpp"
 
 #include <utility>
 

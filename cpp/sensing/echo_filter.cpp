@@ -1,4 +1,4 @@
-#include "features/coherence.hpp"
+#include "sensing/echo_filter.hpp"
 
 #include <algorithm>
 
@@ -47,7 +47,7 @@ bool has_phase(Complex sample) { return std::isnormal(std::norm(sample)); }
 
 }  // namespace
 
-CoherenceStep::CoherenceStep(double periods)
+EchoStep::EchoStep(double periods)
     : drift(static_cast<float>(std::min(kDrift * periods, 1.0 / 3))),
       jump(static_cast<float>(std::min(kJump * periods, 1.0))) {
   periods = std::min(periods, 500.0);  // by when nothing is left, and floats would be denormal
@@ -61,7 +61,7 @@ CoherenceStep::CoherenceStep(double periods)
   }
 }
 
-void Coherence::advance(const CoherenceStep& step) {
+void EchoFilter::advance(const EchoStep& step) {
   if (!has_sample()) {
     return;
   }
@@ -93,7 +93,7 @@ void Coherence::advance(const CoherenceStep& step) {
   }
 }
 
-std::complex<float> Coherence::normalised(Complex sample) const {
+std::complex<float> EchoFilter::normalised(Complex sample) const {
   const double power = (kPowerMemory * power_) + ((1 - kPowerMemory) * std::norm(sample));
   return std::complex<float>(sample / std::sqrt(power));
 }
@@ -101,7 +101,7 @@ std::complex<float> Coherence::normalised(Complex sample) const {
 // Given its amplitude, a Gaussian sample's phase has a von Mises density of concentration
 // kappa = 2 |z| |a| / variance. Jones and Pewsey's (2 + kappa (1 - cos))^-2 has the same peak, but
 // heavier tails, and needs neither exp nor a Bessel function.
-void Coherence::weigh_bins(std::complex<float> sample, PerDoppler& weighted) const {
+void EchoFilter::weigh_bins(std::complex<float> sample, PerDoppler& weighted) const {
   const std::complex<float> pull = sample * (2 / (variance_ + 1 - kCoherentShare));
   const float strength = std::norm(pull);
   for (int k = 0; k < kDopplerBins; ++k) {
@@ -112,7 +112,7 @@ void Coherence::weigh_bins(std::complex<float> sample, PerDoppler& weighted) con
   }
 }
 
-double Coherence::ratio(Complex sample) const {
+double EchoFilter::ratio(Complex sample) const {
   if (!has_sample() || !has_phase(sample)) {
     return 1;
   }
@@ -121,7 +121,7 @@ double Coherence::ratio(Complex sample) const {
   return sum_of(weighted);
 }
 
-void Coherence::update(Complex sample, double probability) {
+void EchoFilter::update(Complex sample, double probability) {
   if (!has_phase(sample)) {
     return;
   }
@@ -147,8 +147,8 @@ void Coherence::update(Complex sample, double probability) {
   power_ += (1 - kPowerMemory) * hit * (std::norm(sample) - power_);
 }
 
-Complex Coherence::mean_turn() const {
-  static const CoherenceStep one_scan(1);
+Complex EchoFilter::mean_turn() const {
+  static const EchoStep one_scan(1);
   PerDoppler real;
   PerDoppler imag;
   for (int k = 0; k < kDopplerBins; ++k) {
@@ -158,7 +158,7 @@ Complex Coherence::mean_turn() const {
   return Complex(sum_of(real), sum_of(imag)) / kPhaseMemory;
 }
 
-void Coherence::archive(Archive& archive) {
+void EchoFilter::archive(Archive& archive) {
   archive.number("power", power_, 0);
   archive.number("variance", variance_, 0, 1);
   for (int k = 0; has_sample() && k < kDopplerBins; ++k) {
@@ -166,11 +166,6 @@ void Coherence::archive(Archive& archive) {
     archive.number("real", real_[k], -10, 10);
     archive.number("imag", imag_[k], -10, 10);
   }
-}
-
-double predict_coherent(double belief, double share) {
-  constexpr double kChange = 0.02;  // an echo's nature lasts some 50 scans
-  return belief + (kChange * (share - belief));
 }
 
 }  // namespace fatrack::tracking

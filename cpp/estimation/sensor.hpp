@@ -1,28 +1,43 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
+#include <map>
+#include <optional>
 #include <span>
+#include <string>
 #include <vector>
 
-#include "models/motion.hpp"
-#include "models/sighting.hpp"
+#include "estimation/motion.hpp"
+#include "estimation/sighting.hpp"
 
 namespace fatrack::tracking {
 
-enum class SensorKind : std::uint8_t { kLinear, kCartesian, kPolar, kRange, kBearing };
+// What a component of a measurement is, other than a range rate. A turn is an angle that repeats
+// every 2 pi.
+enum class Axis : std::uint8_t { kLength, kAngle, kTurn };
 
 struct SensorOptions {
-  SensorKind kind = SensorKind::kLinear;
+  std::string kind = "linear";
+  // What only that kind takes, by name. Matrices are packed by columns.
+  std::map<std::string, std::vector<double>, std::less<>> own;
   int size = 1;
   std::vector<double> noise;          // R
-  std::vector<double> observation;    // H, of a linear sensor
-  std::vector<double> inverse;        // its least-squares inverse
   bool has_rate = false;              // the last component is the range rate
   double max_range_rate = kInfinity;  // rates are known only modulo twice this
   Pose pose;
   double max_range = kInfinity;
   double field_of_view = 2 * kPi;
+
+  // One of `own`, which must be finite and of this shape.
+  [[nodiscard]] const std::vector<double>& matrix(std::string_view name, Index rows,
+                                                  Index columns) const;
+};
+
+// The places centre + major cos t + minor sin t, with the x-y plane as the complex one.
+struct Ellipse {
+  Complex centre;
+  Complex major;
+  Complex minor;
 };
 
 // What one measurement says of a state.
@@ -32,7 +47,7 @@ struct Inversion {
   StateMatrix unseen;  // projects on to what it says nothing about
 };
 
-// Only this class's children know which kind of sensor there is.
+// What the filters and the tracker may ask of a sensor. Its kinds are in sensing/.
 class Sensor {
  public:
   Sensor(const Sensor&) = delete;
@@ -48,6 +63,8 @@ class Sensor {
   [[nodiscard]] double cell_volume() const { return cell_volume_; }
   // Whether this component repeats every full turn.
   [[nodiscard]] bool wraps(int axis) const { return axis == wrapping_axis_; }
+  // How many of the first components are lengths.
+  [[nodiscard]] int lengths() const { return lengths_; }
   [[nodiscard]] double difference(int axis, double to, double from) const {
     if (axis == folded_axis_) {
       return std::remainder(to - from, fold_);
@@ -64,10 +81,21 @@ class Sensor {
     return std::isinf(max_range_) && field_of_view_ >= 2 * kPi;
   }
   // The probability that a position, with this standard deviation, lies in its coverage.
-  [[nodiscard]] double view(std::span<const double> mean, double deviation) const;
+  [[nodiscard]] virtual double view(std::span<const double> mean, double deviation) const;
 
   // Whether one measurement gives a position. If not, it cannot be inverted.
   [[nodiscard]] virtual bool locates() const { return true; }
+  // If not, the places in the plane that it allows, where that is an ellipse.
+  [[nodiscard]] virtual std::optional<Ellipse> locus(Measurement /*measurement*/) const {
+    return std::nullopt;
+  }
+  // Those of that ellipse, on the plane.
+  [[nodiscard]] virtual std::array<Complex, 2> foci() const {
+    const Complex site(pose_.position[0], pose_.position[1]);
+    return {site, site};
+  }
+  // Whether a measurement says too little to bear on a target's birth or existence.
+  [[nodiscard]] virtual bool only_refines() const { return false; }
   // What the linearisation's error adds to the variance of the first component, at this state.
   [[nodiscard]] virtual double curvature(std::span<const double> /*mean*/,
                                          std::span<const double> /*covariance*/) const {
@@ -78,15 +106,18 @@ class Sensor {
                     std::span<double> /*covariance*/) const {}
 
   // Whether the Jacobians are the same everywhere.
-  [[nodiscard]] virtual bool is_linear() const = 0;
+  [[nodiscard]] virtual bool is_linear() const { return false; }
   virtual void observe(std::span<const double> mean, MeasurementVector& measurement,
                        Jacobian& jacobian) const = 0;
-  virtual void invert(Measurement measurement, Inversion& inversion) const = 0;
+  // This one says nothing of the state.
+  virtual void invert(Measurement measurement, Inversion& inversion) const;
   // A detection's distance from the sensor. In one dimension it keeps its sign.
   [[nodiscard]] virtual double range(Measurement measurement) const = 0;
 
  protected:
-  Sensor(const SensorOptions& options, int axes, int wrapping_axis);
+  // `places` are the components before any range rate.
+  Sensor(const SensorOptions& options, const Motion& motion, const std::vector<Axis>& places);
+  [[nodiscard]] int state_size() const { return state_size_; }
   [[nodiscard]] int axes() const { return axes_; }
   // A Cartesian measurement's, from its first `count` components.
   [[nodiscard]] double distance_of(Measurement measurement, int count) const;
@@ -94,6 +125,8 @@ class Sensor {
  private:
   int size_;
   int axes_;
+  int state_size_;
+  int lengths_;
   int wrapping_axis_;
   int folded_axis_;
   double fold_;
@@ -105,7 +138,5 @@ class Sensor {
   MeasurementVector deviation_{};
   double cell_volume_ = 1;
 };
-
-std::unique_ptr<Sensor> make_sensor(const SensorOptions& options, const Motion& motion);
 
 }  // namespace fatrack::tracking
