@@ -168,7 +168,8 @@ def test_the_engine_in_any_order(data):
             rows = len(engine.samples(0)["ids"])
             some = time[done : done + 6], starts[done : done + 7], position, feature
             scans = (*some, np.zeros(6, bool), np.full(6, 0.5), np.zeros(6, int), np.ones((6, 7)))
-            scans += (np.zeros((len(feature), 10)), np.arange(len(feature)))
+            scans += (np.zeros((len(feature), 10)), np.arange(len(feature)), None)
+            scans += (np.ones((len(feature), 2)),)
             arguments = {
                 "set_known_tracks": (RUN.initial.mean, RUN.initial.covariance),
                 "add_scans": (

@@ -4,9 +4,8 @@
 
 namespace fatrack::tracking {
 
-void gate(const Scan& scan, const Kalman& kalman, const Expectation& expected, double limit,
-          std::vector<Edge>& edges) {
-  const Index before = std::ssize(edges);
+void gate_all(const Scan& scan, const Kalman& kalman, const Expectation& expected, double limit,
+              std::vector<Edge>& edges) {
   const auto visit = [&](std::span<const int> candidates) {
     kalman.gate(expected, scan.sightings(), candidates, limit, edges);
   };
@@ -24,6 +23,12 @@ void gate(const Scan& scan, const Kalman& kalman, const Expectation& expected, d
   } else {
     scan.search(expected.mean, expected.variance, limit, visit);
   }
+}
+
+void gate(const Scan& scan, const Kalman& kalman, const Expectation& expected, double limit,
+          std::vector<Edge>& edges) {
+  const Index before = std::ssize(edges);
+  gate_all(scan, kalman, expected, limit, edges);
   keep_nearest(edges, before, kMaxGated);
 }
 

@@ -9,8 +9,10 @@ namespace fatrack::tracking {
 // Bounds the memory that a scan's association can take.
 inline constexpr Index kMaxGated = 256;
 
-// Appends the detections within `limit`, a squared Mahalanobis distance; at most the nearest
-// kMaxGated.
+// Appends the detections within `limit`, a squared Mahalanobis distance.
+void gate_all(const Scan& scan, const Kalman& kalman, const Expectation& expected, double limit,
+              std::vector<Edge>& edges);
+// At most the nearest kMaxGated of them.
 void gate(const Scan& scan, const Kalman& kalman, const Expectation& expected, double limit,
           std::vector<Edge>& edges);
 // The same for the gates of all of a state's modes together, and a likelihood with tails.

@@ -33,8 +33,20 @@ void Scan::fill(const Sensor& model, const Rows& given, int threads) {
   };
   const auto feature_key = [&](int k) {
     const Complex value = sample(k);
-    return is_present(value) ? std::tuple(value.real(), value.imag(), k)
-                             : std::tuple(kInfinity, 0.0, k);
+    return is_present(value) ? std::pair(value.real(), value.imag()) : std::pair(kInfinity, 0.0);
+  };
+  const Index attributes = given.attributes.empty() ? 0 : given.attribute_count;
+  const auto attribute_key = [&](int k, Index column) {
+    const double value = given.attributes[(k * attributes) + column];
+    return std::isfinite(value) ? value : kInfinity;
+  };
+  // By the first of the sample and the attributes in which they differ.
+  const auto compare_rest = [&](int a, int b) {
+    std::partial_ordering order = feature_key(a) <=> feature_key(b);
+    for (Index column = 0; std::is_eq(order) && column < attributes; ++column) {
+      order = attribute_key(a, column) <=> attribute_key(b, column);
+    }
+    return order;
   };
   std::vector<Keyed> sorted(count);
   for (int k = 0; k < count; ++k) {
@@ -49,7 +61,8 @@ void Scan::fill(const Sensor& model, const Rows& given, int threads) {
         return value_of(a.second, axis) < value_of(b.second, axis);
       }
     }
-    return feature_key(a.second) < feature_key(b.second);
+    const std::partial_ordering order = compare_rest(a.second, b.second);
+    return std::is_eq(order) ? a.second < b.second : std::is_lt(order);
   });
   if (!given.may_repeat) {
     const auto repeats = std::ranges::unique(sorted, [&](const Keyed& a, const Keyed& b) {
@@ -57,10 +70,8 @@ void Scan::fill(const Sensor& model, const Rows& given, int threads) {
         return table.empty() || std::ranges::equal(table.subspan(a.second * length, length),
                                                    table.subspan(b.second * length, length));
       };
-      const Complex one = sample(a.second);
       return a.first == b.first && agree(given.positions, given.width) &&
-             agree(given.details, kDetailLength) &&
-             (is_present(one) ? one == sample(b.second) : !is_present(sample(b.second)));
+             agree(given.details, kDetailLength) && std::is_eq(compare_rest(a.second, b.second));
     });
     count -= std::ssize(repeats);
     sorted.resize(count);
@@ -75,6 +86,18 @@ void Scan::fill(const Sensor& model, const Rows& given, int threads) {
     features_[k] = sample(sorted[k].second);
     rows_[k] =
         given.numbers.empty() ? given.first + sorted[k].second : given.numbers[sorted[k].second];
+  }
+  attributes_.clear();
+  for (Index column = 0; column < attributes; ++column) {
+    const auto is_given = [&](const Keyed& item) {
+      return attribute_key(item.second, column) < kInfinity;
+    };
+    if (std::ranges::any_of(sorted, is_given)) {
+      attributes_.resize(column + 1);
+      for (const Keyed& item : sorted) {
+        attributes_[column].push_back(is_given(item) ? attribute_key(item.second, column) : kNaN);
+      }
+    }
   }
   details_.clear();
   if (std::ranges::any_of(given.details, [](double value) { return value != 0; })) {
@@ -176,6 +199,19 @@ void Scan::archive(Archive& archive, const Sensor& model) {
   }
   if (archive.is_reading()) {
     index(model, 1);
+  }
+}
+
+void Scan::archive_attribute(Archive& archive, Index column) {
+  std::vector<double> values(attribute(column).begin(), attribute(column).end());
+  archive.size("count", values, "value");
+  archive.check(values.empty() || std::ssize(values) == size());
+  for (double& value : values) {
+    archive.any("value", value);
+  }
+  if (!values.empty()) {
+    attributes_.resize(std::max(std::ssize(attributes_), column + 1));
+    attributes_[column] = std::move(values);
   }
 }
 

@@ -30,10 +30,14 @@ class Scan {
     std::span<const std::int64_t> numbers{};  // the caller's; if none, from `first` on
     std::int64_t first = 0;
     bool may_repeat = true;  // if not, a row that was logged twice counts once
+    // Such as its strength: `attribute_count` for each row, NaN where it has none; or none at all.
+    std::span<const double> attributes{};
+    Index attribute_count = 0;
   };
   void fill(const Sensor& model, const Rows& given, int threads);
   // The sensor and the pose are the owner's to archive.
   void archive(Archive& archive, const Sensor& model);
+  void archive_attribute(Archive& archive, Index column);
 
   [[nodiscard]] Index size() const { return std::ssize(rows_); }
   [[nodiscard]] Index rows_given() const { return rows_given_; }
@@ -49,6 +53,12 @@ class Scan {
   [[nodiscard]] const Detail* extreme() const { return details_.empty() ? nullptr : &extreme_; }
   [[nodiscard]] bool has_features() const { return has_features_; }
   [[nodiscard]] Complex feature(Index k) const { return features_[k]; }
+  // One value for each detection, or none if no detection has one.
+  [[nodiscard]] std::span<const double> attribute(Index column) const {
+    return column >= 0 && column < std::ssize(attributes_) ? attributes_[column]
+                                                           : std::span<const double>();
+  }
+  [[nodiscard]] bool has_attributes() const { return !attributes_.empty(); }
   [[nodiscard]] std::int64_t row(Index k) const { return rows_[k]; }
 
   // Gates reach into a scan at random; reading it in order first is much quicker.
@@ -106,6 +116,7 @@ class Scan {
   std::vector<double> positions_;
   std::vector<Complex> features_;
   std::vector<std::int64_t> rows_;
+  std::vector<std::vector<double>> attributes_;
   std::vector<Detail> details_;
   Detail extreme_;
 

@@ -41,6 +41,14 @@ class Table {
     }
     return found;
   }
+  void read(const char* name, std::vector<std::string>& words) const {
+    if (const py::handle given = (*this)[name]) {
+      require(py::isinstance<py::list>(given), "names must be a list");
+      for (const py::handle word : given) {
+        words.push_back(to_word(word));
+      }
+    }
+  }
   // Packed by columns.
   void read(const char* name, std::vector<double>& values) const {
     if (const py::handle given = (*this)[name]) {
@@ -121,6 +129,8 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
     options.channels.push_back({to_sensor_options(sensor)});
     Table(sensor).read("detection_probability", options.channels.back().detection_probability);
   }
+  all.read("attributes", options.evidence.attributes);
+  all.read("learns_offsets", options.learns_offsets);
   all.read("extent", options.extent);
   all.read("sums_likelihood", options.sums_likelihood);
   all.read("threads", options.threads);

@@ -111,6 +111,8 @@ py::dict to_table(Report report, const tracking::Context& context) {
   Array<Complex> features(count);
   Array<Complex> samples(count);
   Array<bool> used(count);
+  const Index width = std::ssize(context.options.evidence.attributes);
+  Array<double> attributes({count, width});
   // The smoother needs each mode's state; with one mode, those are the moments.
   Array<double> mixtures({count, shape.modes > 1 ? shape.length() : 0});
   parallel_for(std::ssize(report), kWorthAThread, context.options.threads,
@@ -129,6 +131,8 @@ py::dict to_table(Report report, const tracking::Context& context) {
                      rows.mutable_data()[row] = entry.row;
                      sensors.mutable_data()[row] = entry.sensor;
                      std::ranges::copy(entry.site, sites.mutable_data() + (3 * row));
+                     std::copy_n(entry.reading.attributes.begin(), width,
+                                 attributes.mutable_data() + (width * row));
                      features.mutable_data()[row] = entry.feature;
                      samples.mutable_data()[row] = entry.sample;
                      used.mutable_data()[row++] = entry.reading.feature_used;
@@ -139,7 +143,7 @@ py::dict to_table(Report report, const tracking::Context& context) {
                  "covariance"_a = moments.covariances, "detection"_a = rows, "feature"_a = features,
                  "sample"_a = samples, "feature_used"_a = used, "existence"_a = existence,
                  "doppler"_a = doppler, "range"_a = ranges, "mixture"_a = mixtures,
-                 "sensor"_a = sensors, "site"_a = sites);
+                 "sensor"_a = sensors, "site"_a = sites, "attribute"_a = attributes);
   if (context.has_clouds()) {
     add_clouds(report, count, context.motion.axes(), table);
   }
@@ -159,9 +163,10 @@ class Engine {
     engine_->set_known_tracks(view(means), view(covariances));
   }
 
-  // `scans` is a sequence: see Scans in data/scans.py. The last four of it may be None.
+  // `scans` is a sequence: see Scans in data/scans.py. From the seventh on, each may be None.
   void add_scans(py::handle given, py::handle pace) {
-    require(py::isinstance<py::tuple>(given) && py::len(given) == 10, "scans must be ten arrays");
+    require(py::isinstance<py::tuple>(given) && py::len(given) == 12,
+            "scans must be twelve arrays");
     const auto scans = py::reinterpret_borrow<py::tuple>(given);
     const auto times = to_array<double>(scans[0], "times", {kAny});
     const Index count = times.size();
@@ -174,11 +179,15 @@ class Engine {
     const Optional<double> poses(scans[7], "pose", {count, tracking::ScanBatch::kPoseLength});
     const Optional<double> details(scans[8], "detail", {features.size(), tracking::kDetailLength});
     const Optional<std::int64_t> rows(scans[9], "row", {features.size()});
+    const Optional<double> attributes(
+        scans[11], "attribute",
+        {features.size(), std::ssize(context().options.evidence.attributes)});
     require(positions.shape(1) > 0, "position must have a column");
     const tracking::ScanBatch batch{
-        view(times),    view(starts),   view(positions), positions.shape(1),
-        view(features), view(inferred), view(periods),   to_number<double>(pace, "pace"),
-        sensors.values, poses.values,   details.values,  rows.values};
+        view(times),      view(starts),   view(positions), positions.shape(1),
+        view(features),   view(inferred), view(periods),   to_number<double>(pace, "pace"),
+        sensors.values,   poses.values,   details.values,  rows.values,
+        attributes.values};
     require(batch.starts.front() >= 0 && batch.starts.back() <= features.size() &&
                 std::ranges::is_sorted(batch.starts),
             "starts must rise, and stay within the detections");
@@ -255,6 +264,14 @@ class Engine {
                     "log_likelihood"_a = context().log_likelihood,
                     "coherence"_a = context().most_evidence,
                     "clutter_density"_a = context().channels[0].background.mean_density());
+  }
+
+  [[nodiscard]] py::list offsets() const {
+    py::list found;
+    for (const tracking::LearntOffset& own : engine_->offsets()) {
+      found.append(py::make_tuple(own.sensor, own.name, own.value, own.deviation, own.is_observed));
+    }
+    return found;
   }
 
   [[nodiscard]] py::dict save() {
@@ -338,6 +355,7 @@ void bind_tracking(py::module_& module) {
       .def("take", &Engine::take)
       .def("newest", &Engine::newest)
       .def("status", &Engine::status)
+      .def("offsets", &Engine::offsets)
       .def("save", &Engine::save)
       .def("load", &Engine::load);
   module.def("motion_matrices", motion_matrices);

@@ -10,6 +10,10 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
   coverage_.learn(scan);
   const double mean = looks_ > 0 ? mean_density() : scan.size() / volume();
   birth_density_ = birth_share * mean;
+  filled_density_ =
+      is_mapped()
+          ? mean * volume() / std::max(coverage_.volume() * coverage_.filled_share(), least_volume_)
+          : 0;
   density.resize(scan.size());
   if (is_mapped()) {
     map_.estimate(scan, threads, density);
@@ -22,6 +26,18 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
                                                           birth_density_}));
     most_birth_probability_ = 1;
   }
+}
+
+// The coverage's margin holds no clutter. Counted in, it would make each false detection less
+// likely under settings with more noise, and in dense clutter that outweighs all the targets.
+double Background::log_likelihood(std::span<const double> density,
+                                  std::span<const double> unclaimed) const {
+  double sum = 0;
+  for (size_t k = 0; k < density.size(); ++k) {
+    sum += std::log(density[k]) +
+           (unclaimed[k] * (std::log(std::max(filled_density_ / density[k], 1.0)) - 1));
+  }
+  return sum;
 }
 
 void Background::learn(std::span<const double> unclaimed, int threads) {

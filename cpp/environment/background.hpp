@@ -27,6 +27,9 @@ class Background {
   // edge of the coverage half of a neighbourhood is empty.
   // `birth_share` of the mean density is due to new targets.
   void estimate(const Scan& scan, double birth_share, int threads, std::vector<double>& density);
+  // Of that same scan's detections as Poisson clutter. What the tracks add is a ratio to it.
+  [[nodiscard]] double log_likelihood(std::span<const double> density,
+                                      std::span<const double> unclaimed) const;
   // From that same scan.
   void learn(std::span<const double> unclaimed, int threads);
 
@@ -51,6 +54,7 @@ class Background {
   ClutterMap map_;
   double looks_ = 0;
   double count_ = 0;
+  double filled_density_ = 0;
   double birth_density_ = 0;
   double most_birth_probability_ = 0;
 };

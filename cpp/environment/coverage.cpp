@@ -32,7 +32,7 @@ void Coverage::measure() {
   const Index count = std::ssize(sample_) / width;
   const auto tail = static_cast<Index>(kTail * static_cast<double>(count));
   std::vector<double> values(count);
-  volume_ = 1;
+  volume_ = filled_share_ = 1;
   for (int axis = 0; axis < width; ++axis) {
     Complex direction;
     for (Index k = 0; sensor_->wraps(axis) && k < count; ++k) {
@@ -50,8 +50,11 @@ void Coverage::measure() {
       // The k-th of n even draws is expected k / (n + 1) of the way along.
       side = (values[count - 1 - tail] - low) * (count + 1) / (count - 1 - (2 * tail));
     }
-    side = std::hypot(side, kLeastSide * sensor_->deviation(axis));
-    volume_ *= sensor_->wraps(axis) ? std::min(side, 2 * kPi) : side;
+    const double least = kLeastSide * sensor_->deviation(axis);
+    const double most = sensor_->wraps(axis) ? 2 * kPi : kInfinity;
+    const double wide = std::min(std::hypot(side, least), most);
+    volume_ *= wide;
+    filled_share_ *= std::min(std::max(side, least), most) / wide;
   }
 }
 

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "common/archive.hpp"
+#include "estimation/sighting.hpp"
 
 namespace fatrack::tracking {
 
@@ -18,6 +19,9 @@ struct Cloud {
   double scans = 0;
   Complex sample = kMissing;       // the mean I/Q of this scan's returns
   std::vector<std::int64_t> rows;  // and their input rows
+  // Their centroid at the scan's time, and its noise. That is 0 if there were none.
+  MeasurementVector centre{};
+  Detail centre_noise;
 
   [[nodiscard]] double rate() const { return returns / scans; }
 };
@@ -39,6 +43,18 @@ inline void archive_cloud(Archive& archive, SharedCloud& shared) {
   archive.size("cloud_size", cloud.rows, "cloud_row");
   for (std::int64_t& row : cloud.rows) {
     archive.number("cloud_row", row, 0);
+  }
+  shared = std::make_shared<const Cloud>(std::move(cloud));
+}
+
+inline void archive_centre(Archive& archive, SharedCloud& shared) {
+  if (!shared) {
+    return;
+  }
+  Cloud cloud = *shared;
+  for (int axis = 0; axis < kMaxMeasurement; ++axis) {
+    archive.number("mean", cloud.centre[axis]);
+    archive.number("deviation", cloud.centre_noise.deviation[axis], 0);
   }
   shared = std::make_shared<const Cloud>(std::move(cloud));
 }

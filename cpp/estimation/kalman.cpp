@@ -108,6 +108,7 @@ class SizedKalman final : public Kalman {
 
   void expect(ConstGaussian state, Expectation& expected) const override {
     expected.is_plain = is_linear_;
+    expected.spread = nullptr;
     observe(state, expected);
     if (!is_linear_) {
       noise_.store(expected.noise);
@@ -120,6 +121,7 @@ class SizedKalman final : public Kalman {
     expected.is_plain = false;
     observe(state, expected);
     expected.noise = noise;
+    expected.spread = &noise;
     allow_for_geometry(state, expected);
     whiten(state, expected);
   }
@@ -127,6 +129,10 @@ class SizedKalman final : public Kalman {
   void expect(const Expectation& common, const Detail& detail, Expectation& own) const override {
     const ConstGaussian state(common.state, n());
     observe(state, detail, own);
+    own.spread = nullptr;
+    if (common.spread != nullptr) {
+      (noise_of(own) + Noise::load(*common.spread, m(), m()) - noise_).store(own.noise);
+    }
     allow_for_geometry(state, own);
     whiten(state, own);
   }

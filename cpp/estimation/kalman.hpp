@@ -13,9 +13,10 @@ namespace fatrack::tracking {
 // What a predicted state expects the sensor to report.
 struct alignas(64) Expectation {
   MeasurementVector mean;
-  double peak;          // the Gaussian density at its mean
-  const double* state;  // which must stay as it is, for as long as this is in use
-  bool is_plain;        // H and R are a linear sensor's own, and not the ones below
+  double peak;                // the Gaussian density at its mean
+  const double* state;        // which must stay as it is, for as long as this is in use
+  const NoiseMatrix* spread;  // the same; in place of the sensor's noise, or none
+  bool is_plain;              // H and R are a linear sensor's own, and not the ones below
   MeasurementVector variance;
   NoiseMatrix whitener;  // L^-1, where S = L L^T
   Jacobian jacobian;
@@ -60,7 +61,7 @@ class Kalman {
                                                         Measurement measurement,
                                                         const Transition& elapsed) const = 0;
   virtual void expect(ConstGaussian state, Expectation& expected) const = 0;
-  // The same with another R, and for one detection with its own time, place and noise.
+  // The same where detections spread by more than R, and for one with its own time, place and R.
   virtual void expect(ConstGaussian state, const NoiseMatrix& noise,
                       Expectation& expected) const = 0;
   virtual void expect(const Expectation& common, const Detail& detail, Expectation& own) const = 0;

@@ -5,6 +5,13 @@
 #include "common/require.hpp"
 
 namespace fatrack::tracking {
+namespace {
+
+double inside(double margin, double deviation) {
+  return std::erfc(-margin / (std::numbers::sqrt2 * deviation)) / 2;
+}
+
+}  // namespace
 
 const std::vector<double>& SensorOptions::matrix(std::string_view name, Index rows,
                                                  Index columns) const {
@@ -27,6 +34,7 @@ Sensor::Sensor(const SensorOptions& options, const Motion& motion, const std::ve
       pose_(options.pose),
       max_range_(options.max_range),
       field_of_view_(options.field_of_view),
+      offsets_(options.offsets),
       noise_(options.noise) {
   wrapping_axis_ = wrapping_axis_ < std::ssize(places) ? wrapping_axis_ : -1;
   require(std::ssize(places) + (has_rate_ ? 1 : 0) == size_,
@@ -43,32 +51,60 @@ Sensor::Sensor(const SensorOptions& options, const Motion& motion, const std::ve
 }
 
 double Sensor::distance_of(Measurement measurement, int count) const {
-  double sum = 0;
+  double sum = count == 2 ? square(pose_.position[2]) : 0;
   for (int axis = 0; axis < count; ++axis) {
     sum += square(measurement[axis] - (axis < 3 ? pose_.position[axis] : 0));
   }
   return count == 1 ? measurement[0] - pose_.position[0] : std::sqrt(sum);
 }
 
+double Sensor::within_field(double bearing, double deviation) const {
+  return field_of_view_ < 2 * kPi
+             ? inside((field_of_view_ / 2) - std::abs(wrap_angle(bearing - pose_.heading)),
+                      deviation)
+             : 1;
+}
+
 double Sensor::view(std::span<const double> mean, double deviation) const {
-  // A stated coverage is never exact, so a detection outside it must stay possible.
-  constexpr double kLeastView = 1e-3;
   if (sees_everywhere() || axes_ == 0) {
     return 1;
   }
-  const auto inside = [&](double margin) {
-    return std::erfc(-margin / (std::numbers::sqrt2 * deviation)) / 2;
-  };
   const double range = std::abs(distance_of(mean, axes_));
-  double share = std::isinf(max_range_) ? 1 : inside(max_range_ - range);
+  double share = std::isinf(max_range_) ? 1 : inside(max_range_ - range, deviation);
   if (field_of_view_ < 2 * kPi && axes_ > 1) {
     const double bearing = std::atan2(mean[1] - pose_.position[1], mean[0] - pose_.position[0]);
-    share *= inside(range * ((field_of_view_ / 2) - std::abs(wrap_angle(bearing - pose_.heading))));
+    share *= within_field(bearing, deviation / range);
   }
   return share > kLeastView ? share : kLeastView;
 }
 
-void Sensor::invert(Measurement /*measurement*/, Inversion& inversion) const {
+MeasurementVector Sensor::corrected(Measurement measurement) const {
+  MeasurementVector own{};
+  for (int axis = 0; axis < size_; ++axis) {
+    own[axis] = measurement[axis] - (offsets_ != nullptr ? (*offsets_)[axis] : 0);
+  }
+  return own;
+}
+
+void Sensor::observe(std::span<const double> mean, MeasurementVector& measurement,
+                     Jacobian& jacobian) const {
+  measure(mean, measurement, jacobian);
+  for (int axis = 0; offsets_ != nullptr && axis < size_; ++axis) {
+    measurement[axis] += (*offsets_)[axis];
+  }
+}
+
+void Sensor::invert(Measurement measurement, Inversion& inversion) const {
+  const MeasurementVector own = corrected(measurement);
+  locate(std::span(own).first(size_), inversion);
+}
+
+double Sensor::range(Measurement measurement) const {
+  const MeasurementVector own = corrected(measurement);
+  return range_of(std::span(own).first(size_));
+}
+
+void Sensor::locate(Measurement /*measurement*/, Inversion& inversion) const {
   const int n = state_size_;
   inversion.mean.fill(0);
   std::fill_n(inversion.gain.begin(), n * size_, 0);

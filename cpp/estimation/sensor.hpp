@@ -27,6 +27,8 @@ struct SensorOptions {
   Pose pose;
   double max_range = kInfinity;
   double field_of_view = 2 * kPi;
+  // What it adds to each component, as learnt so far; or none. It must outlive the sensor.
+  const MeasurementVector* offsets = nullptr;
 
   // One of `own`, which must be finite and of this shape.
   [[nodiscard]] const std::vector<double>& matrix(std::string_view name, Index rows,
@@ -38,6 +40,13 @@ struct Ellipse {
   Complex centre;
   Complex major;
   Complex minor;
+};
+
+// A constant error in one component, which other sensors can reveal.
+struct Offset {
+  const char* name;
+  int axis;
+  double deviation;  // how large it may be, if there is one
 };
 
 // What one measurement says of a state.
@@ -86,8 +95,8 @@ class Sensor {
   // Whether one measurement gives a position. If not, it cannot be inverted.
   [[nodiscard]] virtual bool locates() const { return true; }
   // If not, the places in the plane that it allows, where that is an ellipse.
-  [[nodiscard]] virtual std::optional<Ellipse> locus(Measurement /*measurement*/) const {
-    return std::nullopt;
+  [[nodiscard]] std::optional<Ellipse> locus(Measurement measurement) const {
+    return locus_of(range(measurement));
   }
   // Those of that ellipse, on the plane.
   [[nodiscard]] virtual std::array<Complex, 2> foci() const {
@@ -107,22 +116,42 @@ class Sensor {
 
   // Whether the Jacobians are the same everywhere.
   [[nodiscard]] virtual bool is_linear() const { return false; }
-  virtual void observe(std::span<const double> mean, MeasurementVector& measurement,
-                       Jacobian& jacobian) const = 0;
-  // This one says nothing of the state.
-  virtual void invert(Measurement measurement, Inversion& inversion) const;
-  // A detection's distance from the sensor. In one dimension it keeps its sign.
-  [[nodiscard]] virtual double range(Measurement measurement) const = 0;
+  // Gives `mean` the same number of whole turns as `near`, if the state holds an angle.
+  virtual void align(std::span<const double> /*near*/, std::span<double> /*mean*/) const {}
+  [[nodiscard]] virtual std::vector<Offset> offsets() const { return {}; }
+
+  // These three allow for the offsets that have been learnt.
+  void observe(std::span<const double> mean, MeasurementVector& measurement,
+               Jacobian& jacobian) const;
+  void invert(Measurement measurement, Inversion& inversion) const;
+  // Half the echo's path: a detection's distance from the sensor. In one dimension it keeps its
+  // sign.
+  [[nodiscard]] double range(Measurement measurement) const;
 
  protected:
+  // The same for a sensor with no offset. This `locate` says nothing of the state.
+  virtual void measure(std::span<const double> mean, MeasurementVector& measurement,
+                       Jacobian& jacobian) const = 0;
+  virtual void locate(Measurement measurement, Inversion& inversion) const;
+  [[nodiscard]] virtual double range_of(Measurement /*measurement*/) const { return kNaN; }
+  [[nodiscard]] virtual std::optional<Ellipse> locus_of(double /*range*/) const {
+    return std::nullopt;
+  }
+  // The probability that a direction with this standard deviation lies in the field of view.
+  [[nodiscard]] double within_field(double bearing, double deviation) const;
+  // A stated coverage is never exact, so a detection outside it must stay possible.
+  static constexpr double kLeastView = 1e-3;
+
   // `places` are the components before any range rate.
   Sensor(const SensorOptions& options, const Motion& motion, const std::vector<Axis>& places);
   [[nodiscard]] int state_size() const { return state_size_; }
   [[nodiscard]] int axes() const { return axes_; }
-  // A Cartesian measurement's, from its first `count` components.
+  // A Cartesian measurement's, from its first `count` components. Two lie in the plane z = 0.
   [[nodiscard]] double distance_of(Measurement measurement, int count) const;
 
  private:
+  [[nodiscard]] MeasurementVector corrected(Measurement measurement) const;
+
   int size_;
   int axes_;
   int state_size_;
@@ -134,6 +163,7 @@ class Sensor {
   Pose pose_;
   double max_range_;
   double field_of_view_;
+  const MeasurementVector* offsets_;
   std::vector<double> noise_;
   MeasurementVector deviation_{};
   double cell_volume_ = 1;

@@ -88,6 +88,7 @@ class MomentMatcher {
   explicit MomentMatcher(Gaussian sum) : sum_(sum) {}
   // The first term is kept even if it weighs nothing, so that the sum is always a Gaussian.
   void add(double weight, ConstGaussian term);
+  [[nodiscard]] bool is_empty() const { return is_empty_; }
 
  private:
   Gaussian sum_;

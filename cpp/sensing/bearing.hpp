@@ -10,7 +10,7 @@ class BearingSensor final : public SightedSensor {
   BearingSensor(const SensorOptions& options, const Motion& motion)
       : SightedSensor(options, motion, 2, {Axis::kTurn}) {}
 
-  void observe(std::span<const double> mean, MeasurementVector& measurement,
+  void measure(std::span<const double> mean, MeasurementVector& measurement,
                Jacobian& jacobian) const override {
     Rows rows(*this, measurement, jacobian);
     const Sight line = sight(mean, pose().position);
@@ -21,7 +21,7 @@ class BearingSensor final : public SightedSensor {
   [[nodiscard]] bool locates() const override { return false; }
   // Whatever lies in a direction gives its bearing.
   [[nodiscard]] bool only_refines() const override { return true; }
-  [[nodiscard]] double range(Measurement /*measurement*/) const override { return kNaN; }
+  [[nodiscard]] std::vector<Offset> offsets() const override { return {heading_offset(0)}; }
 };
 
 }  // namespace fatrack::tracking

@@ -10,7 +10,7 @@ class CartesianSensor final : public SightedSensor {
   CartesianSensor(const SensorOptions& options, const Motion& motion)
       : SightedSensor(options, motion, 1, std::vector(motion.axes(), Axis::kLength)) {}
 
-  void observe(std::span<const double> mean, MeasurementVector& measurement,
+  void measure(std::span<const double> mean, MeasurementVector& measurement,
                Jacobian& jacobian) const override {
     Rows rows(*this, measurement, jacobian);
     for (int axis = 0; axis < axes(); ++axis) {
@@ -19,8 +19,8 @@ class CartesianSensor final : public SightedSensor {
     add_range_rate(sight(mean, pose().position), mean, rows);
   }
 
-  void invert(Measurement measurement, Inversion& inversion) const override {
-    Sensor::invert(measurement, inversion);
+  void locate(Measurement measurement, Inversion& inversion) const override {
+    Sensor::locate(measurement, inversion);
     for (int axis = 0; axis < axes(); ++axis) {
       inversion.mean[axis] = measurement[axis];
       inversion.gain[axis + (axis * state_size())] = 1;
@@ -28,7 +28,7 @@ class CartesianSensor final : public SightedSensor {
     complete(measurement, inversion);
   }
 
-  [[nodiscard]] double range(Measurement measurement) const override {
+  [[nodiscard]] double range_of(Measurement measurement) const override {
     return distance_of(measurement, axes());
   }
 };

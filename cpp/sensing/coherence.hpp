@@ -113,7 +113,8 @@ class Coherence : public EvidenceKind {
     return 0;
   }
 
-  void learn_target(const Scan& /*scan*/, const Note& note, int /*detection*/, Complex sample) {
+  void learn_target(const Scan& /*scan*/, const Marks& /*marks*/, const Note& note,
+                    int /*detection*/, Complex sample) {
     if (is_present(sample)) {
       samples_ += 1;
       coherent_ += note.coherent;
@@ -136,11 +137,7 @@ class Coherence : public EvidenceKind {
   }
 
  private:
-  // Of the tracks' samples. One target unlike all the others must still be able to show it.
-  [[nodiscard]] double coherent_share() const {
-    constexpr double kTrials = 20;  // imagined samples, of which half were coherent
-    return std::clamp((coherent_ + (kTrials / 2)) / (samples_ + kTrials), 0.05, 0.9);
-  }
+  [[nodiscard]] double coherent_share() const { return learnt_share(coherent_, samples_); }
 
   bool is_in_use_;
   double samples_ = 0;

@@ -1,13 +1,15 @@
 #pragma once
 
+#include "sensing/category.hpp"
 #include "sensing/coherence.hpp"
 #include "sensing/evidence_list.hpp"
 #include "sensing/lines.hpp"
+#include "sensing/strength.hpp"
 
 namespace fatrack::tracking {
 
 // In the order in which they weigh.
-using Evidence = EvidenceList<Coherence, Lines>;
+using Evidence = EvidenceList<Coherence, Lines, Strength, Category>;
 
 // What the I/Q samples said for a track's models of them, in nats.
 inline double feature_evidence(std::span<const Edge> edges) {

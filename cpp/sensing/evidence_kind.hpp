@@ -20,7 +20,15 @@ struct EvidenceOptions {
   // Of the augmented state; NaN: from the features' power.
   double accel_std = kNaN;
   double noise_std = kNaN;
+  std::vector<std::string> attributes;  // the names of those that a detection may have
+
+  // See Scan::attribute; -1 if there is none of this name.
+  [[nodiscard]] Index column_of(std::string_view name) const {
+    const auto found = std::ranges::find(attributes, name);
+    return found == attributes.end() ? -1 : found - attributes.begin();
+  }
 };
+inline constexpr size_t kMaxAttributes = 4;
 
 // One scan, as a target meets it.
 struct Look {
@@ -57,6 +65,7 @@ struct Target {
 struct Reading {
   double doppler = kNaN;  // in Hz
   bool feature_used = false;
+  std::array<double, kMaxAttributes> attributes{kNaN, kNaN, kNaN, kNaN};  // the target's own
 };
 
 // A kind of evidence is a class that derives from this one, and hides what it needs. One object
@@ -106,8 +115,8 @@ struct EvidenceKind {
     return 0;
   }
   // Then for each confirmed track that has a detection. `sample` is its I/Q.
-  static void learn_target(const Scan& /*scan*/, const auto& /*note*/, int /*detection*/,
-                           Complex /*sample*/) {}
+  static void learn_target(const Scan& /*scan*/, const auto& /*marks*/, const auto& /*note*/,
+                           int /*detection*/, Complex /*sample*/) {}
 
   static void report(const Scan& /*scan*/, const auto& /*note*/, Reading& /*reading*/) {}
   static void archive(Archive& /*archive*/) {}
@@ -118,6 +127,13 @@ struct EvidenceKind {
 inline double relax_belief(double belief, double share) {
   constexpr double kChange = 0.02;  // an echo's nature lasts some 50 scans
   return belief + (kChange * (share - belief));
+}
+
+// That share, from the sum of the beliefs at so many detections. One target unlike all the others
+// must still be able to show it.
+inline double learnt_share(double beliefs, double detections) {
+  constexpr double kTrials = 20;  // imagined detections, for half of which the model held
+  return std::clamp((beliefs + (kTrials / 2)) / (detections + kTrials), 0.05, 0.9);
 }
 
 // The sum of a row's probabilities, a miss's included, with each multiplied by factor(edge).

@@ -85,9 +85,10 @@ class EvidenceList {
     });
     return sum;
   }
-  void learn_target(const Scan& scan, const Notes& notes, int detection, Complex sample) {
+  void learn_target(const Scan& scan, const Marks& marks, const Notes& notes, int detection,
+                    Complex sample) {
     each(*this, [&](auto& kind, auto k) {
-      kind.learn_target(scan, std::get<k>(notes), detection, sample);
+      kind.learn_target(scan, std::get<k>(marks), std::get<k>(notes), detection, sample);
     });
   }
   void report(const Scan& scan, const Notes& notes, Reading& reading) const {

@@ -25,19 +25,19 @@ class LinearSensor final : public Sensor {
 
   [[nodiscard]] bool is_linear() const override { return true; }
 
-  void observe(std::span<const double> mean, MeasurementVector& measurement,
+  void measure(std::span<const double> mean, MeasurementVector& measurement,
                Jacobian& jacobian) const override {
     apply(observation_, mean, std::span(measurement).first(size()));
     std::ranges::copy(observation_, jacobian.begin());
   }
 
-  void invert(Measurement measurement, Inversion& inversion) const override {
+  void locate(Measurement measurement, Inversion& inversion) const override {
     apply(inverse_, measurement, std::span(inversion.mean).first(state_size()));
     std::ranges::copy(inverse_, inversion.gain.begin());
     std::ranges::copy(unseen_, inversion.unseen.begin());
   }
 
-  [[nodiscard]] double range(Measurement measurement) const override {
+  [[nodiscard]] double range_of(Measurement measurement) const override {
     return distance_of(measurement, size());
   }
 

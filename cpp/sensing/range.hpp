@@ -11,7 +11,7 @@ class RangeSensor : public SightedSensor {
               const std::vector<Axis>& places = {Axis::kLength})
       : SightedSensor(options, motion, 2, places) {}
 
-  void observe(std::span<const double> mean, MeasurementVector& measurement,
+  void measure(std::span<const double> mean, MeasurementVector& measurement,
                Jacobian& jacobian) const override {
     Rows rows(*this, measurement, jacobian);
     const Sight line = sight(mean, pose().position);
@@ -20,10 +20,11 @@ class RangeSensor : public SightedSensor {
   }
 
   [[nodiscard]] bool locates() const override { return false; }
-  [[nodiscard]] std::optional<Ellipse> locus(Measurement measurement) const override {
-    return ellipse_about(pose().position, pose().position, 2 * range(measurement));
+  [[nodiscard]] std::vector<Offset> offsets() const override { return {range_offset()}; }
+  [[nodiscard]] std::optional<Ellipse> locus_of(double range) const override {
+    return ellipse_about(pose().position, pose().position, 2 * range);
   }
-  [[nodiscard]] double range(Measurement measurement) const override { return measurement[0]; }
+  [[nodiscard]] double range_of(Measurement measurement) const override { return measurement[0]; }
 
   [[nodiscard]] double curvature(std::span<const double> mean,
                                  std::span<const double> covariance) const override {

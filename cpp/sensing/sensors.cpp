@@ -2,7 +2,9 @@
 
 #include "common/require.hpp"
 #include "sensing/bearing.hpp"
+#include "sensing/bistatic.hpp"
 #include "sensing/cartesian.hpp"
+#include "sensing/direction.hpp"
 #include "sensing/linear.hpp"
 #include "sensing/polar.hpp"
 #include "sensing/range.hpp"
@@ -22,6 +24,8 @@ constexpr std::array kSensorKinds{
     std::pair{"polar", &construct<PolarSensor>},
     std::pair{"range", &construct<RangeSensor>},
     std::pair{"bearing", &construct<BearingSensor>},
+    std::pair{"direction", &construct<DirectionSensor>},
+    std::pair{"bistatic", &construct<BistaticSensor>},
 };
 
 }  // namespace

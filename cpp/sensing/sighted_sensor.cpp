@@ -43,8 +43,12 @@ Vector3d SightedSensor::relative(std::span<const double> values, const Vector3& 
           axes() > 2 ? values[2] - own[2] : 0};
 }
 
+Vector3d SightedSensor::slant(std::span<const double> values, const Vector3& own) const {
+  return relative(values, own) - Vector3d(0, 0, axes() == 2 ? own[2] : 0);
+}
+
 Sight SightedSensor::sight(std::span<const double> mean, const Vector3& site) const {
-  const Vector3d offset = relative(mean, site);
+  const Vector3d offset = slant(mean, site);
   const double distance = offset.norm();
   const double range = std::max(distance, nearest());
   return {offset, offset / range, distance, range};
@@ -62,12 +66,18 @@ void SightedSensor::add_elevation(const Sight& line, Rows& rows) const {
            (Vector3d::UnitZ() - line.outward * line.outward.z()) / ground);
 }
 
+SightedSensor::Rate SightedSensor::rate_along(const Sight& line, std::span<const double> mean,
+                                              const Vector3& site_velocity) const {
+  const Vector3d velocity = slant(mean.subspan(axes()), site_velocity);
+  const double rate = line.outward.dot(velocity);
+  return {rate, (velocity - line.outward * rate) / line.range};
+}
+
 void SightedSensor::add_range_rate(const Sight& line, std::span<const double> mean,
                                    Rows& rows) const {
   if (has_rate()) {
-    const Vector3d velocity = relative(mean.subspan(axes()), pose().velocity);
-    const double rate = line.outward.dot(velocity);
-    rows.add(rate, (velocity - line.outward * rate) / line.range, line.outward);
+    const Rate rate = rate_along(line, mean, pose().velocity);
+    rows.add(rate.value, rate.slope, line.outward);
   }
 }
 
@@ -80,13 +90,16 @@ void SightedSensor::complete(Measurement measurement, Inversion& inversion) cons
     return;
   }
   const int last = size() - 1;
-  const Vector3d outward = relative(inversion.mean, pose().position).normalized();
+  const Vector3d outward = slant(inversion.mean, pose().position).normalized();
+  // From a height, only this much of a velocity along the ground shows, squared.
+  const double shown = axes() == 2 ? std::max(1 - square(outward.z()), 1e-12) : 1;
   const double rate = measurement[last] + outward.dot(Vector3d(pose().velocity.data()));
   for (int axis = 0; axis < axes(); ++axis) {
-    inversion.mean[axes() + axis] = rate * outward[axis];
-    inversion.gain[axes() + axis + (last * n)] = outward[axis];
+    inversion.mean[axes() + axis] = rate * outward[axis] / shown;
+    inversion.gain[axes() + axis + (last * n)] = outward[axis] / shown;
     for (int other = 0; other < axes(); ++other) {
-      inversion.unseen[axes() + axis + ((axes() + other) * n)] -= outward[axis] * outward[other];
+      inversion.unseen[axes() + axis + ((axes() + other) * n)] -=
+          outward[axis] * outward[other] / shown;
     }
   }
 }
@@ -100,7 +113,7 @@ double SightedSensor::curvature_about(std::initializer_list<Vector3> sites,
   const double noise = square(deviation(0));
   double variance = 0;
   for (const Vector3& site : sites) {
-    const Vector3d position = relative(mean, site);
+    const Vector3d position = slant(mean, site);
     const double squared_range = position.squaredNorm() + noise;
     double across = 0;
     for (int i = 0; i < axes(); ++i) {

@@ -39,13 +39,27 @@ class SightedSensor : public Sensor {
   };
 
   [[nodiscard]] Eigen::Vector3d relative(std::span<const double> values, const Vector3& own) const;
+  // The same, but in two dimensions the values lie in the plane z = 0.
+  [[nodiscard]] Eigen::Vector3d slant(std::span<const double> values, const Vector3& own) const;
   [[nodiscard]] Sight sight(std::span<const double> mean, const Vector3& site) const;
   void add_bearing(const Sight& line, Rows& rows) const;
   void add_elevation(const Sight& line, Rows& rows) const;
+  // How fast a line from a site with this velocity grows, and the slope of that with the position.
+  struct Rate {
+    double value;
+    Eigen::Vector3d slope;
+  };
+  [[nodiscard]] Rate rate_along(const Sight& line, std::span<const double> mean,
+                                const Vector3& site_velocity) const;
   // If the sensor measures it.
   void add_range_rate(const Sight& line, std::span<const double> mean, Rows& rows) const;
   // Once the inversion has the position: marks that as seen, and adds what a range rate says.
   void complete(Measurement measurement, Inversion& inversion) const;
+
+  // A heading that is set by eye or by a magnetic compass is good to some 5 degrees. A delay in the
+  // receiver shifts the ranges by a few resolution cells, each some three times the noise.
+  [[nodiscard]] static Offset heading_offset(int axis) { return {"heading", axis, kPi / 36}; }
+  [[nodiscard]] Offset range_offset() const { return {"range", 0, 10 * deviation(0)}; }
 
   // See Sensor::curvature, for a first component that is the sum of the distances to these sites.
   [[nodiscard]] double curvature_about(std::initializer_list<Vector3> sites,

@@ -124,20 +124,16 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   const SharedCloud& last = context_->store.last_look(track, number_).cloud;
   member.cloud = last ? *last : first_cloud(*context_, number_, 4);
   member.cloud.rows.clear();
+  member.cloud.centre_noise = {};
   member.cloud.sample = kMissing;
   member.spread = spread_of(member.cloud, *filter_, centre.view());
 
   Expectation expected;
   filter_->kalman().expect(centre.view(), member.spread, expected);
-  scan_->search(expected.mean, expected.variance, context_->options.association.gate,
-                [&](std::span<const int> near) {
-                  filter_->kalman().gate(expected, {scan_->positions()}, near,
-                                         context_->options.association.gate, graph.edges);
-                });
+  gate_all(*scan_, filter_->kalman(), expected, context_->options.association.gate, graph.edges);
+  describe_returns(*filter_, *scan_, expected, graph.open_row(), member.returns);
   TrackSubject subject(*context_, pairing_, track, number_, no_tails_);
-  Subject own = subject.predict();
-  own.memory = nullptr;
-  pairing_.weigh(own, member.cloud.rate(), 0, graph.open_row());
+  pairing_.weigh(subject.predict(), member.cloud.rate(), 0, graph.open_row());
 }
 
 void CloudUpdate::sum_intensities() {
@@ -182,7 +178,7 @@ void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
     edge.probability =
         member.strength * edge.weight / (others(edge) + (member.strength * edge.weight));
   }
-  member.centroid = centroid_of(*scan_, filter_->sensor(), edges);
+  member.centroid = centroid_of(*scan_, filter_->sensor(), edges, member.returns);
 }
 
 // The next round weighs the points about the centre that this one found.
@@ -195,16 +191,17 @@ void CloudUpdate::recentre(const Member& member, std::span<Edge> edges) const {
   collapse(member.track->state(number_), centre.view());
   Expectation expected;
   const Edge taken{.probability = member.seen};
-  kalman.expect(centre.view(), member.centroid.noise(member.spread), expected);
+  const NoiseMatrix noise = member.centroid.noise(member.spread, filter_->sensor().size());
+  kalman.expect(centre.view(), noise, expected);
   kalman.update(expected, {member.centroid.mean}, {&taken, 1}, centre.view());
   kalman.expect(centre.view(), member.spread, expected);
   thread_local std::vector<Edge> fresh;
   for (Edge& edge : edges) {
     fresh.clear();
-    kalman.gate(expected, {scan_->positions()}, {&edge.detection, 1}, kInfinity, fresh);
+    kalman.gate(expected, scan_->sightings(), {&edge.detection, 1}, kInfinity, fresh);
     edge.distance = fresh.empty() ? kInfinity : fresh[0].distance;
-    edge.peak = expected.peak;
-    edge.weight = fresh.empty() ? 0 : pairing_.weight(edge, member.cloud.rate(), 0);
+    edge.peak = fresh.empty() ? 0 : fresh[0].peak;
+    edge.weight = pairing_.weight(edge, member.cloud.rate(), 0);
   }
 }
 
@@ -224,14 +221,16 @@ void CloudUpdate::correct(Member& member, std::span<const Edge> edges) const {
     step.presence.update(member.rates, weight / (1 + weight));
   }
   if (member.centroid.certainty > 0) {
+    const int size = filter_->sensor().size();
+    const NoiseMatrix noise = member.centroid.noise(member.spread, size);
+    member.centroid.keep(member.spread, size, member.cloud);
     std::array<Expectation, kMaxModes> expected;
     for (int mode = 0; mode < state.modes(); ++mode) {
-      filter_->kalman().expect(state.mode(mode), member.centroid.noise(member.spread),
-                               expected[mode]);
+      filter_->kalman().expect(state.mode(mode), noise, expected[mode]);
     }
     const Edge taken{.probability = seen};
     filter_->update(expected, {member.centroid.mean}, {&taken, 1}, state);
-    learn_extent(*context_, number_, edges, member.centroid, seen, member.cloud);
+    learn_extent(*context_, number_, edges, member.returns, member.centroid, seen, member.cloud);
     const double memory = 1 - (seen * (1 - kRateMemory));
     member.cloud.returns =
         (memory * member.cloud.returns) + (seen * std::max(member.centroid.count, 1.0));
@@ -252,7 +251,7 @@ void CloudUpdate::update_evidence(const Member& member, std::span<const Edge> ed
                                   double seen) const {
   thread_local std::vector<Edge> drawn;
   drawn.clear();
-  if (scan_->has_features()) {
+  if (scan_->has_features() || scan_->has_attributes()) {
     drawn.assign(edges.begin(), edges.end());
   }
   for (Edge& edge : drawn) {

@@ -28,6 +28,7 @@ class CloudUpdate {
     double strength = 1;   // how many it then gives, over its rate
     double ratio = 0;      // the likelihood of the scan with those returns, over that without
     Strengths chances{};   // of each strength, given the scan
+    std::vector<Return> returns;
     Centroid centroid;
   };
 

@@ -24,6 +24,11 @@ BackgroundOptions background_for(const TrackerOptions& options, const Imm& filte
   return own;
 }
 
+SensorOptions with_offsets(SensorOptions sensor, const MeasurementVector& offsets) {
+  sensor.offsets = &offsets;
+  return sensor;
+}
+
 double length_deviation(const std::deque<Channel>& channels) {
   for (const Channel& channel : channels) {
     if (!channel.filter->sensor().only_refines()) {
@@ -44,7 +49,7 @@ std::deque<Channel> make_channels(const TrackerOptions& options) {
 }  // namespace
 
 Channel::Channel(const TrackerOptions& options, const ChannelOptions& own)
-    : filter(make_filter(Motion(options.motion), own.sensor)),
+    : filter(make_filter(Motion(options.motion), with_offsets(own.sensor, offsets))),
       background(background_for(options, *filter), filter->sensor()),
       evidence(options.evidence),
       population({.detection_probability = own.detection_probability}) {}
@@ -81,7 +86,8 @@ std::shared_ptr<const Imm> Context::filter_for(const Scan& scan) const {
   if (scan.pose == given->sensor().pose()) {
     return given;
   }
-  SensorOptions moved = options.channels[scan.sensor].sensor;
+  SensorOptions moved =
+      with_offsets(options.channels[scan.sensor].sensor, channels[scan.sensor].offsets);
   moved.pose = scan.pose;
   return make_filter(motion, moved);
 }

@@ -14,6 +14,7 @@ namespace fatrack::tracking {
 struct Channel {
   Channel(const TrackerOptions& options, const ChannelOptions& own);
 
+  MeasurementVector offsets{};        // which all of its filters read
   std::shared_ptr<const Imm> filter;  // in the pose that the settings give
   Background background;
   Evidence evidence;

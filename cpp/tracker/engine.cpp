@@ -26,12 +26,13 @@ TrackerOptions checked(TrackerOptions options) {
   if (!std::isnan(options.extent)) {
     require(options.extent > 0 && options.motion.order > 0,
             "an extent must be positive, and needs kinematic motion");
-    // The later passes choose one detection for a track.
-    options.hindsight = {false, false, false, false, false, false};
+    // The other passes choose one detection for a track.
+    options.hindsight = {options.hindsight.earlier_detections, false, false, false, false, false};
   }
   require(!(options.background.clutter_density < 0) && options.association.gate > 0 &&
               options.association.bias >= 0 && options.association.threshold >= 0,
           "clutter_density, gate, B and eta must not be negative");
+  require(options.evidence.attributes.size() <= kMaxAttributes, "there are too many attributes");
   require(options.threads >= 1 && options.threads <= 1024, "threads must be between 1 and 1024");
   return options;
 }
@@ -46,7 +47,8 @@ Engine::Engine(TrackerOptions options)
     : context_(checked(std::move(options))),
       update_(context_),
       initiator_(context_),
-      clouds_(context_) {}
+      clouds_(context_),
+      registration_(context_) {}
 
 void Engine::set_known_tracks(std::span<const double> means, std::span<const double> covariances) {
   TrackStore& store = context_.store;
@@ -96,6 +98,7 @@ void Engine::fill(const ScanBatch& batch, Index k, std::int64_t first_row, int t
   const auto part = [&](auto table, Index width) {
     return table.empty() ? table : table.subspan(from * width, size * width);
   };
+  const Index attributes = std::ssize(context_.options.evidence.attributes);
   scan.time = batch.times[k];
   scan.period = batch.periods[k];
   scan.pace = std::isnan(batch.pace) ? scan.period : batch.pace;
@@ -110,7 +113,7 @@ void Engine::fill(const ScanBatch& batch, Index k, std::int64_t first_row, int t
   scan.fill(sensor,
             {part(batch.positions, batch.width), batch.width, part(batch.features, 1),
              part(batch.details, kDetailLength), part(batch.rows, 1), first_row,
-             context_.store.has_known_tracks()},
+             context_.store.has_known_tracks(), part(batch.attributes, attributes), attributes},
             threads);
 }
 
@@ -155,7 +158,7 @@ void Engine::add_scan(Scan scan) {
     learn_evidence(context_);
   }
   if (!store.has_known_tracks()) {
-    confirm_and_delete(context_);
+    confirm_and_delete(context_, registration_);
     learn_persistence();
   }
 }
@@ -218,11 +221,7 @@ void Engine::learn_background(const ScanRecord& record) {
   const double unclaimed = std::reduce(unclaimed_.begin(), unclaimed_.end());
   learn_population(context_, unclaimed);
   if (context_.options.sums_likelihood) {
-    // The tracks' part is a ratio to this, the likelihood of Poisson clutter.
-    context_.log_likelihood -= unclaimed;
-    for (const double density : record.background) {
-      context_.log_likelihood += std::log(density);
-    }
+    context_.log_likelihood += channel.background.log_likelihood(record.background, unclaimed_);
   }
   if (learns_background()) {
     channel.background.learn(unclaimed_, context_.options.threads);
@@ -414,6 +413,7 @@ void Engine::finalise(Index end, Index keep, Report& report) {
   finish_refilter();
   TrackStore& store = context_.store;
   end = std::clamp(end, store.first_open_scan(), store.end_scan());
+  registration_.learn(keep);
   look_back_again(context_, end);
   report_final(context_, end, false, report);
   if (context_.has_memory) {
@@ -425,6 +425,7 @@ void Engine::finalise(Index end, Index keep, Report& report) {
 void Engine::finish(Report& report) {
   finish_refilter();
   const Index end = context_.store.end_scan();
+  registration_.learn(end);
   report_final(context_, end, true, report);
   context_.store.advance(end, end, context_.options.threads);
 }
@@ -438,6 +439,7 @@ void Engine::archive(Archive& archive) {
        ++number) {
     mark_evidence(store.record(number));
   }
+  registration_.archive(archive);
   initiator_.archive(archive);
   for (Channel& channel : context_.channels) {
     channel.background.archive(archive);

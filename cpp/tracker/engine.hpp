@@ -7,6 +7,7 @@
 
 #include "tracker/cloud_update.hpp"
 #include "tracker/initiator.hpp"
+#include "tracker/registration.hpp"
 #include "tracker/report.hpp"
 #include "tracker/scan_update.hpp"
 
@@ -28,6 +29,7 @@ struct ScanBatch {
   std::span<const double> poses;          // packed; or none, for those of the settings
   std::span<const double> details;        // packed; or none
   std::span<const std::int64_t> rows;     // or none, to count on
+  std::span<const double> attributes;     // a column for each of the options' names; or none
 };
 
 // One sensor's newest evenly spaced scans in the window.
@@ -69,6 +71,7 @@ class Engine {
 
   [[nodiscard]] const Context& context() const { return context_; }
   [[nodiscard]] Index confirmed_tracks() const;
+  [[nodiscard]] std::vector<LearntOffset> offsets() const { return registration_.offsets(); }
 
   // The tracks to keep, as they stand at the first scan, whose detections they leave alone.
   void set_known_tracks(std::span<const double> means, std::span<const double> covariances);
@@ -111,6 +114,7 @@ class Engine {
   ScanUpdate update_;
   Initiator initiator_;
   CloudUpdate clouds_;
+  Registration registration_;
   std::vector<double> unclaimed_;
   std::vector<Track*> confirmed_;
   bool needs_refilter_ = false;

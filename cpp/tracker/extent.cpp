@@ -3,6 +3,9 @@
 #include <algorithm>
 #include <numeric>
 
+#include "association/gating.hpp"
+#include "tracker/pairing.hpp"
+
 namespace fatrack::tracking {
 
 namespace {
@@ -22,9 +25,15 @@ StateVector place_of(const Sensor& sensor, Measurement measurement) {
   return inversion.mean;
 }
 
+Measurement position_of(const Scan& scan, std::span<const Edge> edges,
+                        std::span<const Return> returns, size_t k) {
+  const Measurement given = scan.position(edges[k].detection);
+  return returns.empty() ? given : std::span(returns[k].position).first(given.size());
+}
+
 // The free detections around a measurement, as far as a target's returns reach.
 void gather(const Context& context, const Cloud& cloud, Measurement centre,
-            std::span<const double> free, std::vector<Edge>& edges) {
+            std::span<const double> free, std::vector<Edge>& edges, std::vector<Return>& returns) {
   const Index number = context.store.end_scan() - 1;
   const Scan& scan = context.store.scan(number);
   const Imm& filter = context.filter(number);
@@ -32,38 +41,78 @@ void gather(const Context& context, const Cloud& cloud, Measurement centre,
   filter.kalman().initiate({centre}, {}, 0, state.view());
   std::ranges::fill(state.view().covariance(), 0);
   Expectation expected;
-  filter.kalman().expect(state.view(), spread_of(cloud, filter, state.view()), expected);
+  const NoiseMatrix spread = spread_of(cloud, filter, state.view());
+  filter.kalman().expect(state.view(), spread, expected);
   std::ranges::copy(centre, expected.mean.begin());
-  const double limit = context.options.association.gate / 2;
   edges.clear();
-  scan.search(expected.mean, expected.variance, limit, [&](std::span<const int> near) {
-    filter.kalman().gate(expected, {scan.positions()}, near, limit, edges);
-  });
+  gate_all(scan, filter.kalman(), expected, context.options.association.gate / 2, edges);
   std::erase_if(edges, [&](const Edge& edge) { return !(free[edge.detection] > 0.7); });
   for (Edge& edge : edges) {
     edge.probability = 1;
   }
+  describe_returns(filter, scan, expected, edges, returns);
 }
 
 }  // namespace
 
-Centroid centroid_of(const Scan& scan, const Sensor& sensor, std::span<const Edge> edges) {
+void describe_returns(const Imm& filter, const Scan& scan, const Expectation& expected,
+                      std::span<const Edge> edges, std::vector<Return>& returns) {
+  const Sensor& sensor = filter.sensor();
+  const int size = sensor.size();
+  returns.resize(scan.extreme() == nullptr ? 0 : edges.size());
+  Expectation own;
+  for (size_t k = 0; k < returns.size(); ++k) {
+    const Sighting sighting = scan.sighting(edges[k].detection);
+    filter.kalman().expect(expected, *sighting.detail, own);
+    for (int axis = 0; axis < size; ++axis) {
+      const double given = sighting.detail->deviation[axis];
+      returns[k].position[axis] =
+          sighting.position[axis] - sensor.difference(axis, own.mean[axis], expected.mean[axis]);
+      returns[k].variance[axis] = square(given > 0 ? given : sensor.deviation(axis));
+      returns[k].precision[axis] =
+          expected.noise[axis + (axis * size)] / own.noise[axis + (axis * size)];
+    }
+  }
+}
+
+NoiseMatrix Centroid::noise(NoiseMatrix spread, int size) const {
+  for (int i = 0; i < size; ++i) {
+    for (int j = 0; j < size; ++j) {
+      spread[i + (j * size)] /= std::sqrt(precision[i] * precision[j]);
+    }
+  }
+  return spread;
+}
+
+void Centroid::keep(const NoiseMatrix& spread, int size, Cloud& cloud) const {
+  cloud.centre = mean;
+  for (int axis = 0; axis < size; ++axis) {
+    cloud.centre_noise.deviation[axis] = std::sqrt(spread[axis + (axis * size)] / precision[axis]);
+  }
+}
+
+Centroid centroid_of(const Scan& scan, const Sensor& sensor, std::span<const Edge> edges,
+                     std::span<const Return> returns) {
   Centroid centroid;
   for (const Edge& edge : edges) {
     centroid.count += edge.probability;
     centroid.certainty += square(edge.probability);
-    for (int axis = 0; axis < sensor.size(); ++axis) {
-      centroid.mean[axis] +=
-          edge.probability * sensor.difference(axis, scan.position(edge.detection)[axis],
-                                               scan.position(edges[0].detection)[axis]);
-    }
   }
   if (!(centroid.certainty > 1e-6)) {
     return {};
   }
   for (int axis = 0; axis < sensor.size(); ++axis) {
-    centroid.mean[axis] =
-        scan.position(edges[0].detection)[axis] + (centroid.mean[axis] / centroid.count);
+    const double first = position_of(scan, edges, returns, 0)[axis];
+    double total = 0;
+    double sum = 0;
+    for (size_t k = 0; k < edges.size(); ++k) {
+      const double weight =
+          edges[k].probability * (returns.empty() ? 1 : returns[k].precision[axis]);
+      total += weight;
+      sum += weight * sensor.difference(axis, position_of(scan, edges, returns, k)[axis], first);
+      centroid.precision[axis] += weight * edges[k].probability;
+    }
+    centroid.mean[axis] = first + (sum / total);
   }
   return centroid;
 }
@@ -105,7 +154,8 @@ NoiseMatrix spread_of(const Cloud& cloud, const Imm& filter, ConstGaussian state
 }
 
 void learn_extent(const Context& context, Index number, std::span<const Edge> edges,
-                  const Centroid& centroid, double seen, Cloud& cloud) {
+                  std::span<const Return> returns, const Centroid& centroid, double seen,
+                  Cloud& cloud) {
   const Scan& scan = context.store.scan(number);
   const Sensor& sensor = context.filter(number).sensor();
   const int axes = context.motion.axes();
@@ -118,10 +168,19 @@ void learn_extent(const Context& context, Index number, std::span<const Edge> ed
   Inversion centre;
   sensor.invert(std::span(centroid.mean).first(size), centre);
   std::array<double, 9> scatter{};
-  double rate_scatter = -freedom * square(sensor.deviation(size - 1));
-  for (const Edge& edge : edges) {
-    const Measurement position = scan.position(edge.detection);
-    const StateVector place = place_of(sensor, position);
+  MeasurementVector variance{};  // of the returns' noise, on average
+  for (int axis = 0; axis < size; ++axis) {
+    variance[axis] = returns.empty() ? square(sensor.deviation(axis)) : 0;
+    for (size_t k = 0; k < returns.size(); ++k) {
+      variance[axis] += edges[k].probability * returns[k].variance[axis] / centroid.count;
+    }
+  }
+  double rate_scatter = -freedom * variance[size - 1];
+  for (size_t k = 0; k < edges.size(); ++k) {
+    const Edge& edge = edges[k];
+    const Measurement position = position_of(scan, edges, returns, k);
+    StateVector place = place_of(sensor, position);
+    sensor.align(centre.mean, place);
     for (int a = 0; a < axes; ++a) {
       for (int b = 0; b < axes; ++b) {
         scatter[a + (b * 3)] +=
@@ -140,7 +199,7 @@ void learn_extent(const Context& context, Index number, std::span<const Edge> ed
   for (int a = 0; a < axes; ++a) {
     double noise = 0;
     for (int k = 0; k < size; ++k) {
-      noise += square(centre.gain[a + (k * context.shape.size)] * sensor.deviation(k));
+      noise += square(centre.gain[a + (k * context.shape.size)]) * variance[k];
     }
     const double before = cloud.extent[a + (a * 3)];
     const double blended = before + (gain * ((scatter[a + (a * 3)] / freedom) - before));
@@ -157,6 +216,21 @@ void learn_extent(const Context& context, Index number, std::span<const Edge> ed
   }
 }
 
+Cloud lone_return(const Context& context, Index number, int detection, Cloud cloud) {
+  const Scan& scan = context.store.scan(number);
+  const Imm& filter = context.filter(number);
+  const Sighting sighting = scan.sighting(detection);
+  LocalGaussian place(context.shape.size);
+  filter.kalman().initiate(sighting, {}, 0, place.view());
+  Centroid centroid;
+  std::ranges::copy(sighting.position, centroid.mean.begin());
+  centroid.precision.fill(1);
+  centroid.keep(spread_of(cloud, filter, place.view()), filter.sensor().size(), cloud);
+  cloud.sample = scan.feature(detection);
+  cloud.rows = {scan.row(detection)};
+  return cloud;
+}
+
 std::vector<Cluster> find_clusters(const Context& context, std::span<const double> unclaimed) {
   constexpr double kLeastEvidence = 2;  // in nats
   const Index number = context.store.end_scan() - 1;
@@ -164,13 +238,15 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
   const Sensor& sensor = record.filter->sensor();
   const Cloud usual = first_cloud(context, number, 1);
   std::vector<double> free(unclaimed.begin(), unclaimed.end());
+  const Pairing pairing(context, number);
   std::vector<Edge> edges;
+  std::vector<Return> returns;
   // The densest places come first, so that a cluster is not split at its edge.
   std::vector<std::pair<double, int>> order;
   for (int k = 0; k < record.scan.size(); ++k) {
     if (free[k] > 0.7) {
       poll_interrupt();
-      gather(context, usual, record.scan.position(k), free, edges);
+      gather(context, usual, record.scan.position(k), free, edges, returns);
       if (edges.size() > 1) {
         order.emplace_back(-std::ssize(edges), k);
       }
@@ -183,13 +259,15 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
     std::ranges::copy(record.scan.position(k), centroid.mean.begin());
     edges.clear();
     for (int round = 0; free[k] > 0.7 && round < 3 && (round == 0 || !edges.empty()); ++round) {
-      gather(context, usual, std::span(centroid.mean).first(sensor.size()), free, edges);
-      centroid = centroid_of(record.scan, sensor, edges);
+      gather(context, usual, std::span(centroid.mean).first(sensor.size()), free, edges, returns);
+      centroid = centroid_of(record.scan, sensor, edges, returns);
     }
     double evidence = -centroid.count;
+    Evidence::Notes notes;
+    pairing.predict({&notes});
+    pairing.weigh({&notes}, centroid.count, 0, edges);
     for (const Edge& edge : edges) {
-      evidence +=
-          std::log1p(centroid.count * edge.likelihood() / record.background[edge.detection]);
+      evidence += std::log1p(edge.weight);
     }
     if (edges.size() < 2 || !(evidence > kLeastEvidence)) {
       continue;
@@ -207,18 +285,13 @@ std::vector<Cluster> find_clusters(const Context& context, std::span<const doubl
   return clusters;
 }
 
-void start_at(const Imm& filter, const Cluster& cluster, double period, double speed,
-              Gaussian state) {
+void start_at(const Imm& filter, Cluster& cluster, double period, double speed, Gaussian state) {
   const int size = filter.sensor().size();
   const Measurement centre = std::span(cluster.centroid.mean).first(size);
   const StateVector variance = filter.motion().variance_per_speed(period);
   filter.kalman().initiate({centre}, variance, speed, state);
-  const NoiseMatrix noise = cluster.centroid.noise(spread_of(cluster.cloud, filter, state));
-  Detail detail;
-  for (int axis = 0; axis < size; ++axis) {
-    detail.deviation[axis] = std::sqrt(noise[axis + (axis * size)]);
-  }
-  filter.kalman().initiate({centre, &detail}, variance, speed, state);
+  cluster.centroid.keep(spread_of(cluster.cloud, filter, state), size, cluster.cloud);
+  filter.kalman().initiate({centre, &cluster.cloud.centre_noise}, variance, speed, state);
 }
 
 }  // namespace fatrack::tracking

@@ -40,8 +40,7 @@ void Initiator::fit_evidence(Candidates& group) const {
 }
 
 Subject Initiator::subject(Candidates& group, Index k) const {
-  const bool is_heard = context_->has_memory && group.list[k].sensor == record_->scan.sensor &&
-                        context_->channels.size() == 1;
+  const bool is_heard = context_->has_memory && group.list[k].sensor == record_->scan.sensor;
   return {.notes = context_->has_evidence ? &group.notes[k] : nullptr,
           .memory = is_heard ? &group.memories[k] : nullptr};
 }
@@ -310,6 +309,9 @@ void Initiator::merge_parents(int detection, Index place) {
         (filter_->sensor().locates() &&
          parents_[k].edge->probability >= kNegligibleParent * best->edge->probability)) {
       continue_parent(parents_[k], detection, continued.view());
+      if (!sum.is_empty()) {
+        filter_->sensor().align(state(merged_, place).mean(), continued.view().mean());
+      }
       sum.add(parents_[k].edge->probability, continued.view());
     }
   }

@@ -43,7 +43,7 @@ void confirm(Context& context, Track& track) {
 
 }  // namespace
 
-void confirm_and_delete(Context& context) {
+void confirm_and_delete(Context& context, Registration& registration) {
   const LifeCycleOptions& options = context.options.life_cycle;
   TrackStore& store = context.store;
   const double most_absence = 1 / (1 + (kNominalBirthOdds * std::exp(options.confirm_score)));
@@ -67,7 +67,8 @@ void confirm_and_delete(Context& context) {
       has_ended = true;
     } else if (!track.is_confirmed() && step.presence.absence <= most_absence) {
       poll_interrupt();
-      if (context.options.hindsight.recapture && recapture.offer(track)) {
+      if ((context.options.hindsight.recapture && recapture.offer(track)) ||
+          registration.offer(track)) {
         has_ended = true;
       } else {
         confirm(context, track);

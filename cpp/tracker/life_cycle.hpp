@@ -1,13 +1,13 @@
 #pragma once
 
-#include "tracker/context.hpp"
+#include "tracker/registration.hpp"
 
 // Births and deaths are decided once, when a scan first comes in. Re-filtering changes which
 // detections a track takes, never which tracks there are, so an id keeps its meaning.
 namespace fatrack::tracking {
 
 // Confirms and ends tracks by their existence at the newest scan.
-void confirm_and_delete(Context& context);
+void confirm_and_delete(Context& context, Registration& registration);
 
 // Adds what the confirmed tracks did at the newest scan to what is known of the scene's targets.
 void learn_population(Context& context, double unclaimed);

@@ -5,6 +5,7 @@
 
 #include "association/gating.hpp"
 #include "association/graph.hpp"
+#include "tracker/extent.hpp"
 #include "tracker/messages.hpp"
 #include "tracker/track_start.hpp"
 
@@ -18,8 +19,7 @@ class BackwardFilter {
   BackwardFilter(const Context& context, const Track& track)
       : context_(&context),
         notes_(track.newest().notes),
-        memories_(context.has_memory && context.channels.size() == 1 ? context.channels.size()
-                                                                     : 0) {
+        memories_(context.has_memory ? context.channels.size() : 0) {
     LocalGaussian message(context.shape.size);
     std::ranges::fill(message.view().values(), 0);
     for (Index number = track.end() - 1; number > track.first(); --number) {
@@ -34,6 +34,7 @@ class BackwardFilter {
       }
     }
     later_ = state_;
+    cloud_ = track.step(track.first()).cloud;
     for (Index number = track.end() - 1; number >= track.first(); --number) {
       const Assignment& taken = track.step(number).assignment();
       presence_.predict_tentative(rates(number));
@@ -62,7 +63,7 @@ class BackwardFilter {
   // Weighs the free detections. Returns the scan's likelihood with the target over that without.
   double weigh(Index number) {
     const ScanRecord& record = context_->store.record(number);
-    context_->filter(number).expect(state(), expected_);
+    expect(context_->filter(number));
     edges_.clear();
     gate(record.scan, context_->filter(number).kalman(), state(), expected_, {},
          context_->options.association.gate, edges_);
@@ -107,6 +108,17 @@ class BackwardFilter {
   Evidence::Memory* memory(Index number) {
     return memories_.empty() ? nullptr : &memories_[context_->store.scan(number).sensor];
   }
+  // A cloud that was too thin to start a track gave about one return a scan, anywhere in it.
+  void expect(const Imm& filter) {
+    if (!cloud_) {
+      filter.expect(state(), expected_);
+      return;
+    }
+    spread_ = spread_of(*cloud_, filter, state().mode(0));
+    for (int mode = 0; mode < state().modes(); ++mode) {
+      filter.kalman().expect(state().mode(mode), spread_, expected_[mode]);
+    }
+  }
   Mixture state() { return {state_.data(), context_->shape}; }
 
   // A vague state stays vague after a merely likely detection, and would go on to name others that
@@ -146,11 +158,36 @@ class BackwardFilter {
   std::vector<double> later_;
   std::array<Expectation, kMaxModes> expected_{};
   std::vector<Edge> edges_;
+  SharedCloud cloud_;
+  NoiseMatrix spread_{};
   Presence presence_;
   Evidence::Notes notes_;
   std::vector<Evidence::Memory> memories_;  // for each sensor, if the evidence keeps any
   double view_ = 1;
 };
+
+// A cloud's later states came from all of its returns, and stay as they are.
+void prepend_returns(Context& context, Track& track, std::span<const DetectionId> path) {
+  const Index until = track.first();
+  Cloud unseen =
+      track.step(until).cloud ? *track.step(until).cloud : first_cloud(context, until, 1);
+  unseen.rows.clear();
+  unseen.sample = kMissing;
+  unseen.centre_noise = {};
+  context.store.replace_past(track, path, until);
+  for (Index number = track.first(); number < until; ++number) {
+    Step& step = track.step(number);
+    step.cloud = std::make_shared<const Cloud>(
+        step.detection() < 0 ? unseen : lone_return(context, number, step.detection(), unseen));
+  }
+  replay(context, track, track.first(), until);
+  for (Index number = until - 1; number >= track.first(); --number) {
+    for (int mode = 0; mode < context.shape.modes; ++mode) {
+      context.filter(number).sensor().align(track.state(number + 1).mode(mode).mean(),
+                                            track.state(number).mode(mode).mean());
+    }
+  }
+}
 
 }  // namespace
 
@@ -187,7 +224,11 @@ bool look_back(Context& context, Track& track) {
     return false;
   }
   std::ranges::reverse(path);
-  restart_from(context, track, path, track.first());
+  if (context.has_clouds()) {
+    prepend_returns(context, track, path);
+  } else {
+    restart_from(context, track, path, track.first());
+  }
   return true;
 }
 

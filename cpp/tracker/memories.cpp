@@ -25,6 +25,24 @@ void catch_up(const Context& context, const Track& track, Index sensor, Index la
   }
 }
 
+void archive_attributes(Context& context, Archive& archive) {
+  TrackStore& store = context.store;
+  const std::vector<std::string>& names = context.options.evidence.attributes;
+  for (Index column = 0; column < std::ssize(names); ++column) {
+    if ((archive.is_reading() || context.has_evidence) &&
+        archive.section("attribute_" + names[column])) {
+      for (Index number = store.first_scan(); number < store.end_scan(); ++number) {
+        store.record(number).scan.archive_attribute(archive, column);
+      }
+      for (Track& track : store.tracks()) {
+        for (Piece::Entry& entry : track.withheld.entries) {
+          archive.any("withheld", entry.reading.attributes[column]);
+        }
+      }
+    }
+  }
+}
+
 }  // namespace
 
 TrackSubject::TrackSubject(const Context& context, const Pairing& pairing, Track& track,
@@ -88,13 +106,13 @@ void settle_memories(Context& context, Index end) {
 
 void learn_evidence(Context& context) {
   const Index number = context.store.end_scan() - 1;
-  const Scan& scan = context.store.scan(number);
+  const ScanRecord& record = context.store.record(number);
   for (const Track& track : context.store.tracks()) {
     if (!track.is_confirmed() || !track.spans(number) || track.newest().detection() < 0) {
       continue;
     }
     const Complex sample = context.store.sample(track, number);
-    context.channel(number).evidence.learn_target(scan, track.newest().notes,
+    context.channel(number).evidence.learn_target(record.scan, record.marks, track.newest().notes,
                                                   track.newest().detection(), sample);
     if (context.has_memory && is_present(sample)) {
       context.samples_taken += 1;
@@ -105,7 +123,11 @@ void learn_evidence(Context& context) {
 
 void archive_evidence(Context& context, Archive& archive) {
   TrackStore& store = context.store;
+  archive_attributes(context, archive);
   Evidence::archive(archive, context.each_evidence());
+  for (const Channel& channel : context.channels) {
+    context.has_evidence |= channel.evidence.is_in_use();
+  }
   Evidence::archive(archive, "track", context.each_evidence(), [&](const auto& visit) {
     store.each_step([&](Step& step) { visit(step.notes); });
   });

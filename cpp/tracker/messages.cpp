@@ -13,8 +13,7 @@ void pass_back(const Context& context, const Track& track, Index number, ConstGa
     // Squared, since a doubtful detection tells less than its probability. One whose feature speaks
     // against it tells less still, or a track that has strayed would pull its own past along.
     const double weight = square(taken.probability) * std::min(taken.feature_ratio, 1.0);
-    kalman.inform(state.mode(0), context.store.scan(number).sighting(taken.detection), weight,
-                  earlier);
+    kalman.inform(state.mode(0), context.store.sighting(track, number), weight, earlier);
   }
   Transition step;
   context.transition(number, step);

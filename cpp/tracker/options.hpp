@@ -59,6 +59,7 @@ struct TrackerOptions {
   MotionOptions motion;
   std::vector<ChannelOptions> channels;
   double extent = kNaN;          // the spread of a target's returns; NaN if it gives one
+  bool learns_offsets = false;   // of sensors that share targets
   bool sums_likelihood = false;  // of the scans, by which settings can be compared
   AssociationOptions association;
   EvidenceOptions evidence;

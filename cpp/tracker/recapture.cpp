@@ -33,9 +33,8 @@ double evidence_for(const Context& context, const Track& young, Index last, Cons
   double evidence = 0;
   presence.absence = 0;
   for (Index number = last + 1; number < young.end(); ++number) {
-    evidence += std::log(
-        take_for_certain(context, number, young.spans(number) ? young.step(number).detection() : -1,
-                         {before.data(), shape}, {after.data(), shape}, presence, {&notes}));
+    evidence += std::log(take_for_certain(context, number, young, {before.data(), shape},
+                                          {after.data(), shape}, presence, {&notes}));
     before.swap(after);
   }
   return evidence;
@@ -166,7 +165,7 @@ bool Recapture::offer(Track& young) {
     allow_for_a_jump(*context_, best->state(best_last));
   }
   store.hand_over(young, *best, best_last + 1);
-  replay(*context_, *best, best_last + 1);
+  replay(*context_, *best, best_last + 1, best->end());
   store.settle(*best, best->end() - 1);
   return true;
 }

@@ -83,13 +83,14 @@ Sighting first_sighting(const Context& context, const Track& track) {
       return ends->model.unfolded(ends->first, ends->last);
     }
   }
-  return context.store.scan(first).sighting(track.step(first).detection());
+  return context.store.sighting(track, first);
 }
 
 }  // namespace
 
-double take_for_certain(const Context& context, Index number, int detection, ConstMixture before,
-                        Mixture state, Presence& presence, const Subject& subject) {
+double take_for_certain(const Context& context, Index number, const Track& taker,
+                        ConstMixture before, Mixture state, Presence& presence,
+                        const Subject& subject) {
   const Imm& filter = context.filter(number);
   const ScanRecord& record = context.store.record(number);
   TargetRates rates = context.rates(number);
@@ -104,29 +105,32 @@ double take_for_certain(const Context& context, Index number, int detection, Con
     return 1;
   }
   const double detected = presence.detectability(rates);
+  const int detection = taker.spans(number) ? taker.step(number).detection() : -1;
   double ratio = 0;
   if (detection >= 0) {
+    const Sighting taken = context.store.sighting(taker, number);
+    const Sightings alone{taken.position, {taken.detail, taken.detail != nullptr ? 1U : 0U}};
+    const Edge only{.probability = 1};
     std::array<Expectation, kMaxModes> expected;
     thread_local std::vector<Edge> edges;
     filter.expect(state, expected);
     for (int mode = 0; mode < state.modes(); ++mode) {
       edges.clear();
-      filter.kalman().gate(expected[mode], record.scan.sightings(), {&detection, 1}, kInfinity,
-                           edges);
+      filter.kalman().gate(expected[mode], alone, {&only.detection, 1}, kInfinity, edges);
       ratio += edges.empty() ? 0 : state.weight(mode) * edges[0].likelihood();
     }
     edges.assign(1, {.detection = detection, .peak = ratio, .probability = 1});
     pairing.weigh(subject, 1, 0, edges);
     ratio = edges[0].weight;
     pairing.update(subject, edges);
-    filter.update(expected, record.scan.sightings(), edges, state);
+    filter.update(expected, alone, {&only, 1}, state);
   }
   const double weight = ratio * presence.detection_odds(rates);
   presence.update(rates, weight > 0 ? 1 / (1 + (1 / weight)) : 0);
   return detection >= 0 ? detected * ratio : 1 - detected;
 }
 
-void replay(const Context& context, Track& track, Index from) {
+void replay(const Context& context, Track& track, Index from, Index end) {
   const TrackStore& store = context.store;
   if (from == track.first()) {
     Step& own = track.step(from);
@@ -142,11 +146,11 @@ void replay(const Context& context, Track& track, Index from) {
     own.scans_missed = own.looks_missed = 0;
     ++from;
   }
-  for (Index number = from; number < track.end(); ++number) {
+  for (Index number = from; number < end; ++number) {
     const Step& before = track.step(number - 1);
     Step& own = track.step(number);
     own.presence = store.presence_before(track, number);
-    take_for_certain(context, number, own.detection(), track.state(number - 1), track.state(number),
+    take_for_certain(context, number, track, track.state(number - 1), track.state(number),
                      own.presence,
                      {&own.notes, &before.notes, &store.last_look(track, number).notes});
     own.count_misses(before, store.last_look(track, number), own.detection() < 0,
@@ -158,7 +162,7 @@ void replay(const Context& context, Track& track, Index from) {
 void restart_from(Context& context, Track& track, std::span<const DetectionId> path, Index until) {
   const Presence newest = track.newest().presence;
   context.store.replace_past(track, path, until);
-  replay(context, track, track.first());
+  replay(context, track, track.first(), track.end());
   track.step(track.end() - 1).presence = newest;
 }
 
@@ -201,14 +205,16 @@ void start_track(Context& context, const Initiator::Promoted& candidate) {
   Track& track = store.add_track();
   store.replace_past(track, path, newest + 1);
   store.settle(track, newest);
-  replay(context, track, track.first());
+  replay(context, track, track.first(), track.end());
   track.step(newest).presence = candidate.presence;
   if (candidate.notes != nullptr) {
     track.step(newest).notes = *candidate.notes;
-    if (context.channels.size() > 1) std::get<0>(track.step(newest).notes).coherent = 0;
   }
   if (!is_whole || path.size() == 1) {  // the candidate knows more than its path does
-    fill_modes(candidate.state, track.state(newest));
+    LocalGaussian known(context.shape.size);
+    std::ranges::copy(candidate.state.values(), known.view().values().begin());
+    context.filter(newest).sensor().align(track.state(newest).mode(0).mean(), known.view().mean());
+    fill_modes(known.view(), track.state(newest));
   }
 }
 

@@ -125,6 +125,22 @@ void TrackStore::hand_over(Track& young, Track& heir, Index from) {
   young.has_ended_ = true;
 }
 
+void TrackStore::absorb(Track& young, Track& heir) {
+  release(young, young.first_, young.end());
+  for (Index number = std::max({young.first_, heir.first_ + 1, first_open_scan_});
+       number < young.end(); ++number) {
+    if (young.step(number).detection() >= 0) {
+      Step& step = heir.step(number);
+      const double absence = step.presence.absence;
+      step = young.step(number);
+      step.presence.absence = absence;
+      slot(number).holds[step.detection()] = number <= heir.settled_ ? Hold::kPinned : Hold::kTaken;
+    }
+  }
+  resize(young, young.first_, young.first_);
+  young.has_ended_ = true;
+}
+
 void TrackStore::settle(Track& track, Index number) {
   for (Index past = track.first_;
        past < std::min(track.end(), std::max(number, track.settled_) + 1); ++past) {

@@ -98,6 +98,15 @@ class TrackStore {
     const int detection = track.step(number).detection();
     return detection >= 0 ? scan(number).feature(detection) : kMissing;
   }
+  // Of a track that has a detection at this scan. A cloud's is its centroid.
+  [[nodiscard]] Sighting sighting(const Track& track, Index number) const {
+    const Sighting named = scan(number).sighting(track.step(number).detection());
+    const SharedCloud& cloud = track.step(number).cloud;
+    return cloud && cloud->centre_noise.deviation[0] > 0
+               ? Sighting{std::span(cloud->centre).first(named.position.size()),
+                          &cloud->centre_noise}
+               : named;
+  }
 
   enum class Hold : std::uint8_t { kFree, kTaken, kPinned };
   [[nodiscard]] std::span<const Hold> holds(Index number) const { return slot(number).holds; }
@@ -123,6 +132,8 @@ class TrackStore {
   // From scan `from` on, `heir` has the other's detections in place of its own, and the other ends.
   // The states are left to the caller.
   void hand_over(Track& young, Track& heir, Index from);
+  // The same, where the two never have a detection at one scan, and `heir` keeps its own.
+  void absorb(Track& young, Track& heir);
   void settle(Track& track, Index number);
   // Its steps from scan `end` on are dropped.
   void end_track(Track& track, Index end);

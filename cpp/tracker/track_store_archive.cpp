@@ -138,6 +138,9 @@ void TrackStore::archive(Archive& archive, const FilterFor& filter_for) {
   for (Track& track : tracks_) {
     archive_track(archive, track);
   }
+  if (archive.section("cloud_centre")) {
+    each_step([&](Step& step) { archive_centre(archive, step.cloud); });
+  }
   if (archive.section("unnamed")) {
     for (Track& track : tracks_) {
       for (Index number = track.first_; number < track.end(); ++number) {

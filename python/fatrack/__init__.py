@@ -7,7 +7,7 @@ from fatrack import _moved, _version
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
 from fatrack.data.motion import ConstantAcceleration, ConstantVelocity, LinearMotion, Manoeuvring
-from fatrack.data.sensors import Bearing, Cartesian, LinearSensor, Polar, Range
+from fatrack.data.sensors import Bearing, Bistatic, Cartesian, LinearSensor, Polar, Range
 from fatrack.data.track import Track
 from fatrack.data.tracks import Tracks
 from fatrack.errors import InputError, TrackingWarning
@@ -41,6 +41,7 @@ _moved.install()
 
 __all__ = [
     "Bearing",
+    "Bistatic",
     "Cartesian",
     "Config",
     "ConstantAcceleration",

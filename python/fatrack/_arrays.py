@@ -2,11 +2,11 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fatrack._native import CORES
 from fatrack.errors import InputError
@@ -144,3 +144,31 @@ def check_sign(value: object, name: str) -> int:
     if check_number(value, name) not in (1, -1):
         raise InputError(f"{name} is {value!r}; it must be 1 or -1")
     return int(check_number(value, name))
+
+
+def with_gaps(values: ArrayLike, name: str) -> RealArray:
+    """Finite numbers, or NaN."""
+    array = as_real(values, name)
+    as_finite(np.nan_to_num(array, posinf=2 * LARGEST, neginf=-2 * LARGEST), name)
+    return array
+
+
+def per_row(values: ArrayLike, name: str, count: int, widths: Sequence[int] = ()) -> RealArray:
+    """A value, or a row of one of these widths, for each of `count` rows. One serves for all."""
+    array = with_gaps(values, name)
+    if widths == (1,) and array.shape == (count,):
+        array = array[:, None]
+    tail = (array.shape[-1:] or tuple(widths[:1])) if widths else ()
+    if array.shape not in ((), tail, (count, *tail)) or (widths and tail[0] not in widths):
+        wanted = f"({count}, {' or '.join(map(str, widths))})" if widths else f"({count},)"
+        raise InputError(f"{name} has shape {array.shape}; it must be {wanted}, or one row for all")
+    return np.array(np.broadcast_to(array, (count, *tail)))
+
+
+def as_text(cell: object) -> str:
+    """Empty for a missing value. MATLAB's numbers are floats, and so are pandas's whole ones if any
+    is missing."""
+    if isinstance(cell, float | np.floating):
+        is_whole = cell.is_integer() and abs(float(cell)) < 2**53
+        return "" if math.isnan(cell) else f"{cell:.0f}" if is_whole else str(cell)
+    return "" if cell is None or type(cell).__name__ == "NAType" else str(cell)

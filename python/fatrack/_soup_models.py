@@ -39,7 +39,7 @@ class View(NamedTuple):
         """The settings' sensor keeps whatever the model does not state, such as its coverage."""
         own: dict[str, Any] = dict(self.noise)
         if self.site is not None:
-            own |= {"position": self.site, "heading": self.heading}
+            own |= {"position": self.site, "heading": self.heading, "compass": False}
         return replace(given, **own) if type(given) is self.kind else self.kind(**own)
 
 
@@ -144,7 +144,7 @@ class Fleet:
                 and self._is_named
             ):
                 view = view_of(detection.measurement_model)
-                if view.kind is not type(model):
+                if view.kind is not type(model) or model.compass:
                     raise _refuse(
                         detection.measurement_model,
                         f"for the {type(model).__name__} sensor {name!r}",

@@ -8,9 +8,12 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
+
 from fatrack._arrays import check_type
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
+from fatrack.data.sensors import named
 from fatrack.data.tracks import Tracks
 from fatrack.errors import InputError, TrackingWarning, noting_warnings
 from fatrack.tracking.offline import run, run_tracker
@@ -78,13 +81,33 @@ def track_file(
         with bar("Choosing settings") as progress:
             config, estimated = settle(wanted, detections, progress)
     if estimated:
-        tell(f"settings: {config}")
+        tell_settings(config, detections, tell)
     with bar("Tracking") as progress:
         tracks = _track_and_diagnose(detections, config, initial, estimated, progress)
     tracks._origin.warnings = [*noted, *tracks._origin.warnings]
     if tracks.timing:
         tell(f"time: {tracks.timing}")
+    tell_biases(tracks, tell)
     return tracks, detections
+
+
+def tell_settings(config: Config, detections: Detections, tell: Callable[[str], object]) -> None:
+    tell(f"settings: {config}")
+    site = detections.sensor_position
+    for name, sensor in named(config.sensor).items():
+        rows = detections.sensor == name if name else slice(None)
+        if (
+            sensor.has_rate
+            and site is not None
+            and np.nan_to_num(np.diff(site[rows], axis=0)).any()
+        ):
+            kind = "without" if sensor.range_rate_compensated else "with"
+            tell(f"range rates{f' of {name}' if name else ''}: {kind} the sensor's own motion")
+
+
+def tell_biases(tracks: Tracks, tell: Callable[[str], object]) -> None:
+    for name, bias in tracks.biases.items() if len(tracks.biases) > 1 else ():
+        tell(f"offsets of {name}: {bias.note}")
 
 
 def _read(
@@ -153,8 +176,13 @@ def settle(
         return config, ()
     from fatrack.tuning.estimate import ESTIMATED, estimate
 
-    is_polar = "bearing" in detections.columns and "x" not in detections.columns
-    config = estimate(detections, wanted.table, wanted.fields_for(is_polar), progress)
+    own = wanted.sensor_fields
+    has_bearing = "bearing" in detections.columns and "x" not in detections.columns
+    if not has_bearing and own.keys() & {"bearing_std", "elevation_std", "compass"}:
+        raise InputError(
+            "the detections have no bearing; name its column with --column bearing=NAME"
+        )
+    config = estimate(detections, wanted.table, own, progress)
     return config, tuple(name for name in ESTIMATED if name not in wanted.table)
 
 

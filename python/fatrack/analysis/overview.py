@@ -57,7 +57,9 @@ def draw_scene(
 ) -> None:
     """Range against time in one dimension; otherwise the view from above."""
     config = config or (tracks[0]._origin.config if tracks else None)
-    points = None if detections is None else placing.points(detections, config)
+    origin_of_tracks = getattr(tracks[0] if tracks else tracks, "_origin", None)
+    layout = origin_of_tracks and origin_of_tracks.layout
+    points = None if detections is None else placing.points(detections, config, layout)
     if points is not None and tracks and "range" in tracks[0]._origin.layout.state_names[:1]:
         points = points[:, :1]
     is_flat = (
@@ -83,18 +85,23 @@ def draw_scene(
             *plane(path.time, path.mean), "k--", lw=0.8, zorder=3, label=None if index else "truth"
         )
     for track in tracks:
-        x, y = plane(track.time, track.mean)
+        x, y = plane(track.time, placing.drawn(track.mean, track._origin.layout))
         axes.plot(x, y, color=_colour(track), lw=1.6, marker="." if len(x) == 1 else "")
-        if track.extent is not None and len(tracks) <= _MOST_LABELS:
+        if (
+            track.extent is not None
+            and len(tracks) <= _MOST_LABELS
+            and track._origin.layout.has_lengths
+        ):
             _draw_extent(axes, track, x, is_flat=is_flat)
         if len(tracks) <= _MOST_LABELS:
             axes.annotate(
-                str(track.id),
+                f"{track.id} {track.category or ''}"[:24].strip(),
                 (x[0], y[0]),
                 xytext=(2, 4),
                 textcoords="offset points",
                 color=_colour(track),
                 weight="bold",
+                parse_math=False,
             )
     for site in placing.sites(detections, config) if config and is_flat else ():
         axes.plot(*site.path.T, "k", lw=0.8, marker="^", markevery=[-1])
@@ -107,7 +114,8 @@ def draw_scene(
         )
         if site.outline is not None:  # without widening the view
             axes.add_artist(Line2D(*site.outline.T, color="0.5", lw=0.6, ls=":"))
-    axes.set(xlabel="x (m)" if is_flat else time_label, ylabel="y (m)" if is_flat else "range (m)")
+    name, unit = ("y", "m") if is_flat else placing.ordinate(layout) if layout else ("range", "m")
+    axes.set(xlabel="x (m)" if is_flat else time_label, ylabel=f"{name} ({unit})")
     if is_flat:
         axes.set_aspect("equal", adjustable="datalim")
     if axes.get_legend_handles_labels()[0]:

@@ -19,7 +19,7 @@ from fatrack.formats.results import csv_bytes
 from fatrack.formats.settings import Wanted
 from fatrack.formats.stream import read_scans
 from fatrack.formats.tables.options import ReadOptions
-from fatrack.pipeline import diagnose_opening, settle
+from fatrack.pipeline import diagnose_opening, settle, tell_biases, tell_settings
 from fatrack.timing.grouping import group_scans
 from fatrack.tracking.tracker import Tracker
 
@@ -44,23 +44,25 @@ class _LiveTracker:
         self.patient = Tracker(config, initial, reorder=True)
         self._written: dict[int, float] = {}
         self._has_header = False
+        self._columns: list[str] = []
         self.origin: tuple[float, ...] | None = None
         self.pieces: list[Tracks] = []
         self.scans: list[Detections] = []
 
     def step(self, found: Detections) -> None:
-        if "bearing" in found.columns and found.sensor is None and measured_by(self.config) is None:
-            raise InputError("the stream has bearings; give --bearing-std-deg")
-        scan, self.origin = group_scans(found, self.config)._replace(row=None), found.origin
+        scan, texts = group_scans(found, self.config)
+        scan, self.origin = scan._replace(row=None), found.origin
         late = self.patient._state.reorder
         assert late is not None
         dropped, is_due = late.dropped, late.released is None or scan.time[0] > late.released
         if self._prompt is not None and is_due and self._prompt._is_late(scan):
             self._prompt = None
-        patient = self.patient._step(scan)
+        patient = self.patient._step(scan, texts)
         if self._keep and late.dropped == dropped:
             self.scans.append(found)
-        self._pass_on(patient, lambda prompt: prompt._step(scan) if is_due else prompt._nothing())
+        self._pass_on(
+            patient, lambda prompt: prompt._step(scan, texts) if is_due else prompt._nothing()
+        )
 
     @property
     def can_flush(self) -> bool:
@@ -94,6 +96,9 @@ class _LiveTracker:
             rows = rows[~(rows["time"] <= rows["track"].map(self._written))]
         else:
             self._written |= {track.id: track.time[-1] for track in final}
+        # A category may first come after the header has gone out.
+        self._columns = self._columns or list(rows.columns)
+        rows = rows[self._columns]
         self._sink.write(
             csv_bytes(rows.sort_values("time", kind="stable"), header=not self._has_header)
         )
@@ -132,9 +137,9 @@ def track_stream(
     config = wanted.config
     estimated: tuple[str, ...] = ()
     if config is None:
-        first = _first_scans(scans)
-        config, estimated = settle(wanted, concatenate(first))
-        tell(f"settings: {config}")
+        opening = concatenate(first := _first_scans(scans))
+        config, estimated = settle(wanted, opening)
+        tell_settings(config, opening, tell)
         scans = itertools.chain(first, scans)
     live = _LiveTracker(config, initial, sink, keep=keep)
     unchecked: list[Detections] | None = None if estimated or initial else []
@@ -153,6 +158,7 @@ def track_stream(
             live.flush()
         raise
     live.flush()
+    tell_biases(live.patient.flush(), tell)
     if unchecked:
         diagnose_opening(concatenate(unchecked), config)
     if not keep:

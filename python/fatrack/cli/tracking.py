@@ -1,14 +1,17 @@
 """fatrack track"""
 
 import io
+import math
 import pickle
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 import fatrack
+from fatrack._arrays import check_positive
 from fatrack._files import read_bytes, refuse_overwrite, write_all
 from fatrack.cli import flags
 from fatrack.cli.captures import RadarFile
@@ -41,6 +44,24 @@ def _setting(text: str) -> Any:
 
 def _papers(text: str, *names: str) -> Any:
     return typer.Option(*names, help=text, rich_help_panel="The paper's methods")
+
+
+def _sensor_flags(given: dict[str, Any]) -> dict[str, Any]:
+    """Those that were given, by the sensors' names for them and in their units."""
+
+    def converted(name: str, convert: Callable[[Any, str], object]) -> object:
+        flag = "--" + name.replace("_", "-")
+        return None if given[name] is None else convert(given[name], flag)
+
+    plain = "range_rate_std range_rate_sign max_range_rate range_rate_compensated compass"
+    own = {name: given[name] for name in plain.split()} | {
+        "std": converted("position_std", check_positive),
+        "bearing_std": converted("bearing_std_deg", lambda value, _: math.radians(value)),
+        "elevation_std": converted("elevation_std_deg", lambda value, _: math.radians(value)),
+        "position": converted("sensor_position", flags.numbers),
+        "transmitter": converted("transmitter", flags.numbers),
+    }
+    return {name: value for name, value in own.items() if value is not None}
 
 
 @flags.reads_tables
@@ -97,7 +118,9 @@ def track(
         _model("How hard targets accelerate, in m/s². Several, as in 0.2,5, interact.", "A[,B]"),
     ] = None,
     jerk_std: Annotated[float | None, _model("In m/s³; selects constant acceleration.")] = None,
-    bearing_std_deg: Annotated[float | None, _model("Selects a polar sensor.")] = None,
+    bearing_std_deg: Annotated[
+        float | None, _model("Selects a polar sensor, or with no range a bearing alone.")
+    ] = None,
     elevation_std_deg: Annotated[float | None, _model("Makes a polar sensor 3-D.")] = None,
     range_rate_std: Annotated[
         float | None, _model("In m/s; the sensor then uses range rate.")
@@ -107,6 +130,18 @@ def track(
     ] = None,
     max_range_rate: Annotated[
         float | None, _model("In m/s; rates beyond ± this fold back.")
+    ] = None,
+    range_rate_compensated: Annotated[
+        bool | None, _model("The sensor's own motion is already out of its range rates.")
+    ] = None,
+    compass: Annotated[
+        bool | None, _model("Bearings and headings run clockwise from north, which is y.")
+    ] = None,
+    sensor_position: Annotated[
+        str | None, _model("In m; a third value is its height over tracks in a plane.", "X,Y[,Z]")
+    ] = None,
+    transmitter: Annotated[
+        str | None, _model("In m; selects a bistatic sensor.", "X,Y[,Z]")
     ] = None,
     wavelength: Annotated[float | None, _model("In m; turns phase into displacement.")] = None,
     use_phase: Annotated[bool | None, _model("Let the phase refine range and range rate.")] = None,
@@ -137,6 +172,9 @@ def track(
     max_misses: Annotated[
         int | None, _setting("Misses in a row that end a track. Unless given, existence decides.")
     ] = None,
+    learn_biases: Annotated[
+        bool | None, _setting("Learn named sensors' offsets from shared targets. On unless given.")
+    ] = None,
     B: Annotated[float | None, _papers("The association's bias; 0 unless given.", "--B")] = None,
     eta: Annotated[float | None, _papers("The association's threshold; 0.15 unless given.")] = None,
     zeta: Annotated[float | None, _papers("The weight of the overlap; 1 unless given.")] = None,
@@ -154,7 +192,7 @@ def track(
     from fatrack.formats.settings import config_toml, settings_from_flags
     from fatrack.formats.truth import read_initial
 
-    wanted = settings_from_flags(config, given)
+    wanted = settings_from_flags(config, given, _sensor_flags(given))
     options = options | {"scan_period": wanted.table.get("scan_period")}
     known = None if initial is None else read_initial(initial)
     job = Job(

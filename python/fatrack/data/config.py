@@ -16,6 +16,7 @@ from fatrack._arrays import (
     thread_count,
 )
 from fatrack._tables import build
+from fatrack.data import attributes
 from fatrack.data.layout import Layout, known_axes, make_layout
 from fatrack.data.motion import LinearMotion, Motion
 from fatrack.data.sensors import SENSOR_KINDS, Sensor, Sensors, given_fields, named
@@ -76,6 +77,7 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "use_phase": check_flag,
     "phase_sign": check_sign,
     "extent": check_positive,
+    "learn_biases": check_flag,
 }
 _MODEL_KINDS = {"motion": get_args(Motion), "sensor": SENSOR_KINDS}
 
@@ -120,6 +122,7 @@ class Config:
     use_phase: bool = False
     phase_sign: int | None = None
     extent: float | None = None
+    learn_biases: bool = True
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -173,6 +176,8 @@ class Config:
     def to_dict(self) -> dict[str, Any]:
         """Plain values, as in a config.toml file. Fields left to the tracker are left out."""
         table = {key: value for key, value in vars(self).items() if _is_given(value)}
+        if self.learn_biases:  # so that earlier releases' files come out as they went in
+            table.pop("learn_biases", None)
         table["motion"] = _model_table(self.motion)
         if isinstance(self.sensor, Mapping):
             table["sensor"] = {name: _model_table(each) for name, each in self.sensor.items()}
@@ -258,6 +263,8 @@ def core_options(config: Config, layout: Layout, shares: Sequence[float] = ()) -
         "motion": layout.motion,
         "sensors": sensors,
         "extent": config.extent,
+        "attributes": list(attributes.NAMES),
+        "learns_offsets": config.learn_biases,
         "association": {
             "rule": method.association,
             "gate": config.gate or _GATES[max(len(each.columns) for each in layout.channels) - 1],

@@ -12,11 +12,13 @@ from fatrack._arrays import (
     ComplexArray,
     RealArray,
     as_finite,
-    as_real,
     as_samples,
     check_covariance,
     check_number,
+    per_row,
+    with_gaps,
 )
+from fatrack.data import attributes
 from fatrack.data.motion import state_names
 from fatrack.data.scans import Scans, check_scan_size
 from fatrack.data.sensors import MAX_MEASUREMENT
@@ -24,25 +26,6 @@ from fatrack.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
-
-
-def with_gaps(values: ArrayLike, name: str) -> RealArray:
-    """Finite numbers, or NaN."""
-    array = as_real(values, name)
-    as_finite(np.nan_to_num(array, posinf=2 * LARGEST, neginf=-2 * LARGEST), name)
-    return array
-
-
-def per_row(values: ArrayLike, name: str, count: int, widths: Sequence[int] = ()) -> RealArray:
-    """A value, or a row of one of these widths, for each of `count` rows. One serves for all."""
-    array = with_gaps(values, name)
-    if widths == (1,) and array.shape == (count,):
-        array = array[:, None]
-    tail = (array.shape[-1:] or tuple(widths[:1])) if widths else ()
-    if array.shape not in ((), tail, (count, *tail)) or (widths and tail[0] not in widths):
-        wanted = f"({count}, {' or '.join(map(str, widths))})" if widths else f"({count},)"
-        raise InputError(f"{name} has shape {array.shape}; it must be {wanted}, or one row for all")
-    return np.array(np.broadcast_to(array, (count, *tail)))
 
 
 def checked_noise(noise: ArrayLike, shape: tuple[int, ...]) -> RealArray:
@@ -84,11 +67,15 @@ class Detections:
     With several sensors, `sensor` names each row's, and `scan_sensor` that of each `scan_time`. A
     column that a row's sensor does not measure is NaN. A moving sensor gives its `sensor_position`
     (n, 2 or 3) and `sensor_heading`. `noise` (n, d) holds a row's own standard deviations, or NaN.
-    `range_rate` is there for a sensor that asks for it, and `snr_db` is only carried along.
+    `range_rate` is there for a sensor that asks for it. `snr_db`, a row's strength, and
+    `category`, its class as text, are evidence of whose it is; `label` is not.
     `origin` is the latitude, longitude (degrees) and altitude of a frame whose x is east.
 
         Detections([0.0, 0.5], [[10, 2], [11, 2]], [1 + 0j, 1j])
     """
+
+    snr_db: RealArray | None = None
+    category: np.ndarray | None = None
 
     def __init__(
         self,
@@ -107,6 +94,7 @@ class Detections:
         range_rate: ArrayLike | None = None,
         snr_db: ArrayLike | None = None,
         origin: Sequence[float] | None = None,
+        category: ArrayLike | None = None,
     ) -> None:
         times = as_finite(time, "time").copy()
         table, samples = checked_rows(position, feature, has_gaps=sensor is not None)
@@ -149,7 +137,10 @@ class Detections:
         )
         self.noise = None if noise is None else checked_noise(noise, table.shape)
         self.range_rate = None if range_rate is None else per_row(range_rate, "range_rate", count)
-        self.snr_db = None if snr_db is None else per_row(snr_db, "snr_db", count)
+        given = {"snr_db": snr_db, "category": category}
+        for each in attributes.ATTRIBUTES:
+            if (values := given[each.name]) is not None:
+                setattr(self, each.name, each.checked(values, count))
         self.origin = None if origin is None else checked_origin(origin)
         for array in (times, table, samples, stamps):
             array.setflags(write=False)
@@ -177,6 +168,11 @@ class Detections:
         rate = {} if self.range_rate is None else {"range_rate": self.range_rate}
         return rate | dict(zip(self.columns, self._scans.position.T, strict=True))
 
+    def _attributes(self) -> tuple[RealArray | None, dict[float, str]]:
+        return attributes.encode(
+            {name: getattr(self, name) for name in attributes.NAMES}, len(self)
+        )
+
     def to_dataframe(self) -> "pd.DataFrame":
         """Columns time, the position's, i and q if there are features, and whatever else it has."""
         import pandas as pd
@@ -187,7 +183,7 @@ class Detections:
         }
         if self.feature is not None:
             table |= {"i": self.feature.real, "q": self.feature.imag}
-        for name in ("range_rate", "sensor", "sensor_heading", "snr_db"):
+        for name in ("range_rate", "sensor", "sensor_heading", *attributes.NAMES):
             if (values := getattr(self, name)) is not None:
                 table.setdefault(name, values)
         if self.sensor_position is not None:
@@ -253,6 +249,7 @@ class InitialTracks:
 def concatenate(parts: Sequence[Detections]) -> Detections:
     """Tables with the same columns, as one in order of time."""
     time = np.concatenate([part.time for part in parts])
+    texts = ("label", *attributes.TEXTS)
     order, own = np.argsort(time, kind="stable"), {}
     names = (
         "position",
@@ -263,7 +260,7 @@ def concatenate(parts: Sequence[Detections]) -> Detections:
         "sensor_heading",
         "noise",
         "range_rate",
-        "snr_db",
+        *attributes.NAMES,
     )
     for name in names:
         if given := [value for part in parts if (value := getattr(part, name)) is not None]:
@@ -275,7 +272,7 @@ def concatenate(parts: Sequence[Detections]) -> Detections:
                 for part in parts
             ]
             own[name] = np.concatenate(
-                [np.asarray(column, object if name == "label" else None) for column in columns]
+                [np.asarray(column, object if name in texts else None) for column in columns]
             )[order]
     listed = [part._listed[1] for part in parts]
     return Detections(

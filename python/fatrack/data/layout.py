@@ -14,7 +14,6 @@ from fatrack.data.motion import (
     LinearMotion,
     Manoeuvring,
     Motion,
-    state_names,
 )
 from fatrack.data.sensors import (
     Sensor,
@@ -35,6 +34,8 @@ class Channel:
     """What it measures. A linear sensor's have no meaning."""
     options: dict[str, Any]
     """As the core reads them."""
+    axes: int = 2
+    """See `Layout`."""
 
     @property
     def deviations(self) -> RealArray:
@@ -47,13 +48,13 @@ class Channel:
 
     @property
     def locates(self) -> bool:
-        return self.model.locates
+        return self.model.locates_in(self.axes)
 
     @property
     def range_std(self) -> float:
         """The noise of a detection's distance from the sensor."""
         own = self.deviations[: 1 if self.model.is_relative else self.places]
-        return float(np.sqrt(np.mean(own**2)))
+        return float(np.sqrt(np.mean(own**2))) / self.model.legs
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,18 @@ class Layout:
     @property
     def sensor(self) -> dict[str, Any]:
         return self.channels[0].options
+
+    @property
+    def has_lengths(self) -> bool:
+        """False if the state is a bearing and its derivatives."""
+        return self.state_names[0] != "bearing"
+
+    def wrapped(self, mean: RealArray) -> RealArray:
+        """With such a bearing within one turn: from 0 for a compass's, and otherwise from -π."""
+        if self.has_lengths:
+            return mean
+        least = 0 if self.channels[0].model.compass else -np.pi
+        return np.column_stack([(mean[:, 0] - least) % (2 * np.pi) + least, mean[:, 1:]])
 
 
 def known_axes(
@@ -96,12 +109,14 @@ def make_layout(motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int
     if not order and len(sensors) > 1:
         raise InputError("LinearMotion steps once a scan, so it cannot serve several sensors")
     axes = first.position_axes(axes, order)
+    if len({each.state_names(axes, order) for each in sensors.values()}) > 1:
+        raise InputError("a Bearing sensor among others needs tracks in two or three dimensions")
     if isinstance(motion, LinearMotion):
         names = tuple(f"s{index}" for index in range(len(motion.F)))
     else:
-        names = state_names(axes, order)
+        names = first.state_names(axes, order)
     channels = tuple(
-        Channel(name, each, *each.channel(axes, order, len(names)))
+        Channel(name, each, *each.channel(axes, order, len(names)), axes)
         for name, each in sensors.items()
     )
     motion_options: dict[str, Any] = {

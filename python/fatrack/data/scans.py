@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
+from fatrack.data.attributes import ATTRIBUTES, with_all_columns
 from fatrack.errors import InputError
 
 MAX_DETECTIONS = 100_000
@@ -14,7 +15,7 @@ SITE, VELOCITY, HEADING, POSE_LENGTH = slice(3), slice(3, 6), 6, 7
 LAG, SHIFT, NOISE, DETAIL_LENGTH = 0, slice(1, 4), 4, 10
 
 _OF_SCANS = ("time", "is_inferred", "period", "sensor", "pose", "is_irregular")
-_OF_ROWS = ("position", "feature", "detail", "row")
+_OF_ROWS = ("position", "feature", "detail", "row", "attribute")
 _KINDS = {
     "starts": int,
     "feature": complex,
@@ -44,6 +45,8 @@ class Scans(NamedTuple):
     """Each row's number in the input. None counts on."""
     is_irregular: BoolArray | None = None
     """Whether the gap before the scan is no whole number of periods."""
+    attribute: RealArray | None = None
+    """A column for each of `ATTRIBUTES`, with NaN where a row has none."""
 
     @property
     def counts(self) -> IntArray:
@@ -96,7 +99,7 @@ def join(parts: Sequence[Scans]) -> Scans:
         shape = max(column.shape[1:] for column in given)
         sizes = [len(part.time if name in _OF_SCANS else part.feature) for part in parts]
         joined[name] = np.full(
-            (sum(sizes), *shape), np.nan if name == "pose" else 0, given[0].dtype
+            (sum(sizes), *shape), np.nan if name in ("pose", "attribute") else 0, given[0].dtype
         )
         begin = 0
         for column, size in zip(columns, sizes, strict=True):
@@ -116,11 +119,14 @@ def load_scans(arrays: Mapping[str, np.ndarray], prefix: str) -> Scans | None:
     }
     if not own:
         return None
+    if "attribute" in own:  # an earlier release may have had fewer
+        own["attribute"] = with_all_columns(own["attribute"])
     scans = Scans(**own)
     tails = {
         "position": scans.position.shape[-1:],
         "pose": (POSE_LENGTH,),
         "detail": (DETAIL_LENGTH,),
+        "attribute": (len(ATTRIBUTES),),
     }
     sizes = dict.fromkeys(_OF_SCANS, len(scans.starts) - 1) | dict.fromkeys(
         _OF_ROWS, scans.starts[-1]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import MISSING, dataclass, field, fields
 from typing import Any, ClassVar, TypeAlias, get_args
 
 import numpy as np
@@ -13,6 +13,7 @@ from fatrack._arrays import (
     RealArray,
     as_finite,
     check_covariance,
+    check_flag,
     check_number,
     check_positive,
     check_sign,
@@ -34,6 +35,10 @@ class SensorModel:
     """Whether one detection gives a position."""
     crosses: ClassVar[bool] = False
     """If not, whether its detection and another such sensor's do, in a plane."""
+    legs: ClassVar[int] = 1
+    """Its range over `line_of_sight`'s."""
+    keywords: ClassVar[Mapping[str, str]] = {}
+    """Its own words for the noises that flags and estimates call std and bearing_std."""
 
     # These are settings of all but the custom sensor.
     position: Sequence[float] | None = None
@@ -41,6 +46,8 @@ class SensorModel:
     max_range: float | None = None
     field_of_view: float | None = None
     range_rate_sign: int = 1
+    range_rate_compensated: bool = False
+    compass: bool = False
 
     @property
     def has_rate(self) -> bool:
@@ -60,6 +67,22 @@ class SensorModel:
     def position_std(self) -> float | None:
         """The noise of a position, if that is the same everywhere."""
         return None
+
+    @property
+    def bearing_sense(self) -> int:
+        """1 if its bearings and its heading run anticlockwise, and -1 if clockwise."""
+        return -1 if self.compass else 1
+
+    def in_frame(self, bearing: Any, axes: int) -> Any:
+        """Its heading, or that plus a bearing, as the tracks' frame counts angles."""
+        return math.pi / 2 - bearing if self.compass and axes > 1 else bearing
+
+    def locates_in(self, axes: int | None) -> bool:
+        """Whether one detection gives the position of a state of this dimension."""
+        return self.locates
+
+    def state_names(self, axes: int, order: int) -> tuple[str, ...]:
+        return state_names(axes, order)
 
     def usual_axes(self, sensors: Sequence["SensorModel"]) -> int | None:
         """The dimension that it suggests among these sensors, if nothing else settles it."""
@@ -94,12 +117,24 @@ class SensorModel:
         return distance, offset[:, :axes] / np.maximum(distance, 1e-300)[:, None]
 
 
+def _checked_site(site: object, name: str, least: int) -> tuple[float, ...]:
+    place = np.atleast_1d(as_finite(site, name))
+    if place.ndim != 1 or not least <= len(place) <= 3:
+        raise InputError(f"{name} has shape {place.shape}; give {least} to 3 coordinates")
+    return tuple(place.tolist())
+
+
+def in_space(site: Sequence[float] | None) -> RealArray:
+    return np.array([*(site or ()), 0, 0, 0][:3], float)
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Placed(SensorModel):
     """What all sensors but the linear one share."""
 
     position: Sequence[float] | None = None
-    """In the common frame, in metres. None is the origin."""
+    """In the common frame, in metres; over tracks in a plane, a third value is its height. None is
+    the origin."""
     heading: float = 0.0
     """Where bearing 0 and the middle of the field of view point, anticlockwise from x."""
     max_range: float | None = None
@@ -111,17 +146,20 @@ class Placed(SensorModel):
     """-1 if the sensor reports an approaching target as positive."""
     max_range_rate: float | None = None
     """Rates beyond ± this fold back, as in a pulse-Doppler radar."""
+    range_rate_compensated: bool = False
+    """Whether the sensor's own motion has been taken out of its range rates."""
 
     def __post_init__(self) -> None:
         checked: dict[str, object] = {
             "heading": check_number(self.heading, "heading"),
             "range_rate_sign": check_sign(self.range_rate_sign, "range_rate_sign"),
+            "range_rate_compensated": check_flag(
+                self.range_rate_compensated, "range_rate_compensated"
+            ),
+            "compass": check_flag(self.compass, "compass"),
         }
         if self.position is not None:
-            place = np.atleast_1d(as_finite(self.position, "position"))
-            if place.shape not in ((1,), (2,), (3,)):
-                raise InputError(f"position has shape {place.shape}; give 1 to 3 coordinates")
-            checked["position"] = tuple(place.tolist())
+            checked["position"] = _checked_site(self.position, "position", 1)
         most = {"field_of_view": 2 * math.pi, "detection_probability": 1}
         for each in fields(self):
             value = getattr(self, each.name)
@@ -131,12 +169,17 @@ class Placed(SensorModel):
             object.__setattr__(self, name, value)
         if (self.max_range_rate or self.range_rate_sign < 0) and not self.has_rate:
             raise InputError("range_rate_sign and max_range_rate need a range_rate_std")
+        if self.range_rate_compensated and not self.has_rate:
+            raise InputError("range_rate_compensated needs a range_rate_std")
 
     def _checked(self, value: object, name: str, most: float) -> object:
         return check_positive(value, name, most)
 
     def usual_axes(self, sensors: Sequence[SensorModel]) -> int | None:
-        return None if self.locates else max(2, len(self.position or ()))
+        if self.locates:
+            return None
+        # Only sensors that locate can start tracks in space, so without one a z is a height.
+        return max(2, len(self.position or ())) if any(own.locates for own in sensors) else 2
 
     def channel(
         self, axes: int, order: int, state_size: int
@@ -153,8 +196,8 @@ class Placed(SensorModel):
             "kind": type(self).__name__.lower(),
             "size": len(measured),
             "noise": np.diag(np.square(list(measured.values()))),
-            "position": np.array([[*(self.position or ()), 0, 0, 0][:3]], float),
-            "heading": self.heading,
+            "position": in_space(self.position)[None],
+            "heading": self.in_frame(self.heading, axes),
             "has_rate": self.has_rate,
             "max_range": self.max_range,
             "field_of_view": self.field_of_view,
@@ -163,7 +206,7 @@ class Placed(SensorModel):
         } | self._own_options(axes, state_size)
 
     def _fits(self, axes: int) -> bool:
-        return len(self.position or ()) <= axes
+        return axes > 1 or len(self.position or ()) <= 1
 
     def _measured_in(self, axes: int) -> dict[str, float]:
         return self.measured
@@ -247,7 +290,8 @@ class Polar(Placed):
     """Measures range and bearing, then elevation and range rate if they have a std.
 
     In metres, radians and m/s. Bearing runs anticlockwise from the `heading`, and elevation up from
-    the x-y plane. Tracks are Cartesian.
+    the x-y plane. Tracks are Cartesian. With `compass`, bearing and heading run clockwise from
+    north, which is y.
 
         Polar(3.0, 0.02, position=(900, -600), max_range=1500)
     """
@@ -256,6 +300,9 @@ class Polar(Placed):
     bearing_std: float
     elevation_std: float | None = None
     range_rate_std: float | None = None
+    compass: bool = field(default=False, kw_only=True)
+
+    keywords: ClassVar = {"std": "range_std"}
 
     @property
     def measured(self) -> dict[str, float]:
@@ -289,15 +336,69 @@ class Bearing(Placed):
     """Measures a direction, anticlockwise from its `heading`, with noise `std` (radians).
 
     It refines the tracks that other sensors start: `Bearing(0.01, heading=1.57, field_of_view=1)`.
+    Alone, it tracks the bearing and its rate. `compass` is as for `Polar`.
     """
 
     std: float
+    compass: bool = field(default=False, kw_only=True)
 
     locates = False
+    keywords: ClassVar = {"bearing_std": "std", "std": "range_std"}
 
     @property
     def measured(self) -> dict[str, float]:
         return {"bearing": self.std}
+
+    def usual_axes(self, sensors: Sequence[SensorModel]) -> int | None:
+        return 1 if len(sensors) == 1 else super().usual_axes(sensors)
+
+    def locates_in(self, axes: int | None) -> bool:
+        return axes == 1
+
+    def state_names(self, axes: int, order: int) -> tuple[str, ...]:
+        own = ("bearing", "bearing_rate", "bearing_accel")
+        return own[:order] if axes == 1 else state_names(axes, order)
+
+    def _fits(self, axes: int) -> bool:
+        return True
+
+    def _own_options(self, axes: int, state_size: int) -> dict[str, Any]:
+        return {"kind": "direction"} if axes == 1 else {}
+
+
+@dataclass(frozen=True, repr=False)
+class Bistatic(Placed):
+    """A receiver at `position`, of the echoes of a fixed `transmitter`.
+
+    Its range is the path by way of the target, less the direct one, with noise `std` (m). With a
+    `range_rate_std` (m/s), the rate of that follows. Two or more pairs start tracks, in the plane.
+
+        Bistatic(30, transmitter=(20e3, 0), position=(0, 0), range_rate_std=1)
+    """
+
+    std: float
+    transmitter: Sequence[float]
+    range_rate_std: float | None = field(default=None, kw_only=True)
+
+    locates, crosses, legs = False, True, 2
+
+    def _checked(self, value: object, name: str, most: float) -> object:
+        if name == "transmitter":
+            return _checked_site(value, name, 2)
+        return check_positive(value, name, most)
+
+    @property
+    def measured(self) -> dict[str, float]:
+        return self._with_rate({"range": self.std})
+
+    def _own_options(self, axes: int, state_size: int) -> dict[str, Any]:
+        return {"own": {"transmitter": in_space(self.transmitter)[None]}}
+
+    def line_of_sight(self, position: RealArray, site: RealArray) -> tuple[RealArray, RealArray]:
+        source = in_space(self.transmitter)
+        out, outward = super().line_of_sight(position, source)
+        back, backward = super().line_of_sight(position, site)
+        return (out + back - np.linalg.norm(site - source, axis=-1)) / 2, (outward + backward) / 2
 
 
 @dataclass(frozen=True, init=False)
@@ -346,7 +447,7 @@ class LinearSensor(SensorModel):
         }
 
 
-Sensor: TypeAlias = Cartesian | Polar | Range | Bearing | LinearSensor
+Sensor: TypeAlias = Cartesian | Polar | Range | Bearing | Bistatic | LinearSensor
 SENSOR_KINDS: tuple[type[Sensor], ...] = get_args(Sensor)
 
 
@@ -359,3 +460,21 @@ class Sensors(dict[str, Sensor]):
 
 def named(sensor: Sensor | Mapping[str, Sensor]) -> Mapping[str, Sensor]:
     return sensor if isinstance(sensor, Mapping) else {"": sensor}
+
+
+def own_keywords(kind: type[Sensor], given: Mapping[str, Any]) -> dict[str, Any] | None:
+    """Flags or estimates as that kind's keywords. None if it has no place for one of them."""
+    own = {kind.keywords.get(name, name): value for name, value in given.items()}
+    return own if own.keys() <= {each.name for each in fields(kind)} else None
+
+
+def lacking(kind: type[Sensor], keywords: Mapping[str, Any]) -> set[str]:
+    return {each.name for each in fields(kind) if each.default is MISSING} - keywords.keys()
+
+
+def sensor_from(given: Mapping[str, Any]) -> Sensor:
+    """The first kind for which these flags or estimates are just enough."""
+    for kind in SENSOR_KINDS:
+        if (own := own_keywords(kind, given)) is not None and not lacking(kind, own):
+            return kind(**own)
+    raise InputError(f"no one sensor has all of {', '.join(given)}")

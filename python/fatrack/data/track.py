@@ -1,14 +1,17 @@
 """One target's estimates."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
 from fatrack._native import core
+from fatrack.data import attributes
+from fatrack.data.biases import Bias
 from fatrack.data.config import Config
 from fatrack.data.layout import Layout
 from fatrack.data.windows import Window, WindowLog
@@ -38,6 +41,9 @@ class Origin:
     """The fields of the settings that came from the data."""
     warnings: Sequence[str] = ()
     tracks: list["Track"] = field(default_factory=list)
+    texts: Mapping[float, str] | None = None
+    """See `attributes.encode`."""
+    biases: Mapping[str, Bias] | None = None
 
     @cached_property
     def phase_sign(self) -> int:
@@ -90,6 +96,8 @@ class Track:
     _sensor: IntArray
     _site: RealArray
     """The sensor's position."""
+    _attribute: RealArray
+    """The target's own attributes, as far as they are known; see `attributes.encode`."""
     _origin: Origin
     extent: RealArray | None = None
     """With `Config.extent`: the covariance of the target's returns about its centre, in m²."""
@@ -97,6 +105,13 @@ class Track:
     """And how many it gives in a scan, as learnt so far."""
     _members: IntArray | None = None
     """The input rows of all those returns."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle may lack attributes."""
+        vars(self).update(state)
+        self._attribute = attributes.with_all_columns(
+            state.get("_attribute", np.empty((len(self), 0)))
+        )
 
     def __len__(self) -> int:
         return len(self.time)
@@ -121,6 +136,15 @@ class Track:
         """The name of the sensor that made each scan."""
         return np.array([channel.name for channel in self._origin.layout.channels])[self._sensor]
 
+    @property
+    def category(self) -> str | None:
+        """The likeliest, at its last scan. None if its detections had none."""
+        return self._texts("category", slice(-1, None))[0]
+
+    def _texts(self, name: str, scans: slice = slice(None)) -> list[str | None]:
+        codes = self._attribute[scans, attributes.NAMES.index(name)]
+        return [(self._origin.texts or {}).get(code) for code in codes.tolist()]
+
     @cached_property
     def _echo_scans(self) -> np.ndarray:
         """Those of the sensor that gave it the most I/Q."""
@@ -137,7 +161,7 @@ class Track:
     @cached_property
     def windows(self) -> list[Window]:
         """The lines that a feature-aided method fitted in each window."""
-        return self._origin.log.of(self.id)
+        return self._origin.log.of(self.id, self._sensor[self._echo_scans[0]])
 
     @cached_property
     def spectrum(self) -> Spectrum:
@@ -166,7 +190,7 @@ class Track:
     @cached_property
     def _stretches(self) -> list[ruler.Stretch]:
         wavelength = self._origin.config.wavelength
-        if wavelength is None:
+        if wavelength is None or not self._origin.layout.has_lengths:
             return []
         found = ruler.find_stretches(self.time, self.sample, self._range, wavelength)
         if found and self.detection[0] < 0 and self.existence[0] == 1:
@@ -221,7 +245,12 @@ class Track:
         for stretch in self._stretches if self._origin.config.use_phase else ():
             sight = self._line_of_sight(mean)
             refine(self.time, mean, covariance, sight, stretch, self._ruler, whole=True)
-        return replace(self, mean=mean, covariance=covariance, _mixture=self._filtered())
+        return replace(
+            self,
+            mean=self._origin.layout.wrapped(mean),
+            covariance=covariance,
+            _mixture=self._filtered(),
+        )
 
     def _filtered(self) -> RealArray:
         if self._mixture.shape[1]:

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 
-from fatrack._arrays import IntArray
+from fatrack._arrays import IntArray, RealArray
+from fatrack.data import attributes
+from fatrack.data.biases import Bias, biases_of
 from fatrack.data.track import OF_CLOUDS, PER_SCAN, Origin, Track
 from fatrack.data.windows import WindowLog
 from fatrack.errors import InputError
@@ -21,6 +23,13 @@ if TYPE_CHECKING:
     from fatrack.data.detections import Detections
     from fatrack.data.truth import Truth
     from fatrack.report.page import Report
+
+
+def filtered(table: "_Table") -> RealArray:
+    """The filter's own states, from which the smoother starts."""
+    mean, mixture = table["mean"], table["mixture"]
+    flat = table["covariance"].reshape(len(mean), mean.shape[1] ** 2)
+    return mixture if mixture.shape[1] else np.hstack([mean, flat])
 
 
 class Tracks(Sequence[Track]):
@@ -41,6 +50,15 @@ class Tracks(Sequence[Track]):
         table, origin = self._source, self._origin
         if isinstance(table, list):
             return table
+        known = attributes.with_all_columns(
+            table.get("attribute", np.empty((len(table["time"]), 0)))
+        )
+        if not origin.layout.has_lengths:  # the smoother needs the bearing as it runs on
+            table = {
+                **table,
+                "mean": origin.layout.wrapped(table["mean"]),
+                "mixture": filtered(table),
+            }
         spans = map(slice, table["starts"], table["starts"][1:])
         tracks = [
             Track(
@@ -48,7 +66,7 @@ class Tracks(Sequence[Track]):
                 table["detection"][at], table["feature"][at], table["sample"][at],
                 table["feature_used"][at], table["existence"][at], table["doppler"][at],
                 table["range"][at], table["mixture"][at], table["sensor"][at], table["site"][at],
-                origin,
+                known[at], origin,
             )
             for track_id, at in zip(table["ids"], spans, strict=True)
         ]  # fmt: skip
@@ -131,6 +149,11 @@ class Tracks(Sequence[Track]):
                 track.detection[track.detection >= 0] if track._members is None else track._members
             ] = track.id
         return ids
+
+    @property
+    def biases(self) -> dict[str, Bias]:
+        """For each named sensor, its learnt `heading` and `range` offsets, and a `note`."""
+        return dict(self._origin.biases or biases_of(self.config, ()))
 
     @property
     def timing(self) -> str:

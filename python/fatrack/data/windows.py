@@ -38,6 +38,7 @@ class WindowFits(NamedTuple):
     amplitudes: ComplexArray
     used: BoolArray | None = None
     """None: wherever there is a line."""
+    sensor: int = 0
 
     def save(self) -> dict[str, ArrayLike]:
         span = self.start, self.end, self.scans
@@ -87,5 +88,9 @@ class WindowLog:
                 places.setdefault(track_id, []).append((fits, row))
         return places
 
-    def of(self, track_id: int) -> list[Window]:
-        return [fits.window(row) for fits, row in self._places.get(track_id, [])]
+    def of(self, track_id: int, sensor: int) -> list[Window]:
+        return [
+            fits.window(row)
+            for fits, row in self._places.get(track_id, [])
+            if fits.sensor == sensor
+        ]

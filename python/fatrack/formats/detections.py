@@ -1,7 +1,7 @@
 """Detections from a file or a DataFrame."""
 
+import warnings
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +10,12 @@ import pandas as pd
 from fatrack._arrays import BoolArray, RealArray, check_type
 from fatrack._files import PathLike
 from fatrack._tables import build
+from fatrack.data import attributes
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, checked_origin
 from fatrack.data.geodesy import to_local
 from fatrack.data.sensors import SensorModel
-from fatrack.errors import InputError
+from fatrack.errors import InputError, TrackingWarning
 from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import Table, frame_table, read_table
 from fatrack.formats.tables.times import read_times, stable_order
@@ -38,6 +39,8 @@ def position_roles(table: Table) -> tuple[str, ...]:
     named_polar = "range" in table.options.columns and "x" not in table.options.columns
     if table.has("range") and (named_polar or not table.has("x", "y")):
         return polar if table.has("bearing") else polar[:1]
+    if table.has("bearing") and not cartesian:
+        return ("bearing",)
     if not table.has("x"):
         table.refuse_missing("position", "--column range=NAME, or --column x=NAME --column y=NAME")
     if cartesian == ("x", "z"):
@@ -139,13 +142,17 @@ def _extras(table: Table, roles: Sequence[str]) -> dict[str, Any]:
         values["sensor_heading"] = _angle_like(table, "sensor_heading", "bearing")
     if table.has("label"):
         values["label"] = np.fromiter(table.labels("label"), object, len(table))
-    # Nothing may need these, so a column that cannot be read is passed over.
-    for role in ("range_rate", "snr_db"):
-        if table.has(role) and role not in roles:
-            with suppress(InputError):
-                values[role] = table.reals(role)
-            if role not in values:
-                table.taken.pop(role, None)
+    # Tracking can do without these, so a column that cannot be read is passed over.
+    for role in ("range_rate", *attributes.NAMES):
+        if not table.has(role) or role in roles:
+            continue
+        try:
+            is_text = role in attributes.TEXTS
+            values[role] = np.array(table.labels(role), object) if is_text else table.reals(role)
+        except InputError as error:
+            table.taken.pop(role, None)
+            if role in attributes.NAMES:  # a sensor that needs a range rate will say so itself
+                warnings.warn(f"{role} is left out: {error}", TrackingWarning, stacklevel=2)
     return values
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fatrack.data.attributes import TEXTS
 from fatrack.data.geodesy import to_geodetic
 from fatrack.data.track import Origin, Track
 from fatrack.spectral.spectrum import Vibration
@@ -78,6 +79,11 @@ def states(
                 else {}
             ),
             **(_geodetic_columns(tracks, origin.place, origin.layout.axes) if origin.place else {}),
+            **{
+                name: [text for t in tracks for text in t._texts(name)]
+                for name in TEXTS
+                if origin.texts
+            },
         }
     )
 
@@ -96,7 +102,14 @@ def summary(tracks: Sequence[Track]) -> pd.DataFrame:
         rows, columns=[*columns, "displacement", "aliasing_hz", "feature_used", "distance"]
     )
     ghosts = find_ghosts(tracks)
-    return frame.assign(ghost_of=pd.array([ghosts.get(t.id) for t in tracks], "Int64"))
+    named = TEXTS if tracks and tracks[0]._origin.texts else ()
+    return frame.assign(
+        ghost_of=pd.array([ghosts.get(t.id) for t in tracks], "Int64"),
+        **{
+            name: np.array([t._texts(name, slice(-1, None))[0] for t in tracks], object)
+            for name in named
+        },
+    )
 
 
 def vibration_table(vibrations: Sequence[Vibration]) -> pd.DataFrame:

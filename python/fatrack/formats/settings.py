@@ -1,6 +1,5 @@
 """TOML files: the tracker's configuration, and scenes."""
 
-import math
 import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
@@ -9,24 +8,17 @@ from typing import Any
 
 import tomli_w
 
-from fatrack._arrays import check_positive, check_type
+from fatrack._arrays import check_type
 from fatrack._files import PathLike, parsing, read_bytes
 from fatrack.data.config import Config, names_sensors
 from fatrack.data.motion import ConstantAcceleration, ConstantVelocity, Manoeuvring
-from fatrack.data.sensors import Sensor, named
+from fatrack.data.sensors import SENSOR_KINDS, Sensor, lacking, named, own_keywords
 from fatrack.errors import InputError
 from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import naming
 from fatrack.formats.tables.text import decode
 
 VERSION = 1
-_SENSOR_FLAGS = (
-    "bearing_std_deg",
-    "elevation_std_deg",
-    "range_rate_std",
-    "range_rate_sign",
-    "max_range_rate",
-)
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -73,25 +65,32 @@ class Wanted:
         table = ({"wavelength": wavelength} if wavelength else {}) | self.table
         if sensor is None or "sensor" in table:
             return replace(self, table=table)
-        return Wanted(
-            table | {"sensor": replace(sensor, **self.fields_for(hasattr(sensor, "bearing_std")))},
-            {},
-        )
-
-    def fields_for(self, is_polar: bool) -> dict[str, Any]:
-        own = dict(self.sensor_fields)
-        if is_polar and "std" in own:
-            own["range_std"] = own.pop("std")
-        if not is_polar and own.keys() & {"bearing_std", "elevation_std"}:
+        if (own := own_keywords(type(sensor), self.sensor_fields)) is None:
             raise InputError(
-                "the detections have no bearing; name its column with --column bearing=NAME"
+                f"the recording's sensor is {sensor}, which has no place for all of "
+                f"{', '.join(self.sensor_fields)}"
             )
-        return own
+        return Wanted(table | {"sensor": replace(sensor, **own)}, {})
 
 
-def settings_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Wanted:
+def _with_flags(sensor: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any] | None:
+    """A file's table of one sensor, with the flags' values. None if that is not yet a whole sensor.
+
+    Flags that its kind has no place for select the first kind that has.
+    """
+    kinds = sorted(SENSOR_KINDS, key=lambda kind: kind.__name__ != sensor.get("model", "Cartesian"))
+    for kind in kinds:
+        if (own := own_keywords(kind, flags)) is not None:
+            table = (sensor if kind is kinds[0] else {}) | own | {"model": kind.__name__}
+            return None if lacking(kind, table) else table
+    raise InputError(f"no one sensor has all of {', '.join(flags)}")
+
+
+def settings_from_flags(
+    path: PathLike | None, flags: Mapping[str, Any], sensor_flags: Mapping[str, Any]
+) -> Wanted:
     """A file's settings, if there is a file, overridden by the command's flags that are not
-    None."""
+    None. `sensor_flags` are those of the sensor that were given, as `own_keywords` takes them."""
     given = {name: value for name, value in flags.items() if value is not None}
     table = {} if path is None else read_toml(path)
     table |= {field.name: given[field.name] for field in fields(Config) if field.name in given}
@@ -103,30 +102,15 @@ def settings_from_flags(path: PathLike | None, flags: Mapping[str, Any]) -> Want
         table["motion"] = ConstantAcceleration(given["jerk_std"])
     if table.get("extent") == 0:
         table["extent"] = None
-    own = {
-        name.removesuffix("_deg"): math.radians(given[name])
-        if name.endswith("_deg")
-        else given[name]
-        for name in _SENSOR_FLAGS
-        if name in given
-    }
-    if "position_std" in given:
-        own["std"] = check_positive(given["position_std"], "--position-std")
+    own = dict(sensor_flags)
     sensor = table.get("sensor", {})
     check_type(sensor, "sensor", dict)
     if own and names_sensors(sensor):
         raise InputError(f"{path} names its sensors, so set their noise there, and not by flags")
     if own:
-        model = sensor.get("model", "Cartesian")
-        is_polar = model == "Polar" or bool(own.keys() & {"bearing_std", "elevation_std"})
-        if model != ("Polar" if is_polar else "Cartesian") and (is_polar or "std" in own):
-            sensor = {}
-        sensor = sensor | {
-            "range_std" if is_polar and key == "std" else key: value for key, value in own.items()
-        }
         table.pop("sensor", None)
-        if ({"range_std", "bearing_std"} if is_polar else {"std"}) <= sensor.keys():
-            table["sensor"], own = ({"model": "Polar"} if is_polar else {}) | sensor, {}
+        if (whole := _with_flags(sensor, own)) is not None:
+            table["sensor"], own = whole, {}
     # Mistakes show before any file is read.
     Config.from_dict(
         {"motion": {"accel_std": 1}, "sensor": {"std": 1}}

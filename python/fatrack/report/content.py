@@ -42,10 +42,14 @@ def _places(count: int, most: float) -> np.ndarray:
 class _Content:
     def __init__(self, tracks: Tracks, detections: Detections | None) -> None:
         self.tracks, self.notes = tracks, list[str]()
-        self.is_flat = tracks._origin.layout.axes > 1
+        self.layout = tracks._origin.layout
+        self.is_flat = self.layout.axes > 1
+        self.scale = 1 if self.layout.has_lengths else 180 / math.pi
         self.time = np.empty(0) if detections is None else detections.time
         points = (
-            np.empty((0, 2)) if detections is None else placing.points(detections, tracks.config)
+            np.empty((0, 2))
+            if detections is None
+            else placing.points(detections, tracks.config, self.layout)
         )
         self.points = (
             points[:, : 1 + self.is_flat] if len(points) else np.empty((0, 1 + self.is_flat))
@@ -108,10 +112,10 @@ class _Content:
 
     def track(self, track: Track, share: float, *, is_detailed: bool) -> dict[str, Any]:
         own, axes = _places(len(track), share * len(track)), track.position.shape[1]
-        spread = (track.covariance if track.extent is None else track.extent)[own]
+        spread = self.scale**2 * (track.covariance if track.extent is None else track.extent)[own]
         parts = [(0, 0), (0, 1), (1, 1)] if self.is_flat else [(0, 0)]
-        velocity = track.mean[own, axes : 2 * axes]
-        shown = self.path(track.time[own], track.mean[own]) | {
+        velocity = self.scale * track.mean[own, axes : 2 * axes]
+        shown = self.path(track.time[own], placing.drawn(track.mean[own], self.layout)) | {
             "id": track.id,
             "spread": [_plain(spread[:, i, j], np.median(spread[:, 0, 0])) for i, j in parts],
             "speed": _plain(np.linalg.norm(velocity, axis=1)) if velocity.size else None,
@@ -179,6 +183,7 @@ def _settings(tracks: Tracks) -> list[tuple[str, str, bool]]:
     rows.append(
         ("extent", str(config.extent or "none: one detection a target"), "extent" in estimated)
     )
+    rows += [(f"offsets of {name}", own.note, True) for name, own in tracks.biases.items()]
     others = config.to_dict().items()
     rows += [
         (name, str(value), False)
@@ -210,6 +215,7 @@ def report_content(
         "title": title,
         "counts": {"tracks": len(tracks), "detections": len(content.time), "scans": content.scans},
         "flat": content.is_flat,
+        "ordinate": placing.ordinate(content.layout),
         "time": [content.first - content.zero, content.end - content.zero],
         "time_label": f"time since {content.zero:.3f} (s)" if content.zero else "time (s)",
         "spread_label": "extent (2σ)" if tracks.config.extent else "uncertainty (2σ)",
@@ -228,7 +234,7 @@ def report_content(
         ],
         "columns": list(summary.columns),
         "rows": [
-            [value if isinstance(value, int) else _number(value) for value in row]
+            [value if isinstance(value, int | str) else _number(value) for value in row]
             for row in summary.astype(object).to_numpy().tolist()
         ],
         "settings": _settings(tracks),

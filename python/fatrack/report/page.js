@@ -80,7 +80,7 @@ function fixedTraces() {
   if (data.clutter) {
     traces.push({ ...data.clutter, type: "heatmap", name: "clutter", showlegend: true, showscale: false,
       colorscale: [[0, "#ffffff"], [1, "#c9b37e"]], zsmooth: "best", zmin: 0,
-      hovertemplate: `clutter: %{z:.3g} a second and ${data.flat ? "m²" : "m"}<extra></extra>` });
+      hovertemplate: `clutter: %{z:.3g} a second and ${data.flat ? "m²" : data.ordinate[1]}<extra></extra>` });
   }
   traces.push({ ...someDetections(0, data.detections.t.length), name: "detections", mode: "markers",
                 marker: { size: 3, color: "#b0b0b0" }, hoverinfo: "skip" });
@@ -112,7 +112,7 @@ const fixed = fixedTraces();
 const layout = {
   margin: { l: 55, r: 10, t: 30, b: 45 }, dragmode: "zoom", uirevision: 1, legend: { orientation: "h", y: -0.12 },
   xaxis: { title: { text: data.flat ? "x (m)" : data.time_label }, zeroline: false },
-  yaxis: { title: { text: data.flat ? "y (m)" : "range (m)" }, zeroline: false, scaleanchor: data.flat ? "x" : false },
+  yaxis: { title: { text: data.flat ? "y (m)" : `${data.ordinate[0]} (${data.ordinate[1]})` }, zeroline: false, scaleanchor: data.flat ? "x" : false },
 };
 if (data.sensors.some((sensor) => sensor.outline)) {
   // The view starts on what was seen, which the coverage may far exceed.
@@ -150,7 +150,7 @@ function drawScene() {
 function drawDetail(track) {
   const line = { color: colourOf(track), width: 1.5 };
   const panels = [["existence", [{ x: track.t, y: track.existence, mode: "lines", line }]]];
-  if (track.speed) panels.unshift(["speed (m/s)", [{ x: track.t, y: track.speed, mode: "lines", line }]]);
+  if (track.speed) panels.unshift([`speed (${data.ordinate[1]}/s)`, [{ x: track.t, y: track.speed, mode: "lines", line }]]);
   if (track.spectrogram) {
     panels.push(["Doppler (Hz)", [
       { ...track.spectrogram, type: "heatmap", colorscale: "Cividis", showscale: false, hovertemplate: "%{y} Hz: %{z} dB<extra></extra>" },

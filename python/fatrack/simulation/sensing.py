@@ -4,6 +4,7 @@ import numpy as np
 
 from fatrack._arrays import BoolArray, RealArray
 from fatrack.data.layout import Channel
+from fatrack.data.sensors import in_space
 
 
 def _wrapped(values: RealArray, limit: float) -> RealArray:
@@ -14,15 +15,19 @@ def measure(
     channel: Channel, state: RealArray, random: np.random.Generator
 ) -> tuple[RealArray, BoolArray]:
     """Its columns, with noise, and whether each state lies in its coverage."""
-    axes, options = state.shape[1] // 2, channel.options
-    position, velocity = (np.pad(part, [(0, 0), (0, 3 - axes)]) for part in np.hsplit(state, 2))
-    east, north, up = offset = (position - options["position"]).T
+    axes, model, options = state.shape[1] // 2, channel.model, channel.options
+    site, position = in_space(model.position), np.pad(state[:, :axes], [(0, 0), (0, 3 - axes)])
+    east, north, up = offset = (position - site).T
     distance = np.linalg.norm(offset, axis=0)
+    half_path, outward = model.line_of_sight(state[:, :axes], site)
+    outward = outward * np.sign(half_path)[:, None]
     true = dict(zip("xyz", position.T, strict=True)) | {
-        "range": distance if channel.model.is_relative else position[:, 0],
-        "bearing": _wrapped(np.arctan2(north, east) - options["heading"], np.pi),
+        "range": model.legs * half_path if model.is_relative else position[:, 0],
+        "bearing": _wrapped(
+            model.bearing_sense * (np.arctan2(north, east) - options["heading"]), np.pi
+        ),
         "elevation": np.arctan2(up, np.hypot(east, north)),
-        "range_rate": np.sum(offset.T * velocity, axis=1) / np.maximum(distance, 1e-300),
+        "range_rate": model.legs * np.sum(outward * state[:, axes:], axis=1),
     }
     measured = np.column_stack([true[name] for name in channel.columns])
     measured += channel.deviations * random.normal(size=measured.shape)

@@ -9,11 +9,13 @@ import numpy as np
 from fatrack._arrays import MISSING, ComplexArray, IntArray, RealArray, check_count, check_type
 from fatrack.data.detections import Detections, InitialTracks, concatenate
 from fatrack.data.layout import make_layout
+from fatrack.data.sensors import SensorModel, in_space
 from fatrack.data.truth import Path, Truth
 from fatrack.simulation.library import load_scene
 from fatrack.simulation.scene import Scene, Target
 from fatrack.simulation.sensing import measure
 
+_AT_THE_ORIGIN = SensorModel()
 _COLUMNS = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
 
 
@@ -42,16 +44,12 @@ def _true_path(
     index: int,
     target: Target,
     random: np.random.Generator,
-    site: RealArray | float = 0,
+    sensor: SensorModel = _AT_THE_ORIGIN,
 ) -> Path:
     life = scene.life(target)
     time = np.arange(life.start, life.stop, dtype=np.float64) * scene.scan_period
     position, velocity = target.path(time)
-    if scene.axes == 1:
-        distance, outward = position[:, 0], np.ones_like(position)
-    else:
-        distance = np.linalg.norm(position - site, axis=1)
-        outward = (position - site) / np.maximum(distance, 1e-300)[:, None]
+    distance, outward = sensor.line_of_sight(position, in_space(sensor.position))
     turn = 2 * np.pi * target.vibration_hz
     sway = target.vibration_amplitude * np.sin(turn * time)
     sway_rate = target.vibration_amplitude * turn * np.cos(turn * time)
@@ -156,15 +154,12 @@ def _by_sensors(
     columns = tuple(name for name in _COLUMNS if any(name in own.columns for own in channels))
     parts, sources = [], []
     for channel in channels:
-        looks, site = (
-            scan_time[:: (scene.scans_every or {})[channel.name]],
-            channel.options["position"][0, : scene.axes],
-        )
+        looks = scan_time[:: (scene.scans_every or {})[channel.name]]
         time, position, feature = _clutter(scene, looks, clutter)
         rows = [(time, np.hstack([position, 0 * position]), feature, np.full(len(time), -1))]
         chance = channel.options["detection_probability"] or scene.detection_probability
         for index, target in enumerate(scene.targets):
-            path = _true_path(scene, index, target, random, site)
+            path = _true_path(scene, index, target, random, channel.model)
             seen = np.isin(path.time, looks) & (random.random(len(path.time)) < chance)
             sample = np.asarray(path.feature) + complex_noise(random, len(seen), scene.feature_std)
             rows.append(

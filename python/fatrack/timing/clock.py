@@ -211,7 +211,7 @@ def _merged(stamps: Scans, ends: np.ndarray, channel: Channel) -> Scans:
     detail = np.zeros((len(own), DETAIL_LENGTH)) if stamps.detail is None else stamps.detail.copy()
     detail[:, LAG] = stamps.time[own] - stamps.time[scan]
     pose = stamps.pose
-    if pose is not None and channel.model.is_relative:
+    if pose is not None and channel.model.is_relative and channel.axes > 1:
         detail[:, SHIFT] = pose[own, SITE] - pose[scan, SITE]
     merged = stamps._replace(
         time=stamps.time[last],

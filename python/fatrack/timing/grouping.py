@@ -55,8 +55,16 @@ def columns_for(
     )
 
 
-def group_scans(detections: Detections, config: Config) -> Scans:
-    """A scan for each time and sensor, with the columns that its sensor measures."""
+def group_scans(detections: Detections, config: Config) -> tuple[Scans, dict[float, str]]:
+    """A scan for each time and sensor, with the columns that its sensor measures; and the texts
+    that their attributes' codes stand for."""
+    scans, (table, texts) = _by_sensor(detections, config), detections._attributes()
+    if table is not None:
+        scans = scans._replace(attribute=table if scans.row is None else table[scans.row])
+    return scans, texts
+
+
+def _by_sensor(detections: Detections, config: Config) -> Scans:
     sensors = list(named(config.sensor).values())
     if detections.sensor is None or not isinstance(config.sensor, Mapping):
         sensor_index(config, None)
@@ -104,7 +112,7 @@ def _sensor_indices(config: Config, names: list[str]) -> IntArray:
             f"the settings do not name the sensor(s) {', '.join(map(repr, unused))}, whose "
             "detections are left out. To use one, describe it as [sensor.NAME]",
             TrackingWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
     return np.array(
         [-1 if name in unused else sensor_index(config, name) for name in names], np.int64
@@ -158,12 +166,13 @@ def _of_one_sensor(detections: Detections, sensor: Sensor) -> Scans:
             f"the detections name {len(names)} sensors, and the settings only describe one, so all "
             "are taken for that one. Give each its own model, as [sensor.NAME] in a --config file",
             TrackingWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
     is_in_common_frame = not (sensor.is_relative or sensor.is_custom)
     if is_in_common_frame and "bearing" in given and "x" not in given:
         raise InputError(
-            f"the detections hold {', '.join(given)}; that needs a Polar sensor. For it, give "
+            f"the detections hold {', '.join(given)}; that needs a Polar sensor, or with no range "
+            "a Bearing. For either, give "
             "--bearing-std-deg, or use --column bearing=none to track range alone"
         )
     # A plain array's columns are the sensor's own, whatever their names.

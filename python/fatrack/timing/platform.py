@@ -1,11 +1,13 @@
 """Where a sensor is, and its measurements as the core expects them."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from fatrack.data.layout import Channel
 from fatrack.data.scans import HEADING, POSE_LENGTH, SITE, VELOCITY, Scans
+from fatrack.data.sensors import in_space
 
 
 @dataclass
@@ -19,12 +21,11 @@ class Platform:
 
     def place(self, scans: Scans, channel: Channel, *, needs_pose: bool) -> Scans:
         """Fills the pose in, turns bearings into the common frame, and signs range rates."""
-        heading, sign = (
-            channel.options.get("heading", 0),
-            channel.model.range_rate_sign,
-        )
+        model = channel.model
+        heading: Any = model.heading
+        sign = model.range_rate_sign
         if scans.pose is not None or self.pose is not None or needs_pose:
-            site = channel.options.get("position", np.zeros((1, 3)))[0]
+            site = in_space(model.position)
             given = (
                 np.full((len(scans.time), POSE_LENGTH), np.nan)
                 if scans.pose is None
@@ -33,20 +34,27 @@ class Platform:
             pose = np.vstack([self.pose or [*site, 0, 0, 0, heading], given])
             newest = np.maximum.accumulate(np.arange(len(pose))[:, None] * ~np.isnan(pose))
             pose = np.take_along_axis(pose, newest, 0)[1:]
-            scans, self.pose = scans._replace(pose=pose), pose[-1].tolist()
-            heading = np.repeat(pose[:, HEADING], scans.counts)
-        if (sign < 0 or (channel.model.is_relative and np.any(heading))) and scans.counts.any():
+            self.pose, heading = pose[-1].tolist(), np.repeat(pose[:, HEADING], scans.counts)
+            pose[:, HEADING] = model.in_frame(pose[:, HEADING], channel.axes)
+            scans = scans._replace(pose=pose)
+        if (
+            sign < 0 or model.compass or (model.is_relative and np.any(heading))
+        ) and scans.counts.any():
             scans = scans.compact()
             position = scans.position.copy()
             if "bearing" in channel.columns:
-                position[:, channel.columns.index("bearing")] += heading
+                bearing = position[:, channel.columns.index("bearing")]
+                bearing[:] = model.in_frame(bearing + heading, channel.axes)
             position[:, len(channel.columns) - 1] *= sign
             scans = scans._replace(position=position)
         return scans
 
     def move(self, scans: Scans, channel: Channel) -> Scans:
-        """A range rate is relative to the sensor, whose velocity comes from its last two scans."""
-        if scans.pose is None or not channel.options.get("has_rate"):
+        """A range rate is relative to the sensor, whose velocity comes from its last two scans.
+
+        One that is compensated is as if from a sensor at rest.
+        """
+        if scans.pose is None or not channel.model.has_rate or channel.model.range_rate_compensated:
             return scans
         path = np.column_stack([scans.time, scans.pose[:, SITE]])
         steps = np.diff(path, axis=0, prepend=[self.last_scan or path[0]])

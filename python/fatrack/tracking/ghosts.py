@@ -49,10 +49,14 @@ def _unexplained(far: RealArray, near: RealArray, noise: float) -> float:
 
 
 def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
-    """From a ghost's id to that of the track it follows. Only for one sensor's tracks."""
-    if not tracks or len(tracks[0]._origin.layout.channels) > 1:
+    """From a ghost's id to that of the track it follows. Only for one sensor's ranges."""
+    if (
+        not tracks
+        or len((layout := tracks[0]._origin.layout).channels) > 1
+        or not layout.has_lengths
+    ):
         return {}
-    noise = tracks[0]._origin.layout.channels[0].range_std
+    noise = layout.channels[0].range_std
     long = [track for track in tracks if len(track) >= _LEAST_SCANS]
     ranges = list(map(_ranges, long))
     starts, ends = np.array([(track.time[0], track.time[-1]) for track in long]).reshape(-1, 2).T

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fatrack._arrays import IntArray
+from fatrack.data.attributes import add_texts
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
 from fatrack.data.sensors import named
@@ -33,7 +34,8 @@ def _renumber(tracks: Tracks, rows: IntArray) -> None:
 def run_tracker(
     tracker: Tracker, detections: Detections, progress: Callable[[int, int], None] | None = None
 ) -> Tracks:
-    scans, state = group_scans(detections, tracker.config), tracker._state
+    (scans, texts), state = group_scans(detections, tracker.config), tracker._state
+    add_texts(state.texts, texts)
     if total := len(scans.time):
         tracker._check_open(scans)
         is_single = len(state.timetable.clocks) == 1
@@ -61,6 +63,9 @@ def run(detections: Detections, config: Config, initial: InitialTracks | None = 
 def run_scored(detections: Detections, config: Config) -> tuple[Tracks, float]:
     """Also the log likelihood of the detections, as the tracker's model gives it."""
     tracker = Tracker(config)
-    tracker._engine_options = {"sums_likelihood": True}
+    # The likelihood is the forward pass's. Looking back, a cloud that is set too small would make
+    # itself long from the rest of its body, and seem to fit.
+    hindsight = {"earlier_detections": config.extent is None}
+    tracker._engine_options = {"sums_likelihood": True, "hindsight": hindsight}
     tracks, done = run_tracker(tracker, detections), tracker._state.run
     return tracks, 0.0 if done is None else done.engine.status()["log_likelihood"]

@@ -8,6 +8,7 @@ import numpy as np
 
 from fatrack._arrays import ComplexArray, as_samples
 from fatrack.data.track import Origin
+from fatrack.data.tracks import filtered
 from fatrack.errors import InputError
 from fatrack.spectral.refine import refine
 from fatrack.spectral.ruler import find_stretches, sign_evidence
@@ -44,9 +45,7 @@ class PhaseFilter:
         }
         stretches = (stretch for own in found.values() for stretch in own)
         self.evidence = max(sign_evidence(stretches, wavelength, range_std), self.evidence, key=abs)
-        if not table["mixture"].shape[1]:  # the smoother starts from the plain filter's states
-            flat = table["covariance"].reshape(len(new), table["mean"].shape[1] ** 2)
-            table["mixture"] = np.hstack([table["mean"], flat])
+        table["mixture"] = filtered(table)
         if origin.config.phase_sign is None and abs(self.evidence) < _SURE_SIGN:
             return
         ruler = origin.config.phase_sign or int(np.sign(self.evidence)), wavelength, range_std

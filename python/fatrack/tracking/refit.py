@@ -19,20 +19,26 @@ _REFILTER_VARIANCE = 10
 _FEW_CHANGES = 1.5  # for each track, in a window
 
 
-def begin_lines(engine: "Engine", horizon: int, threads: int) -> WindowFits:
-    """fa-jpda: fit the window, and start to filter it again."""
+def begin_lines(engine: "Engine", sensors: int, horizon: int, threads: int) -> list[WindowFits]:
+    """fa-jpda: fit each sensor's samples in the window, and start to filter it again."""
     engine.search_paths()
-    window = engine.samples(0)
-    fits = forecast_lines(window["samples"], window["trust"], horizon, threads)
-    engine.set_forecasts(0, fits.fitted, fits.mean, fits.variance)
+    found = []
+    for sensor in range(sensors):
+        window = engine.samples(sensor)
+        if window["samples"].shape[1]:
+            fits = forecast_lines(window["samples"], window["trust"], horizon, threads)
+            engine.set_forecasts(sensor, fits.fitted, fits.mean, fits.variance)
+            found.append(_fits(window, fits.frequencies, fits.amplitudes)._replace(sensor=sensor))
     engine.begin_refilter()
-    return _fits(window, fits.frequencies, fits.amplitudes)
+    return found
 
 
-def finish_lines(engine: "Engine", fits: WindowFits, horizon: int, threads: int) -> WindowFits:
+def finish_lines(
+    engine: "Engine", fits: list[WindowFits], sensors: int, horizon: int, threads: int
+) -> list[WindowFits]:
     """The rest; and all once more, if that changed many of the detections taken."""
-    if engine.finish_refilter() > _FEW_CHANGES * len(fits.ids):
-        fits = begin_lines(engine, horizon, threads)
+    if engine.finish_refilter() > _FEW_CHANGES * len(fits[0].ids):
+        fits = begin_lines(engine, sensors, horizon, threads)
         engine.finish_refilter()
     return fits
 

@@ -24,9 +24,13 @@ class TrackerState:
     """Those that have scanned at that time."""
     run: Run | None = None
     flushed: bool = False
+    texts: dict[float, str] = field(default_factory=dict)
+    """See `attributes.encode`."""
 
     def layout(self, axes: int) -> Layout:
         layout = make_layout(self.config.motion, self.config.sensor, axes)
+        if self.config.use_phase and not layout.has_lengths:
+            raise InputError("use_phase refines a range, and a Bearing sensor alone has none")
         if self.initial is not None and self.initial.mean.shape[1] != len(layout.state_names):
             raise InputError(
                 f"the initial mean has {self.initial.mean.shape[1]} columns; "

@@ -53,6 +53,7 @@ def serialise(state: TrackerState) -> bytes:
         "timetable": {"rows": table.rows, "pace": table.pace, "released": table.released},
         "reorder": None if late is None else vars(late) | {"held": []},
         "flushed": state.flushed,
+        "texts": list(state.texts.items()),
         "progress": None if run is None else asdict(run.progress),
     }
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
@@ -66,7 +67,8 @@ def serialise(state: TrackerState) -> bytes:
     if run is not None:
         arrays |= {f"engine_{name}": values for name, values in run.engine.save().items()}
         arrays |= run.phase_filter.save() if run.phase_filter else {}
-        arrays |= {} if run.closing is None else run.closing.save()
+        for fits in run.closing:  # only a lone sensor's window is left closing
+            arrays |= fits.save()
     buffer = io.BytesIO()
     np.savez(buffer, **arrays)
     return buffer.getvalue()
@@ -109,11 +111,12 @@ def _rebuild(
         state.axes = check_count(header["axes"], "axes", 1, 3)
     state.time = _optional(header["time"], "time")
     state.sensors = [check_count(sensor, "sensors", 0, 1024) for sensor in header["sensors"]]
+    state.texts |= {float(code): str(text) for code, text in header.get("texts", ())}
     state.flushed = bool(header["flushed"])
     _restore_waiting(state, header, arrays)
     if header["progress"] is not None:
         progress = Progress(**header["progress"])
-        run = Run(state.config, state.layout(state.axes or 1), None, progress)
+        run = Run(state.config, state.layout(state.axes or 1), None, progress, state.texts)
         engine = {name: values for name, values in arrays.items() if name.startswith("engine_")}
         columns = {name.removeprefix("engine_"): values for name, values in engine.items()}
         if is_old:
@@ -126,7 +129,7 @@ def _rebuild(
         _check_progress(progress, run)
         if run.phase_filter:
             run.phase_filter = PhaseFilter.load(arrays)
-        run.closing = WindowFits.load(arrays)
+        run.closing = [fits] if (fits := WindowFits.load(arrays)) else []
         state.run = run
     return tracker
 

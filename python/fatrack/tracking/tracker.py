@@ -11,10 +11,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fatrack._arrays import check_flag, check_number, check_type
+from fatrack._arrays import check_flag, check_number, check_type, per_row
 from fatrack._files import read_bytes, write_atomically
+from fatrack.data.attributes import add_texts, encode
 from fatrack.data.config import Config
-from fatrack.data.detections import InitialTracks, checked_noise, checked_rows, per_row
+from fatrack.data.detections import InitialTracks, checked_noise, checked_rows
 from fatrack.data.layout import known_axes
 from fatrack.data.scans import Scans, check_scan_size, empty_scan, join
 from fatrack.data.sensors import named
@@ -80,12 +81,13 @@ class Tracker:
         sensor_position: ArrayLike | None = None,
         sensor_heading: float | None = None,
         noise: ArrayLike | None = None,
+        **attributes: ArrayLike | None,
     ) -> Tracks:
         """Take one scan, and return the estimates that just became final.
 
         `position` has a row for each detection, and may be empty. Bad input raises `InputError`
         and leaves the tracker as it was. `sensor` is its name in the settings. A pose that is given
-        holds until the next. `noise` is as in `Detections`.
+        holds until the next. `noise`, and attributes such as `snr_db`, are as in `Detections`.
         """
         time = check_number(time, "time")
         table, samples = checked_rows(position, feature)
@@ -97,6 +99,7 @@ class Tracker:
         )
         heading = None if sensor_heading is None else per_row(sensor_heading, "sensor_heading", 1)
         index = sensor_index(self.config, sensor)
+        carried, texts = encode(attributes, len(table))
         scan = Scans(
             np.array([time]),
             np.array([0, len(table)]),
@@ -104,16 +107,18 @@ class Tracker:
             samples,
             sensor=np.array([index]) if index else None,
             pose=poses(site, heading, 1),
+            attribute=carried,
             detail=details(
                 None if noise is None or not len(table) else checked_noise(noise, table.shape)
             ),
         )
-        return self._step(scan)
+        return self._step(scan, texts)
 
-    def _step(self, scan: Scans) -> Tracks:
+    def _step(self, scan: Scans, texts: dict[float, str]) -> Tracks:
         state = self._state
         with self._exclusive():
             self._check_open(scan)
+            add_texts(state.texts, texts)
             state.axes, before = self._checked_axes(scan), state.axes
             try:
                 for due in (
@@ -314,6 +319,7 @@ class Tracker:
             state.layout(state.axes or 1),
             state.initial,
             progress,
+            state.texts,
             **self._engine_options,
         )
 
@@ -338,11 +344,11 @@ def _opening(time: float, period: float) -> Scans:
 
 def _check_that_tracks_can_start(config: Config) -> None:
     sensors = named(config.sensor).values()
-    is_flat = known_axes(config.motion, config.sensor) == 2
-    can_cross = is_flat and sum(each.crosses for each in sensors) > 1
-    if not (can_cross or any(each.locates for each in sensors)):
+    axes = known_axes(config.motion, config.sensor)
+    can_cross = axes == 2 and sum(each.crosses for each in sensors) > 1
+    if not (can_cross or any(each.locates_in(axes) for each in sensors)):
         raise InputError(
             "these sensors cannot start a track. That takes a Cartesian or a Polar sensor, two "
-            "Range "
-            "sensors in a plane, or initial tracks. For range alone, use Cartesian in one dimension"
+            "Range or Bistatic sensors in a plane, one Bearing sensor alone, or initial tracks. To "
+            "track one sensor's range alone, use Cartesian in one dimension"
         )

@@ -3,11 +3,13 @@
 import math
 import warnings
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fatrack._arrays import thread_count
 from fatrack._native import core
+from fatrack.data.biases import Bias, biases_of
 from fatrack.data.config import METHODS, Config, core_options, hop
 from fatrack.data.detections import InitialTracks
 from fatrack.data.layout import Layout
@@ -18,6 +20,9 @@ from fatrack.data.windows import WindowFits, WindowLog
 from fatrack.errors import TrackingWarning
 from fatrack.tracking import refit
 from fatrack.tracking.phase_filter import PhaseFilter
+
+if TYPE_CHECKING:
+    from fatrack._core_baseline import _Window
 
 _FIRST_FIT = 16
 # With this many tracks, closing a window is felt, so its work is shared with the next scan.
@@ -58,6 +63,7 @@ class Run:
         layout: Layout,
         initial: InitialTracks | None,
         progress: Progress,
+        texts: dict[float, str],
         **options: object,
     ) -> None:
         self.config = config
@@ -65,14 +71,17 @@ class Run:
         self.progress = progress
         self.engine = core.Engine(core_options(config, layout, progress.shares) | options)
         self._hop = hop(config)
-        # Lines need one evenly spaced series of samples.
-        is_one_series = len(layout.channels) == 1 and config.extent is None
-        self._feature = METHODS[config.method].feature if is_one_series else "none"
+        self.texts = texts
+        self._feature = METHODS[config.method].feature
+        self._sensors = len(layout.channels)
+        # One sensor's points give a track enough samples for an early fit.
+        self._is_one_series = self._sensors == 1 and config.extent is None
         self.first_close = config.window
-        if self._feature == "lines":
+        if self._feature == "lines" and self._is_one_series:
             self.first_close = min(_FIRST_FIT, config.window)
-        self.closing: WindowFits | None = None
+        self.closing: list[WindowFits] = []
         """The fits of a window that will finish closing before the next scan."""
+        self._biases: dict[str, Bias] | None = None
         self._fits: list[WindowFits] = []
         self._warnings: list[str] = []
         self._said: list[str] = []
@@ -94,7 +103,7 @@ class Run:
             self._finish_closing()
             next_close = self._next_close()
             end = min(next_close - first, total)
-            self.engine.add_scans(scans.part(done, end)[:-1], progress.pace or math.nan)
+            self.engine.add_scans(scans.part(done, end), progress.pace or math.nan)
             progress.scans = first + end
             while irregular and irregular[-1] < progress.scans:
                 # The gap after the first scan does not matter: known tracks have no sample there.
@@ -105,9 +114,11 @@ class Run:
 
     def finish_refit(self) -> None:
         """Makes nothing final, so the run can then be saved whole."""
-        if self.closing is not None and self._feature == "lines":
+        if self.closing and self._feature == "lines":
             threads = thread_count(self.config.threads)
-            self.closing = refit.finish_lines(self.engine, self.closing, self._hop, threads)
+            self.closing = refit.finish_lines(
+                self.engine, self.closing, self._sensors, self._hop, threads
+            )
 
     def finish(self) -> None:
         self._finish_closing()
@@ -141,6 +152,8 @@ class Run:
             warnings.warn(self._said[-1], TrackingWarning, stacklevel=3)
 
     def _origin(self, fits: list[WindowFits]) -> Origin:
+        if self._biases is None:
+            self._biases = biases_of(self.config, self.engine.offsets())
         return Origin(
             self.config,
             self.layout,
@@ -149,6 +162,8 @@ class Run:
             self.progress.pace,
             self.progress.timing,
             warnings=self._said,
+            texts=self.texts,
+            biases=self._biases,
         )
 
     def _next_close(self) -> int:
@@ -157,20 +172,20 @@ class Run:
     def _close_window(self) -> None:
         self._begin_refit()
         self.progress.closed = self.progress.scans
-        if self._feature != "lines" or self.closing is None or len(self.closing.ids) < _MANY_TRACKS:
+        can_wait = self._feature == "lines" and self._is_one_series
+        if not (can_wait and self.closing and len(self.closing[0].ids) >= _MANY_TRACKS):
             self._keep_fits()
             self._finalise()
 
     def _finish_closing(self) -> None:
-        if self.closing is not None:
+        if self.closing:
             self._keep_fits()
             self._finalise()
 
     def _keep_fits(self) -> None:
         self.finish_refit()
-        if self.closing is not None:
-            self._fits.append(self.closing)
-            self.closing = None
+        self._fits += self.closing
+        self.closing = []
 
     def _finalise(self) -> None:
         scans = self.progress.closed
@@ -183,6 +198,7 @@ class Run:
             self._check_coherence(_SAMPLES_TO_JUDGE_EARLY)
 
     def _note_final(self) -> None:
+        self._biases = None
         if self.phase_filter is None:
             self._has_news = True
             return
@@ -196,18 +212,23 @@ class Run:
         progress = self.progress
         window_start = progress.closed + self._hop - self.config.window if progress.closed else 0
         threads = thread_count(self.config.threads)
-        if progress.regular_from > max(window_start, 0):
-            self._explain_irregular_scans()
-            self.closing = refit.drop_features(self.engine)
+        if not self._is_one_series and not self.engine.status()["samples"]:
+            return
+        if self._sensors == 1 and progress.regular_from > max(window_start, 0):
+            self._explain_irregular_scans(self.engine.samples(0))
+            self.closing = [refit.drop_features(self.engine)]
         elif self._feature == "batch":
-            self.closing = refit.refit_batch(self.engine, self.config, threads)
+            self.closing = [refit.refit_batch(self.engine, self.config, threads)]
         else:
-            self.closing = refit.begin_lines(self.engine, self._hop, threads)
+            # Among several sensors, the core cuts each one's series at an uneven gap.
+            for sensor in range(self._sensors) if self._sensors > 1 else ():
+                if (window := self.engine.samples(sensor))["is_cut"]:
+                    self._explain_irregular_scans(window)
+            self.closing = refit.begin_lines(self.engine, self._sensors, self._hop, threads)
 
-    def _explain_irregular_scans(self) -> None:
+    def _explain_irregular_scans(self, window: "_Window") -> None:
         if self.progress.warned_irregular or self.progress.scans < 3:
             return
-        window = self.engine.samples(0)
         start, end = window["start"], window["end"]
         if np.isfinite(window["samples"]).any():
             self.progress.warned_irregular = True

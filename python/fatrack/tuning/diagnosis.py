@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from fatrack.data import attributes
 from fatrack.data.config import METHODS, Config
 from fatrack.data.detections import Detections
 from fatrack.data.layout import Channel
@@ -71,10 +72,8 @@ def _own_rows(detections: Detections, channel: Channel) -> Detections:
             scan_time=detections.scan_time,
             columns=channel.columns,
         )
-        own.sensor_position, own.sensor_heading = (
-            detections.sensor_position,
-            detections.sensor_heading,
-        )
+        for name in ("sensor_position", "sensor_heading", *attributes.NAMES):
+            setattr(own, name, getattr(detections, name))
         return own
     rows = np.arange(len(detections))
     if channel.name and detections.sensor is not None:
@@ -108,14 +107,23 @@ def _range_rate(found: Detections, config: Config, channel: Channel) -> Iterator
         return
     found = sample(found)
     found = rows_of(found, np.arange(len(found)), found.columns[:-1], found.scan_time)
-    plain = replace(sensor, range_rate_std=None, range_rate_sign=1, max_range_rate=None)
+    plain = replace(
+        sensor,
+        range_rate_std=None,
+        range_rate_sign=1,
+        max_range_rate=None,
+        range_rate_compensated=False,
+    )
     tracks = run(found, replace(config, sensor=plain, method="jpda", use_phase=False))
     if found.range_rate is None or (rates := rates_of(tracks, found.range_rate)) is None:
         return
-    as_set, best = rates.fit(sensor.range_rate_sign, sensor.max_range_rate), rates.best()
+    own = rates.assuming(compensated=sensor.range_rate_compensated)
+    as_set, best = own.fit(sensor.range_rate_sign, sensor.max_range_rate), rates.best()
     if as_set.std < 3 * max(best.std, rates.doubt, sensor.range_rate_std or 0):
         return
     changes = [f"range_rate_sign = {best.sign}"] if best.sign != sensor.range_rate_sign else []
+    if best.is_compensated != sensor.range_rate_compensated and rates.platform.any():
+        changes.append(f"range_rate_compensated = {str(best.is_compensated).lower()}")
     if best.fold is not None:
         changes.append(f"max_range_rate to the sensor's own limit, about {best.fold:.3g}")
     elif sensor.max_range_rate is not None:

@@ -11,7 +11,7 @@ from fatrack._arrays import check_choice
 from fatrack.data.config import Config, with_models
 from fatrack.data.detections import Detections
 from fatrack.data.motion import LinearMotion
-from fatrack.data.sensors import Placed, Sensor
+from fatrack.data.sensors import Placed, Sensor, named
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.timing.grouping import columns_for
 from fatrack.tuning.range_rate import rates_of
@@ -27,7 +27,7 @@ FLAGS = (
     "give --position-std (the noise of a position, in m) and --accel-std (how hard targets "
     "accelerate, in m/s²), or a sensor and a motion in the settings"
 )
-_RATE_FIELDS = ("range_rate_std", "range_rate_sign", "max_range_rate")
+_RATE_FIELDS = ("range_rate_std", "range_rate_sign", "max_range_rate", "range_rate_compensated")
 
 
 def estimate_config(
@@ -102,6 +102,7 @@ def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections
         names: list[Any] = [None]
     else:
         names = np.unique(detections.sensor).tolist()
+    models = [] if given is None else list(named(given).values())
     parts, values = {}, detections._column_values()
     listed, listed_names = detections._listed
     for name in names:
@@ -115,7 +116,7 @@ def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections
             if isinstance(given, Mapping)
             else given
         )
-        if given is not None and (model is None or not model.locates):
+        if given is not None and (model is None or not model.locates_in(model.usual_axes(models))):
             continue
         filled = [key for key in detections.columns if np.isfinite(values[key][rows]).all()]
         columns = [key for key in filled if key in ("x", "y", "z")] or filled
@@ -131,7 +132,7 @@ def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections
                 f"the data do not tell where sensor {name!r} is; describe it as [sensor.{name}] "
                 f"in a --config file"
             )
-        if not set(columns) <= values.keys() or not {"x", "range"} & set(columns):
+        if not set(columns) <= values.keys() or not {"x", "range", "bearing"} & set(columns):
             raise InputError(
                 f"the columns {', '.join(detections.columns)} do not show the sensor; {FLAGS}"
             )
@@ -165,8 +166,17 @@ def _for_one_sensor(
         trial = search.best()
     config = search.config(trial.guess)
     if "sensor" not in given and isinstance(config.sensor, Placed):
-        rate = _rate_fields(search.found, trial) | dict(given_sensor)
+        rate = _rate_fields(search.found, trial) | {
+            key: value for key, value in given_sensor.items() if key in _RATE_FIELDS
+        }
         config = replace(config, sensor=replace(config.sensor, **rate))
+        if rate.get("range_rate_compensated") and "range_rate_compensated" not in given_sensor:
+            warnings.warn(
+                "the range rates follow the targets' motion alone, so the sensor's own has been "
+                "taken out of them: range_rate_compensated is set",
+                TrackingWarning,
+                stacklevel=4,
+            )
     return config, trial
 
 
@@ -179,5 +189,9 @@ def _rate_fields(found: Detections, trial: Trial) -> dict[str, Any]:
     if not 0 < fit.std < rates.fit(0, None).std / 2:
         return {}
     return dict(
-        zip(_RATE_FIELDS, (rounded(fit.std), fit.sign, fit.fold and rounded(fit.fold)), strict=True)
+        zip(
+            _RATE_FIELDS,
+            (rounded(fit.std), fit.sign, fit.fold and rounded(fit.fold), fit.is_compensated),
+            strict=True,
+        )
     )

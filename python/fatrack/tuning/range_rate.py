@@ -16,10 +16,15 @@ class RateFit(NamedTuple):
     """The `max_range_rate`."""
     std: float
     """Of what is left."""
+    is_compensated: bool = False
 
 
 def _scatter(values: RealArray) -> float:
     return 1.48 * float(np.median(np.abs(values)))
+
+
+def _cost(fit: RateFit) -> float:
+    return fit.std * (1 if fit.fold is None else 3)
 
 
 class Rates(NamedTuple):
@@ -27,14 +32,28 @@ class Rates(NamedTuple):
     tracked: RealArray
     doubt: float
     """The standard deviation of the tracked ones."""
+    platform: RealArray
+    """What the sensor's own motion takes off each."""
+    is_compensated: bool = False
+
+    def assuming(self, *, compensated: bool) -> "Rates":
+        """From the rates relative to the sensor."""
+        if not compensated:
+            return self
+        return self._replace(tracked=self.tracked + self.platform, is_compensated=True)
 
     def fit(self, sign: int, fold: float | None) -> RateFit:
         left = sign * self.measured - self.tracked
         if fold is not None:
             left = (left + fold) % (2 * fold) - fold
-        return RateFit(sign, fold, _scatter(left))
+        return RateFit(sign, fold, _scatter(left), self.is_compensated)
 
     def best(self) -> RateFit:
+        """Where the sensor stands still the two kinds are one, and the first is named."""
+        fits = (self.assuming(compensated=kind)._best_of_its_kind() for kind in (False, True))
+        return min(fits, key=_cost)
+
+    def _best_of_its_kind(self) -> RateFit:
         """A fold must lie beyond every measured rate, and explain clearly more than none does."""
         plain = min((self.fit(sign, None) for sign in (1, -1)), key=lambda fit: fit.std)
         largest, folded = float(np.abs(self.measured).max()), []
@@ -45,7 +64,7 @@ class Rates(NamedTuple):
                 folded += [self.fit(sign, float(fold)) for fold in folds if fold > 0.98 * largest][
                     :4
                 ]
-        return min([plain, *folded], key=lambda fit: fit.std * (1 if fit.fold is None else 3))
+        return min([plain, *folded], key=_cost)
 
 
 def rates_of(tracks: Tracks, measured: RealArray) -> Rates | None:
@@ -58,12 +77,13 @@ def rates_of(tracks: Tracks, measured: RealArray) -> Rates | None:
         outward = outward * np.sign(distance)[:, None]
         own = np.gradient(track._site[:, :axes], track.time, axis=0) if len(track) > 1 else 0
         rate = np.sum(outward * (mean[:, axes : 2 * axes] - own), axis=1)
+        platform = np.sum(outward * own, axis=1)
         variance = np.einsum(
             "ki,kij,kj->k", outward, covariance[:, axes : 2 * axes, axes : 2 * axes], outward
         )
-        parts.append(np.column_stack([measured[track.detection], rate, variance])[taken])
-    table = np.concatenate([np.empty((0, 3)), *parts])
+        parts.append(np.column_stack([measured[track.detection], rate, variance, platform])[taken])
+    table = np.concatenate([np.empty((0, 4)), *parts])
     table = table[np.isfinite(table).all(axis=1)]
     if len(table) < _LEAST_RATES:
         return None
-    return Rates(table[:, 0], table[:, 1], float(np.median(table[:, 2])) ** 0.5)
+    return Rates(table[:, 0], table[:, 1], float(np.median(table[:, 2])) ** 0.5, table[:, 3])

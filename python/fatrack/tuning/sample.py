@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 
 from fatrack._arrays import RealArray
+from fatrack.data import attributes
 from fatrack.data.detections import Detections
 
 MOST_SCANS = 800
 MOST_ROWS = 5000
 _LEAST_SCANS = 40
-_PER_ROW = ("feature", "sensor_position", "sensor_heading", "range_rate")
+_PER_ROW = ("feature", "sensor_position", "sensor_heading", "range_rate", *attributes.NAMES)
 
 
 def rows_of(

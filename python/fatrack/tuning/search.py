@@ -16,7 +16,7 @@ from fatrack.data.config import Config
 from fatrack.data.detections import Detections
 from fatrack.data.layout import known_axes, make_layout
 from fatrack.data.motion import Manoeuvring
-from fatrack.data.sensors import Cartesian, Polar, Sensor
+from fatrack.data.sensors import Sensor, sensor_from
 from fatrack.data.track import Track
 from fatrack.data.tracks import Tracks
 from fatrack.errors import TrackingWarning
@@ -29,6 +29,7 @@ from fatrack.tuning.paths import Paths, paths_of
 from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution
 
 MOST_RUNS = 27
+_OWN_NOISE = ("bearing", "elevation", "range_rate")
 # To begin with, a turn moves a target by its noise in one scan, and a straight leg by far less.
 _FIRST_ACCELS = np.array([0.03, 0.5])
 _GENTLEST = 0.1  # of those
@@ -141,15 +142,14 @@ class Search:
     def sensor(self, std: RealArray, shown: Callable[[float], float] = rounded) -> Sensor:
         if "sensor" in self.given:
             return self.given["sensor"]  # type: ignore[no-any-return]
-        own: dict[str, Any] = {
-            f"{name}_std": shown(value) for name, value in zip(self.found.columns, std, strict=True)
-        }
-        if "bearing_std" in own:
-            return Polar(**own | dict(self.given_sensor))
-        rate = {"range_rate_std": own["range_rate_std"]} if "range_rate_std" in own else {}
-        return Cartesian(
-            **{"std": own[f"{self.found.columns[0]}_std"], **rate} | dict(self.given_sensor)
-        )
+        # x, y and z share the first one's noise.
+        names = [f"{name}_std" if name in _OWN_NOISE else "std" for name in self.found.columns]
+        own = {name: shown(std[names.index(name)]) for name in names}
+        return sensor_from(own | dict(self.given_sensor))
+
+    @property
+    def is_noise_given(self) -> bool:
+        return "sensor" in self.given or any(name.endswith("std") for name in self.given_sensor)
 
     def config(self, guess: Guess) -> Config:
         own: dict[str, Any] = {
@@ -190,7 +190,9 @@ class Search:
         free = replace(
             self,
             given={key: value for key, value in self.given.items() if key != "sensor"},
-            given_sensor={},
+            given_sensor={
+                key: value for key, value in self.given_sensor.items() if not key.endswith("std")
+            },
         )
         accel = free._fit(paths, trial.guess._replace(std=2 * trial.guess.std)).accel
         extents = np.concatenate(
@@ -278,11 +280,7 @@ class Search:
                 trial = wider
         guess = likeliest = trial.guess
         misses = 0
-        is_fixed = (
-            self.given.get("extent")
-            if guess.extent
-            else "sensor" in self.given or self.given_sensor
-        )
+        is_fixed = self.given.get("extent") if guess.extent else self.is_noise_given
         while (
             not is_fixed
             and len(trial.tracks) > 1
@@ -340,7 +338,7 @@ class Search:
             )
         best = max(trials, key=lambda trial: trial.rank)
         best = self.improve(best, 4) if best.has_targets else best
-        if "sensor" in self.given or self.given_sensor:
+        if self.is_noise_given:
             return self.widened(best) if best.has_targets else trials[0]
         # With enough noise any clutter makes tracks, so they must beat having none.
         nothing = self.run(self.first_guess(step / _TOO_FINE, period))
@@ -355,7 +353,7 @@ class Search:
     def timing(self, step: float) -> Timing | None:
         """As the clock reads the stamps, which may be the rows' own."""
         config = self.config(self.first_guess(step, 1))
-        scans = group_scans(self.found, config)
+        scans = group_scans(self.found, config)[0]
         axes = known_axes(config.motion, config.sensor) or int(
             np.count_nonzero(metres_per_unit(self.found))
         )

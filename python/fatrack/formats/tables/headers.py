@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from fatrack.data import attributes
 from fatrack.errors import InputError
 from fatrack.formats.tables.options import ReadOptions
 
@@ -56,7 +57,7 @@ _ALIASES = {
     **{f"sensor_{axis}": f"platform{axis} ego{axis}" for axis in "xyz"},
     "sensor_heading": "sensoryaw platformheading egoyaw",
     **{f"{role}_std": _noise_aliases(*names.split()) for role, names in _MEASURED.items()},
-    "snr_db": "",
+    **dict.fromkeys(attributes.NAMES, ""),
     "label": "",
     "target": "track id targetid trackid name",
     "detection": "",

@@ -16,6 +16,7 @@ import pandas as pd
 
 from fatrack._arrays import IntArray, thread_count
 from fatrack._native import core
+from fatrack.data import attributes
 from fatrack.errors import InputError
 from fatrack.formats.tables.dialect import MAX_COLUMNS, Dialect, is_row, split_cells
 from fatrack.formats.tables.headers import COVARIANCE_PREFIX, assign_roles
@@ -86,11 +87,8 @@ class _RowReader:
     def __init__(self, body: memoryview, dialect: Dialect, options: ReadOptions) -> None:
         self.dialect = dialect
         self.roles = assign_roles(dialect.headers, options)
-        self.labels = {
-            *self.roles.get("label", []),
-            *self.roles.get("target", []),
-            *self.roles.get("sensor", []),
-        }
+        texts = ("label", "target", "sensor", *attributes.TEXTS)
+        self.labels = {k for role in texts for k in self.roles.get(role, [])}
         self.numeric = {k for columns in self.roles.values() for k in columns} - self.labels
         self.needed = self.numeric - {k for role in _OPTIONAL for k in self.roles.get(role, [])}
         self.remarks = Remarks(body, dialect, self.numeric, self.labels)

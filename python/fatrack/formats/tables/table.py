@@ -10,7 +10,16 @@ from typing import Any, NoReturn
 import numpy as np
 import pandas as pd
 
-from fatrack._arrays import LARGEST, MISSING, BoolArray, ComplexArray, IntArray, RealArray, exceeds
+from fatrack._arrays import (
+    LARGEST,
+    MISSING,
+    BoolArray,
+    ComplexArray,
+    IntArray,
+    RealArray,
+    as_text,
+    exceeds,
+)
 from fatrack._files import PathLike, read_bytes
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.formats.tables import (
@@ -27,12 +36,6 @@ from fatrack.formats.tables.dialect import Dialect, split_header
 from fatrack.formats.tables.fields import role_of
 from fatrack.formats.tables.headers import DECIBELS, UNITS, assign_roles, interpret, listing, plain
 from fatrack.formats.tables.options import ReadOptions
-
-
-def _label(cell: object) -> str:
-    """MATLAB's numbers are floats, and so are pandas's whole ones if any is missing."""
-    is_whole = isinstance(cell, float) and cell.is_integer() and abs(cell) < 2**53
-    return f"{cell:.0f}" if is_whole else str(cell)
 
 
 class Table:
@@ -103,7 +106,7 @@ class Table:
     def refuse(self, role: str, place: int, rule: str) -> NoReturn:
         cell = self.column(role).iloc[place]
         is_empty = pd.api.types.is_scalar(cell) and pd.isna(cell)
-        shown = "empty" if is_empty else repr(_label(cell)[:60])
+        shown = "empty" if is_empty else repr(as_text(cell)[:60])
         header = self.headers[self.roles[role][0]]
         raise InputError(f"{self._row_word} {self.frame.index[place]}: {header} is {shown}; {rule}")
 
@@ -168,7 +171,7 @@ class Table:
         if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
             labels: list[str] = column.tolist()
         else:
-            labels = list(map(_label, column.astype(object).where(column.notna(), "").tolist()))
+            labels = list(map(as_text, column.astype(object).where(column.notna(), "").tolist()))
         if self.guessed_code_page and not all(map(str.isascii, labels)):
             self.taken[role] += " (as cp1252; --encoding names another code page)"
         return labels
