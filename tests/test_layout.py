@@ -79,3 +79,22 @@ def test_cpp_folders_include_no_cycle():
     }
     assert "estimation" in graph["tracker"]
     graphlib.TopologicalSorter(graph).prepare()
+
+
+def test_only_the_sensors_know_their_kinds():
+    kinds = {"Cartesian", "Polar", "Range", "Bearing", "Bistatic", "LinearSensor"}
+    asking = {
+        name
+        for name, tree in MODULES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Call) and ast.unparse(node.func) in ("isinstance", "issubclass")
+        if kinds & set(re.findall(r"\w+", ast.unparse(node.args[1])))
+    }
+    assert asking == set()
+    own = r'#include "sensing/(cartesian|polar|range|bearing|direction|bistatic|linear|strength|category)\.'
+    including = {
+        path.parent.name
+        for path in ROOT.glob("cpp/*/*")
+        if re.search(own, path.read_text(encoding="utf-8"))
+    }
+    assert including == {"sensing"}

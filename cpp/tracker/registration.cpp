@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "tracker/pairing.hpp"
+#include "tracker/track_start.hpp"
 
 namespace fatrack::tracking {
 
@@ -43,6 +44,12 @@ std::vector<Fix> fixes_of(const Track& track, Index from) {
   return fixes;
 }
 
+std::vector<Fix> merged(const std::vector<Fix>& one, const std::vector<Fix>& other) {
+  std::vector<Fix> both;
+  std::ranges::merge(one, other, std::back_inserter(both), {}, &Fix::scan, &Fix::scan);
+  return both;
+}
+
 bool is_finite(const OffsetLikelihood& likelihood) {
   return std::isfinite(std::reduce(likelihood.matrix.begin(), likelihood.matrix.end()) +
                        std::reduce(likelihood.vector.begin(), likelihood.vector.end()));
@@ -76,15 +83,15 @@ void Registration::learn(Index keep) {
   for (const Track& track : context_->store.tracks()) {
     if (track.is_confirmed()) {
       poll_interrupt();
-      learn_from(track, learnt_until_);
+      learn_from(fixes_of(track, learnt_until_));
     }
   }
   learnt_until_ = context_->store.end_scan();
   apply();
 }
 
-void Registration::learn_from(const Track& track, Index from) {
-  if (const std::vector<Fix> fixes = fixes_of(track, from); fixes.size() > 1) {
+void Registration::learn_from(std::span<const Fix> fixes) {
+  if (fixes.size() > 1) {
     OffsetLikelihood shared = filter_offsets(*context_, unknowns_, fixes).shared;
     shared.constant = 0;
     if (is_finite(shared)) {
@@ -173,8 +180,7 @@ double Registration::twin_log_odds(const Track& young, const Track& old) const {
   if (youngs.size() < 2 || !context_->locates(youngs[0].scan)) {
     return -kInfinity;
   }
-  std::vector<Fix> both;
-  std::ranges::merge(olds, youngs, std::back_inserter(both), {}, &Fix::scan, &Fix::scan);
+  const std::vector<Fix> both = merged(olds, youngs);
   const auto log_evidence = [&](std::initializer_list<const std::vector<Fix>*> targets) {
     Offsets told = known_;
     for (const std::vector<Fix>* fixes : targets) {
@@ -203,10 +209,15 @@ bool Registration::offer(Track& young) {
   if (twin == nullptr) {
     return false;
   }
-  const Index from = young.first() - std::ssize(context_->channels);
-  context_->store.absorb(young, *twin);
-  learn_from(*twin, std::min(from, learnt_until_));
+  // The tracks are moved before they are joined, since each is off by its own sensors' offsets.
+  const Index from = std::min(young.first(), learnt_until_);
+  learn_from(merged(fixes_of(*twin, from), fixes_of(young, from)));
   apply();
+  const Index first = std::max(young.first(), context_->store.first_open(*twin));
+  context_->store.absorb(young, *twin);
+  if (!context_->has_clouds()) {
+    replay(*context_, *twin, first, twin->end());
+  }
   return true;
 }
 
