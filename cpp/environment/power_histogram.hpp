@@ -29,6 +29,7 @@ class PowerHistogram {
   // Of the logarithm. With a uniform phase, that is the density on the complex plane times pi
   // |z|^2.
   [[nodiscard]] double density(double level) const;
+  [[nodiscard]] bool is_empty() const { return !(total_ > 0); }
   [[nodiscard]] double mean_power() const { return total_ > 0 && power_ > 0 ? power_ / total_ : 1; }
 
   void archive(Archive& archive);

@@ -143,7 +143,7 @@ class Strength : public EvidenceKind {
     return std::isnan(level) ? 1 : clutter_.density(level);
   }
   [[nodiscard]] double ratio(const Note& note, double power) const {
-    if (std::isnan(power)) {
+    if (std::isnan(power) || clutter_.is_empty()) {
       return 1;
     }
     // A target that has had no detection counts as having had one of the usual strength.

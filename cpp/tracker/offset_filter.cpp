@@ -8,6 +8,8 @@ namespace fatrack::tracking {
 
 namespace {
 
+constexpr int kTurn = -1;
+
 std::vector<int> unknowns_among(const Context& context, std::span<const Unknown> unknowns,
                                 std::span<const Fix> fixes) {
   std::vector<char> is_there(context.channels.size());
@@ -20,9 +22,28 @@ std::vector<int> unknowns_among(const Context& context, std::span<const Unknown>
       which.push_back(k);
     }
   }
+  which.push_back(kTurn);
   return which;
 }
 
+// Without its last offset: that is taken for 0, or if `is_free` for whatever fits best.
+OffsetLikelihood without_last(const OffsetLikelihood& whole, bool is_free) {
+  const size_t last = whole.which.size() - 1;
+  const auto at = [&](size_t i, size_t j) { return whole.matrix[i + (j * (last + 1))]; };
+  const double variance = is_free && at(last, last) > 0 ? 1 / at(last, last) : 0;
+  OffsetLikelihood rest({whole.which.begin(), whole.which.end() - 1});
+  rest.constant = whole.constant;
+  for (size_t i = 0; i < last; ++i) {
+    rest.vector[i] = whole.vector[i] - (at(i, last) * variance * whole.vector[last]);
+    for (size_t j = 0; j < last; ++j) {
+      rest.matrix[i + (j * last)] = at(i, j) - (at(i, last) * variance * at(last, j));
+    }
+  }
+  return rest;
+}
+
+// Its last offset is a turn of the whole path. No data can show that, but after linearising they
+// seem to, and so would seem to show a heading that is common to sensors on one mast.
 class TwoStageFilter {
  public:
   // It starts all but ignorant of the position, and knows of the velocity only what is usual.
@@ -31,6 +52,7 @@ class TwoStageFilter {
       : context_(&context),
         unknowns_(unknowns),
         n_(context.shape.size),
+        pivot_(context.store.scan(fixes[0].scan).pose.position),
         which_(unknowns_among(context, unknowns, fixes)),
         covariance_(AnyMatrix::zero(n_, n_)),
         sensitivity_(which_.size(), AnyMatrix::zero(n_, 1)),
@@ -89,13 +111,17 @@ class TwoStageFilter {
     mean_ += K * innovation_;
     covariance_ = A * covariance_ * A.transpose() + K * R * K.transpose();
     for (size_t k = 0; k < which_.size(); ++k) {
-      const Unknown& own = unknowns_[which_[k]];
       slopes_[k] = -1.0 * (H * sensitivity_[k]);
-      if (own.sensor == context_->store.scan(fix.scan).sensor) {
-        slopes_[k](own.offset.axis) += own.offset.deviation;
+      if (which_[k] == kTurn) {
+        slopes_[k] += H * turned(near.view().mean());
+      } else {
+        const Unknown& own = unknowns_[which_[k]];
+        if (own.sensor == context_->store.scan(fix.scan).sensor) {
+          slopes_[k](own.offset.axis) += own.offset.deviation;
+        }
+        innovation_ += own.applied * slopes_[k];  // as it would be with no offset applied
       }
       sensitivity_[k] += K * slopes_[k];
-      innovation_ += own.applied * slopes_[k];  // as it would be with no offset applied
     }
   }
 
@@ -114,9 +140,21 @@ class TwoStageFilter {
   }
 
  private:
+  // The state's change for each radian that the path turns about the first sensor.
+  [[nodiscard]] AnyMatrix turned(std::span<const double> state) const {
+    const int axes = context_->motion.axes();
+    AnyMatrix change = AnyMatrix::zero(n_, 1);
+    for (int k = 0; axes > 1 && k < n_; k += axes) {
+      change(k) = (k == 0 ? pivot_[1] : 0) - state[k + 1];
+      change(k + 1) = state[k] - (k == 0 ? pivot_[0] : 0);
+    }
+    return change;
+  }
+
   const Context* context_;
   std::span<const Unknown> unknowns_;
   int n_;
+  std::array<double, 3> pivot_;
   std::vector<int> which_;
   AnyMatrix mean_;
   AnyMatrix covariance_;
@@ -133,21 +171,23 @@ class TwoStageFilter {
 OffsetEvidence filter_offsets(const Context& context, std::span<const Unknown> unknowns,
                               std::span<const Fix> fixes) {
   TwoStageFilter filter(context, unknowns, fixes);
-  OffsetEvidence found{OffsetLikelihood(filter.which()), OffsetLikelihood(filter.which()), {}};
+  OffsetLikelihood all(filter.which());
+  OffsetLikelihood shared(filter.which());
   filter.update(fixes[0]);
   for (size_t k = 1; k < fixes.size(); ++k) {
     const Scan& before = context.store.scan(fixes[k - 1].scan);
     const Scan& scan = context.store.scan(fixes[k].scan);
     filter.predict(before, scan);
     filter.update(fixes[k]);
-    filter.add_to(found.all);
+    filter.add_to(all);
     // One sensor alone would show an offset only as a bend in a path, which a turn gives too.
     if (scan.sensor != before.sensor) {
-      filter.add_to(found.shared);
+      filter.add_to(shared);
     }
   }
-  for (const AnyMatrix& column : filter.sensitivity()) {
-    column.store(found.sensitivity.emplace_back());
+  OffsetEvidence found{without_last(all, false), without_last(shared, true), {}};
+  for (size_t k = 0; k < found.all.which.size(); ++k) {
+    filter.sensitivity()[k].store(found.sensitivity.emplace_back());
   }
   return found;
 }

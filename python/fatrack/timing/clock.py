@@ -33,6 +33,7 @@ class Clock:
     given_period: float | None = None
     fills_gaps: bool = True
     may_pause: bool = True
+    has_clouds: bool = False
     timing: Timing | None = None
     last: float | None = None
     """The time of the last scan that it gave."""
@@ -87,7 +88,7 @@ class Clock:
             ):
                 self.timing = as_frames(some.time)
             else:
-                self.timing = judge(some, channel)
+                self.timing = judge(some, channel, has_clouds=self.has_clouds)
             if self.timing is None and (
                 count < self.judge_at or self.judge_at >= _MOST_STAMPS_TO_JUDGE
             ):

@@ -46,7 +46,7 @@ def as_frames(stamps: RealArray) -> Timing:
     return Timing("frames", period or usual_gap(stamps.tolist()), period is not None)
 
 
-def judge(scans: Scans, channel: Channel) -> Timing | None:
+def judge(scans: Scans, channel: Channel, *, has_clouds: bool) -> Timing | None:
     """None if it takes more stamps to tell."""
     scans = scans.compact()
     frames = as_frames(scans.time)
@@ -60,6 +60,11 @@ def judge(scans: Scans, channel: Channel) -> Timing | None:
         turn = _turn(scans, channel) if counts.all() else None
         return turn or _in_bursts(scans.time, is_long, frames) or frames
 
+    # Within its frame, a cloud comes again and again at one place.
+    is_grouped = is_long.sum() >= 3 and 2 * is_long.mean() <= 1.1
+    if has_clouds and is_grouped:
+        return _turn(scans, channel) or _in_rows(scans.time, is_long)
+
     points = scans.position[:_MOST_ROWS, : channel.places] / channel.deviations[: channel.places]
     if len(points) > 2 and _is_one_target(points):
         return _in_bursts(scans.time, is_long, frames) or frames
@@ -72,10 +77,10 @@ def judge(scans: Scans, channel: Channel) -> Timing | None:
             frames if frames.is_regular and len(gaps) > _LONG_WAIT and not is_long.any() else None
         )
     stamps_apart = np.median(stamp[again] - stamp[first])
-    if is_long.sum() >= 3 and 2 * is_long.mean() <= 1.1:
+    if is_grouped:
         burst = np.r_[0, np.cumsum(is_long)]
         if np.mean(burst[stamp[again]] > burst[stamp[first]]) > 0.5:
-            return Timing("rows", as_frames(scans.time[1:][is_long]).period)
+            return _in_rows(scans.time, is_long)
         return _in_bursts(scans.time, is_long, frames) or frames
     if stamps_apart < (5 if frames.is_regular else 2):
         return frames
@@ -94,6 +99,10 @@ def _long_gaps(gaps: RealArray) -> np.ndarray:
     ratios[: len(gaps) // 8] = 1  # two stamps may be close by chance
     divide = int(np.argmax(ratios))
     return gaps > (ordered[divide] if ratios[divide] >= _BURST else math.inf)
+
+
+def _in_rows(stamps: RealArray, is_long: np.ndarray) -> Timing:
+    return Timing("rows", as_frames(stamps[1:][is_long]).period)
 
 
 def _in_bursts(stamps: RealArray, is_long: np.ndarray, frames: Timing) -> Timing | None:

@@ -37,9 +37,8 @@ class Timetable:
     def start(cls, config: Config) -> "Timetable":
         count = len(named(config.sensor))
         warm_up = min(WARM_UP if count == 1 else WARM_UP // 2, config.window)
-        clock = Clock(
-            warm_up, config.scan_period, count == 1, not isinstance(config.motion, LinearMotion)
-        )
+        may_pause = not isinstance(config.motion, LinearMotion)
+        clock = Clock(warm_up, config.scan_period, count == 1, may_pause, config.extent is not None)
         return cls([copy.copy(clock) for _ in range(count)], [Platform() for _ in range(count)])
 
     def copy(self) -> "Timetable":
