@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from known_scenes import assert_every_way_agrees, held, sightings, straight, streamed
 from support import ALL_METHODS, assert_same
-from tables import assert_every_way_agrees, held, sightings, straight, streamed
 
 import fatrack
 from fatrack import Cartesian, Config, ConstantVelocity, Detections, InputError, Manoeuvring
@@ -122,9 +122,7 @@ def test_every_method_weighs_them_with_known_tracks_too(method, told):
 
 def test_every_way_of_tracking_uses_them(cli, monkeypatch):
     table = with_strengths(with_categories(companions(0), 0.2))
-    assert_every_way_agrees(
-        table, AGILE, cli, monkeypatch, "--position-std 1 --accel-std 0.02,0.2"
-    )
+    assert_every_way_agrees(table, AGILE, cli, monkeypatch, "--position-std 1 --accel-std 0.02,0.2")
     assert set(pd.read_csv("out/summary.csv").category) == {"cyclist", "'=bus"}
     cli("track table.csv --config given.toml --column category=none --no-pictures")
     assert "category" not in Path("out/summary.csv").read_text()

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from tables import assert_every_way_agrees, held, in_order, seen_from, sightings, straight
+from known_scenes import assert_every_way_agrees, held, in_order, seen_from, sightings, straight
 
 import fatrack
-from fatrack import Cartesian, Config, ConstantVelocity, Polar
+from fatrack import Cartesian, Config, ConstantVelocity, Polar, Range
 
 TIME = np.arange(100.0)
 SITES = {"pier": (0, 0), "mole": (2000, -200)}
@@ -24,7 +24,7 @@ def harbour(seed, turned=0.0, longer=0.0, sites=SITES, shown=(slice(None), slice
     for k, (name, site) in enumerate(sites.items()):
         time = TIME + k / 2
         paths = [
-            seen_from(straight(time, *course), site, k * turned) + (k * longer, 0)
+            seen_from(straight(time, *course), site, k * turned) + np.array([k * longer, 0])
             for course in COURSES[shown[k]]
         ]
         columns, box = ("range", "bearing"), ((200, 0), (4000, np.pi))
@@ -95,6 +95,16 @@ def test_positions_in_the_common_frame_are_the_reference():
     biases = fatrack.track(table, config).biases
     assert biases["mole"].heading == pytest.approx(0.03, abs=0.002)
     assert biases["ais"].note == "left at 0: it measures in the common frame"
+
+
+def test_a_range_is_learnt_against_a_radar_but_not_against_other_ranges():
+    table = harbour(0, longer=12)
+    ranges = {name: Range(4, position=site) for name, site in SITES.items()}
+    beside = replace(HARBOUR, sensor=HARBOUR.sensor | {"mole": ranges["mole"]})
+    assert fatrack.track(table, beside).biases["mole"].range == pytest.approx(12, abs=1.5)
+    alone = fatrack.track(table, replace(HARBOUR, sensor=ranges)).biases["mole"]
+    assert alone.range == 0
+    assert "no sensor gives a whole position" in alone.note
 
 
 def test_every_way_of_tracking_learns_them(cli, monkeypatch):

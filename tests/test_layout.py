@@ -91,7 +91,8 @@ def test_only_the_sensors_know_their_kinds():
         if kinds & set(re.findall(r"\w+", ast.unparse(node.args[1])))
     }
     assert asking == set()
-    own = r'#include "sensing/(cartesian|polar|range|bearing|direction|bistatic|linear|strength|category)\.'
+    names = "cartesian|polar|range|bearing|direction|bistatic|linear|strength|category"
+    own = rf'#include "sensing/({names})\.'
     including = {
         path.parent.name
         for path in ROOT.glob("cpp/*/*")

@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 import pytest
+from known_scenes import in_order, sightings, straight, streamed
 from support import assert_same, noise
-from tables import in_order, sightings, straight, streamed
 
 import fatrack
 from fatrack.tracking.offline import run_tracker
@@ -34,7 +34,8 @@ def crossing(is_cloud, is_staggered):
             random, time, paths * (6 if is_cloud else 1), 1, seen=0.9, false=2, box=(-50, 120)
         )
         part["label"] = np.where(part.label < 0, -1, part.label % 2)
-        is_faint = (part.label >= 0) & (part.time < 24) & (part.time // 1 % 6 > 0)
+        is_faint = (part.label >= 0) & (part.time < 24)
+        is_faint &= part.duplicated(["time", "label"]) if is_cloud else part.time // 1 % 6 > 0
         # Each scan ends on a false detection, so that its time does not depend on the others'.
         last = sightings(random, time, [random.uniform(200, 900, (90, 2))], 0, seen=1)
         part = part[~is_faint].assign(early=lambda rows: random.uniform(0, 0.04, len(rows)))

@@ -41,6 +41,12 @@ struct Context {
   [[nodiscard]] TargetRates rates(Index number) const;
   [[nodiscard]] bool locates(Index number) const { return filter(number).sensor().locates(); }
 
+  // Whether tracks start from crossings alone, so that some of them are mirror images or ghosts.
+  [[nodiscard]] bool has_only_crossings() const {
+    return !store.has_known_tracks() && std::ranges::none_of(channels, [](const Channel& own) {
+      return own.filter->sensor().locates();
+    });
+  }
   [[nodiscard]] bool has_clouds() const { return !std::isnan(options.extent); }
   // See EvidenceList::archive.
   [[nodiscard]] auto each_evidence() {

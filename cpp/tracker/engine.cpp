@@ -371,7 +371,9 @@ void Engine::begin_refilter() {
   const TrackStore& store = context_.store;
   const HindsightOptions& hindsight = context_.options.hindsight;
   finish_refilter();
-  if (!std::exchange(needs_refilter_, false) || context_.has_clouds()) {
+  // A young ghost would take earlier detections from the track whose loci it shares.
+  if (!std::exchange(needs_refilter_, false) || context_.has_clouds() ||
+      context_.has_only_crossings()) {
     return;
   }
   // The paper's methods filter again, and no more.
@@ -413,7 +415,7 @@ void Engine::finalise(Index end, Index keep, Report& report) {
   finish_refilter();
   TrackStore& store = context_.store;
   end = std::clamp(end, store.first_open_scan(), store.end_scan());
-  registration_.learn(keep);
+  registration_.learn(end - 1);
   look_back_again(context_, end);
   report_final(context_, end, false, report);
   if (context_.has_memory) {

@@ -50,6 +50,12 @@ std::vector<Fix> merged(const std::vector<Fix>& one, const std::vector<Fix>& oth
   return both;
 }
 
+// A path that only ranges hold may be a mirror image or a ghost, which offsets would be bent to
+// fit. Nor is its position anywhere near linear in them.
+bool is_located(const Context& context, std::span<const Fix> fixes) {
+  return std::ranges::any_of(fixes, [&](const Fix& fix) { return context.locates(fix.scan); });
+}
+
 bool is_finite(const OffsetLikelihood& likelihood) {
   return std::isfinite(std::reduce(likelihood.matrix.begin(), likelihood.matrix.end()) +
                        std::reduce(likelihood.vector.begin(), likelihood.vector.end()));
@@ -91,7 +97,7 @@ void Registration::learn(Index keep) {
 }
 
 void Registration::learn_from(std::span<const Fix> fixes) {
-  if (fixes.size() > 1) {
+  if (fixes.size() > 1 && is_located(*context_, fixes)) {
     OffsetLikelihood shared = filter_offsets(*context_, unknowns_, fixes).shared;
     shared.constant = 0;
     if (is_finite(shared)) {
@@ -121,7 +127,7 @@ void Registration::apply() {
 // To where it would be, had these values been allowed for all along.
 void Registration::move(Track& track, std::span<const double> values) const {
   const std::vector<Fix> fixes = fixes_of(track, track.first());
-  if (fixes.empty()) {
+  if (!is_located(*context_, fixes)) {
     return;
   }
   const int size = context_->shape.size;

@@ -49,6 +49,8 @@ def biases_of(
         reason = "learn_biases is off"
     elif len(models) == 1:
         reason = "there is no other sensor"
+    elif not any(each.locates for each in models):
+        reason = "no sensor gives a whole position to check it against"
     else:
         reason = "it measures in the common frame"
     biases = {}

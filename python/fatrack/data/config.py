@@ -264,7 +264,7 @@ def core_options(config: Config, layout: Layout, shares: Sequence[float] = ()) -
         "sensors": sensors,
         "extent": config.extent,
         "attributes": list(attributes.NAMES),
-        "learns_offsets": config.learn_biases,
+        "learns_offsets": config.learn_biases and any(each.locates for each in layout.channels),
         "association": {
             "rule": method.association,
             "gate": config.gate or _GATES[max(len(each.columns) for each in layout.channels) - 1],

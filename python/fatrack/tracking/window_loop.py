@@ -191,7 +191,10 @@ class Run:
         scans = self.progress.closed
         next_start = scans + self._hop - self.config.window
         if next_start > 0:
-            self.engine.finalise(next_start + 1, next_start)
+            # Lines need a window of each sensor's own samples.
+            has_lines = self._feature == "lines" and self.engine.status()["samples"]
+            earlier = (self._sensors - 1) * self.config.window if has_lines else 0
+            self.engine.finalise(next_start + 1, max(next_start - earlier, 0))
             self._note_final()
         if scans >= _SCANS_TO_START_A_TRACK:
             self._check_that_tracks_start()
