@@ -23,6 +23,7 @@ import fatrack
 
 SEED = int(os.environ.get("FATRACK_SEED", "0"))
 DATA = Path(os.environ["FATRACK_DATA"]) if os.environ.get("FATRACK_DATA") else None
+_HEADING_ERRORS = (0, 1, 3)
 
 
 def _certify(seed: int) -> tuple[bool, bool]:
@@ -151,6 +152,39 @@ def unknown_targets() -> None:
     publish("unknown targets", header, lines)
 
 
+def _with_offsets(seed: int) -> list[list[float]]:
+    """GOSPA, for each error of the second radar's stated heading, with and without learning."""
+    network = fatrack.load_scene("network")
+    assert network.sensors is not None
+    west, east = network.sensors["west"], network.sensors["east"]
+    scene = replace(network, sensors={"west": west, "east": east}, scans_every={"east": 2})
+    run, rows = fatrack.simulate(scene, (SEED, seed)), []
+    for degrees in _HEADING_ERRORS:
+        sensors = {"west": west, "east": replace(east, heading=np.radians(degrees))}
+        configs = (
+            replace(scene.config(threads=1), sensor=sensors, learn_biases=learns)
+            for learns in (True, False)
+        )
+        results = (fatrack.track(run.detections, config) for config in configs)
+        rows.append(
+            [fatrack.evaluate(each, run.truth, 8, vibration_hz=[]).gospa for each in results]
+        )
+    return rows
+
+
+def offsets() -> None:
+    with ProcessPoolExecutor() as pool:
+        gospa = np.mean(list(pool.map(_with_offsets, range(100))), axis=0)
+    publish(
+        "offsets",
+        ["error of one heading", "GOSPA (m), learning", "not learning"],
+        [
+            [f"{degrees}°", *map("{:.2f}".format, row)]
+            for degrees, row in zip(_HEADING_ERRORS, gospa, strict=True)
+        ],
+    )
+
+
 def weak_echoes() -> None:
     if DATA:
         echoes.weak_echoes(DATA, SEED)
@@ -211,6 +245,7 @@ def main(names: list[str]) -> None:
             headline,
             scenes,
             unknown_targets,
+            offsets,
             hindsight,
             weak_echoes,
             ruler,

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+#include <cmath>
 #include <cstdint>
 #include <memory>
 #include <vector>
@@ -26,6 +28,12 @@ struct Cloud {
   [[nodiscard]] double rate() const { return returns / scans; }
 };
 using SharedCloud = std::shared_ptr<const Cloud>;
+
+// A scan's likelihood with a Poisson cloud of this mean count that gives any return, over that with
+// none. `gain` is the sum over the detections of log(1 + its intensity / the others').
+inline double cloud_ratio(double gain, double count) {
+  return std::exp(std::min(gain - count, 600.0)) * std::expm1(-gain) / std::expm1(-count);
+}
 
 inline void archive_cloud(Archive& archive, SharedCloud& shared) {
   Cloud cloud = shared ? *shared : Cloud{};

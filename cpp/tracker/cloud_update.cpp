@@ -162,8 +162,7 @@ void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
     const double count = kStrengths[k] * member.cloud.rate();
     const double chance =
         std::lerp(kChancesOnceFaded[k], chances_[k], member.track->newest().presence.visible);
-    const double part =
-        chance * std::exp(std::min(gain - count, 600.0)) * std::expm1(-gain) / std::expm1(-count);
+    const double part = chance * cloud_ratio(gain, count);
     member.chances[k] = part;
     member.ratio += part;
     strength += part * kStrengths[k];

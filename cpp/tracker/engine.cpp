@@ -317,8 +317,9 @@ void Engine::read_samples(const Series& series, const WindowSamples& window) {
   std::ranges::fill(window.fitted, kMissing);
   for_each_track(confirmed(), context_.options.threads, [&](const Track* track, Index m) {
     window.ids[m] = track->id();
-    for (Index number = std::max(series.first_scan, track->first()); number < track->end();
-         ++number) {
+    // A known track has its first state before there is a scan.
+    const Index end = std::min(track->end(), store.end_scan());
+    for (Index number = std::max(series.first_scan, track->first()); number < end; ++number) {
       if (const ScanRecord& record = store.record(number); record.scan.sensor == series.sensor) {
         const Index place = (m * series.ticks) + (record.tick - series.first_tick);
         const Forecast* forecast = record.forecast_of(*track);

@@ -76,6 +76,9 @@ class BackwardFilter {
     const Subject subject{.notes = &notes_, .memory = memory(number)};
     pairing.predict(subject);
     pairing.weigh(subject, detected, 0, edges_);
+    if (cloud_ && !edges_.empty()) {
+      weigh_as_cloud(number, detected);
+    }
     for (const Edge& edge : edges_) {
       total += edge.weight;
     }
@@ -108,7 +111,27 @@ class BackwardFilter {
   Evidence::Memory* memory(Index number) {
     return memories_.empty() ? nullptr : &memories_[context_->store.scan(number).sensor];
   }
-  // A cloud that was too thin to start a track gave about one return a scan, anywhere in it.
+  // One return will stand for the scan's, but their number must suit the cloud too. A stray point
+  // is otherwise as good as a body.
+  void weigh_as_cloud(Index number, double detected) {
+    const Strengths chances = context_->channel(number).population.strength_chances();
+    double ratio = 0;
+    for (size_t k = 0; k < kStrengths.size(); ++k) {
+      const double count = kStrengths[k] * cloud_->rate();
+      double gain = 0;
+      for (const Edge& edge : edges_) {
+        gain += std::log1p(count * edge.weight / detected);
+      }
+      ratio += chances[k] * cloud_ratio(gain, count);
+    }
+    double sum = 0;
+    for (const Edge& edge : edges_) {
+      sum += edge.weight;
+    }
+    for (Edge& edge : edges_) {
+      edge.weight = sum > 0 ? edge.weight / sum * detected * std::min(ratio, 1e100) : 0;
+    }
+  }
   void expect(const Imm& filter) {
     if (!cloud_) {
       filter.expect(state(), expected_);
