@@ -200,10 +200,7 @@ double Registration::twin_log_odds(const Track& young, const Track& old) const {
   return log_evidence({&both}) - log_evidence({&olds, &youngs}) - std::log(births);
 }
 
-bool Registration::offer(Track& young) {
-  if (unknowns_.empty()) {
-    return false;
-  }
+Track* Registration::find_twin(const Track& young) const {
   Track* twin = nullptr;
   double best = 0;
   for (Track* old : possible_twins(young)) {
@@ -212,12 +209,21 @@ bool Registration::offer(Track& young) {
       twin = old;
     }
   }
+  return twin;
+}
+
+bool Registration::offer(Track& young) {
+  if (unknowns_.empty() || find_twin(young) == nullptr) {
+    return false;
+  }
+  // Some offset fits almost any two tracks, so what the others have shown of late must count too.
+  learn(context_->store.end_scan());
+  Track* twin = find_twin(young);
   if (twin == nullptr) {
     return false;
   }
   // The tracks are moved before they are joined, since each is off by its own sensors' offsets.
-  const Index from = std::min(young.first(), learnt_until_);
-  learn_from(merged(fixes_of(*twin, from), fixes_of(young, from)));
+  learn_from(merged(fixes_of(*twin, young.first()), fixes_of(young, young.first())));
   apply();
   const Index first = std::max(young.first(), context_->store.first_open(*twin));
   context_->store.absorb(young, *twin);

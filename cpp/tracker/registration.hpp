@@ -30,6 +30,7 @@ class Registration {
   [[nodiscard]] std::vector<double> applied() const;
   [[nodiscard]] std::vector<Track*> possible_twins(const Track& young) const;
   [[nodiscard]] double twin_log_odds(const Track& young, const Track& old) const;
+  [[nodiscard]] Track* find_twin(const Track& young) const;
   void learn_from(std::span<const Fix> fixes);
   void apply();
   void move(Track& track, std::span<const double> values) const;
