@@ -137,3 +137,17 @@ def test_people_who_walk_together_are_no_ghosts():
     points += np.random.default_rng(0).normal(0, 0.03, points.shape)
     tracks = fatrack.track(Detections(np.repeat(TIME, 2), points), settings(Cartesian(0.03), None))
     assert tracks.summary().ghost_of.isna().tolist() == [True, True]
+
+
+def test_a_newcomer_is_not_followed_back_through_anothers_returns():
+    random = np.random.default_rng(0)
+    time = np.repeat(np.arange(100) / 10, 8)
+    first = np.c_[time, time, 0 * time]
+    # Followed back, its path meets the first one's.
+    second = np.c_[time, time, 0.8 * (time - 4)][time >= 5.5]
+    rows = np.vstack([first, second])
+    rows = rows[np.argsort(rows[:, 0], kind="stable")]
+    found = fatrack.Detections(rows[:, 0], rows[:, 1:] + random.normal(0, 0.2, (len(rows), 2)))
+    config = fatrack.Config(fatrack.Manoeuvring((0.5, 3)), fatrack.Cartesian(0.05), extent=0.2)
+    starts = [track.time[0] for track in fatrack.track(found, config)]
+    assert starts == pytest.approx([0, 5.5], abs=0.3)

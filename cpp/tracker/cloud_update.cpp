@@ -94,6 +94,9 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   }
   for (Index k = 0; k < scan_->size(); ++k) {
     owners_[k] = unclaimed[k] < 0.5 ? owners_[k] : nullptr;
+    if (owners_[k] != nullptr) {
+      store.hold_return(number_, k);
+    }
   }
   for_each_member([&](Member& member, std::span<Edge> edges) { correct(member, edges); });
   for (const Member& member : members_) {

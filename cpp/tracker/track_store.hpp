@@ -110,6 +110,8 @@ class TrackStore {
 
   enum class Hold : std::uint8_t { kFree, kTaken, kPinned };
   [[nodiscard]] std::span<const Hold> holds(Index number) const { return slot(number).holds; }
+  // A cloud's step names one return, but no other track may have the rest either.
+  void hold_return(Index number, Index detection) { slot(number).holds[detection] = Hold::kTaken; }
 
   void set_known_tracks(Index count);
   // A track with no step yet, which ends with the newest scan.
