@@ -119,7 +119,7 @@ struct EvidenceKind {
                            int /*detection*/, Complex /*sample*/) {}
 
   static void report(const Scan& /*scan*/, const auto& /*note*/, Reading& /*reading*/) {}
-  static void archive(Archive& /*archive*/) {}
+  static void archive(auto& /*archive*/) {}
 };
 
 // Whether a model holds for a target is a two-state Markov chain. `share` is for how many in the

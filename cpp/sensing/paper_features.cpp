@@ -27,9 +27,9 @@ void PaperFeatures::predict(Index tick, double seconds, Forecasts& history) cons
   }
   // The paper's variance is the largest acceleration squared, over 3. Unless it is given, take
   // the largest that samples can show: that of a tone at half the scan rate.
-  const double drive = std::isnan(options_.accel_std)
+  const double drive = std::isnan(options_->accel_std)
                            ? square(square(kPi / seconds)) * clutter_power() / 3
-                           : square(options_.accel_std);
+                           : square(options_->accel_std);
   state.value += seconds * state.rate;
   value += seconds * ((2 * cross) + (seconds * rate)) + (drive * square(square(seconds)) / 4);
   cross += seconds * (rate + (drive * square(seconds) / 2));

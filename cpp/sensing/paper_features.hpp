@@ -9,11 +9,11 @@ namespace fatrack::tracking {
 class PaperFeatures {
  public:
   PaperFeatures(const EvidenceOptions& options, const Evidence& evidence)
-      : options_(options), evidence_(&evidence) {}
+      : options_(&options), evidence_(&evidence) {}
 
   // The paper's baseline makes its own forecasts instead, by a Kalman filter on the sample's value
   // and rate. Only it needs the next two calls.
-  [[nodiscard]] bool is_recursive() const { return options_.feature == FeatureKind::kAugmented; }
+  [[nodiscard]] bool is_recursive() const { return options_->feature == FeatureKind::kAugmented; }
   // `seconds` have passed since the tick before.
   void predict(Index tick, double seconds, Forecasts& history) const;
   void update(Complex sample, double seconds, Forecasts& history) const;
@@ -23,10 +23,10 @@ class PaperFeatures {
  private:
   [[nodiscard]] double clutter_power() const { return evidence_->get<Lines>().clutter_power(); }
   [[nodiscard]] double noise() const {
-    return std::isnan(options_.noise_std) ? 0.1 * clutter_power() : square(options_.noise_std);
+    return std::isnan(options_->noise_std) ? 0.1 * clutter_power() : square(options_->noise_std);
   }
 
-  EvidenceOptions options_;
+  const EvidenceOptions* options_;
   const Evidence* evidence_;
 };
 

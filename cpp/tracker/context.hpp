@@ -51,7 +51,7 @@ struct Context {
   // See EvidenceList::archive.
   [[nodiscard]] auto each_evidence() {
     return [this](const auto& visit) {
-      for (Channel& own : channels) {
+      for (auto& own : channels) {
         visit(own.evidence);
       }
     };
