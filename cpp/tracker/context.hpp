@@ -50,11 +50,8 @@ struct Context {
   [[nodiscard]] bool has_clouds() const { return !std::isnan(options.extent); }
   // See EvidenceList::archive.
   [[nodiscard]] auto each_evidence() {
-    return [this](const auto& visit) {
-      for (auto& own : channels) {
-        visit(own.evidence);
-      }
-    };
+    return
+        [this](const auto& visit) { std::ranges::for_each(channels, visit, &Channel::evidence); };
   }
 
   TrackerOptions options;
