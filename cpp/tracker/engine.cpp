@@ -417,6 +417,7 @@ void Engine::finalise(Index end, Index keep, Report& report) {
   TrackStore& store = context_.store;
   end = std::clamp(end, store.first_open_scan(), store.end_scan());
   registration_.learn(end - 1);
+  registration_.join_twins();
   look_back_again(context_, end);
   report_final(context_, end, false, report);
   if (context_.has_memory) {

@@ -162,7 +162,8 @@ std::vector<Track*> Registration::possible_twins(const Track& young) const {
   const Index newest = young.end() - 1;
   std::vector<std::pair<double, Track*>> near;
   for (Track& old : context_->store.tracks()) {
-    if (old.is_confirmed() && !old.has_ended() && !are_seen_at_once(young, old)) {
+    const bool is_older = old.is_confirmed() && (!young.is_confirmed() || old.id() < young.id());
+    if (is_older && !old.has_ended() && !are_seen_at_once(young, old)) {
       double distance = 0;
       for (int axis = 0; axis < context_->motion.axes(); ++axis) {
         distance += square(old.state(newest).mode(0).mean()[axis] -
@@ -231,6 +232,19 @@ bool Registration::offer(Track& young) {
     replay(*context_, *twin, first, twin->end());
   }
   return true;
+}
+
+void Registration::join_twins() {
+  if (std::ranges::all_of(unknowns_, [](const Unknown& own) { return own.applied == 0; })) {
+    return;
+  }
+  for (Track& track : context_->store.tracks()) {
+    poll_interrupt();
+    if (track.is_confirmed() && !track.has_ended()) {
+      offer(track);
+    }
+  }
+  context_->store.remove_ended();
 }
 
 std::vector<LearntOffset> Registration::offsets() const {

@@ -23,6 +23,9 @@ class Registration {
   // likelier than not to be this one's twin, it takes the detections, and this one ends.
   bool offer(Track& young);
 
+  // Two tracks of one target may both get ids before the offsets are known, and each then keeps its
+  // own sensor's detections. So the later one is offered again.
+  void join_twins();
   [[nodiscard]] std::vector<LearntOffset> offsets() const;
   void archive(Archive& archive);
 
