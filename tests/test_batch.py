@@ -1,5 +1,6 @@
 """Many recordings, and the engines that run them."""
 
+import asyncio
 import logging
 import multiprocessing
 import os
@@ -196,3 +197,25 @@ def test_a_cluster_from_start_to_loss(recordings, monkeypatch, caplog):
         with pytest.raises(InputError, match="was lost"):
             list(engines.run_tasks(abs, [1], None, address))
         assert "Traceback" not in caplog.text
+
+
+def test_a_send_that_meets_the_lost_scheduler_logs_no_traceback(monkeypatch, caplog):
+    from distributed.batched import BatchedSend
+    from distributed.comm.core import CommClosedError
+
+    async def write(*_, **__):
+        raise CommClosedError
+
+    async def send():
+        stream = BatchedSend(interval=0)
+        stream.start(SimpleNamespace(write=write, closed=lambda: False, abort=lambda: None))
+        stream.send("task")
+        while not stream.stopped.is_set():
+            await asyncio.sleep(0.001)
+
+    monkeypatch.setattr(logging.getLogger("distributed.batched"), "handlers", [caplog.handler])
+    with cluster._no_traceback_on_loss():
+        asyncio.run(send())
+    assert "Traceback" not in caplog.text
+    asyncio.run(send())
+    assert "Traceback" in caplog.text

@@ -86,18 +86,25 @@ class _Roll:
 
 
 @contextmanager
-def _no_traceback_on_closing() -> Iterator[None]:
-    """Closing a client cancels its attempt to reconnect, which Dask logs as an error."""
+def _no_traceback_on_loss() -> Iterator[None]:
+    """Dask logs a traceback from whatever was sending or reconnecting when the link closed."""
+    from distributed.comm.core import CommClosedError
 
     def is_news(record: logging.LogRecord) -> bool:
-        return not (record.exc_info and record.exc_info[0] is asyncio.CancelledError)
+        error = record.exc_info[1] if record.exc_info else None
+        return not isinstance(error, (asyncio.CancelledError, CommClosedError))
 
-    logger = logging.getLogger("distributed.client")
-    logger.addFilter(is_news)
+    # A logger's filter does not see its children's records.
+    names = [
+        name for name in list(logging.root.manager.loggerDict) if name.startswith("distributed.")
+    ]
+    for name in names:
+        logging.getLogger(name).addFilter(is_news)
     try:
         yield
     finally:
-        logger.removeFilter(is_news)
+        for name in names:
+            logging.getLogger(name).removeFilter(is_news)
 
 
 def run_on_cluster(
@@ -116,7 +123,7 @@ def run_on_cluster(
     release = run()[0]
     roll, waiting = _Roll(client, address), deque(tasks)
     running: dict[distributed.Future[Any], Task] = {}
-    with _no_traceback_on_closing(), client:
+    with _no_traceback_on_loss(), client:
         try:
             while waiting or running:
                 most = _BACKLOG + 2 * roll.threads()
