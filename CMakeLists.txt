@@ -33,7 +33,7 @@ function(add_unit unit)
 endfunction()
 add_unit(filters estimation)
 add_unit(tracking association environment sensing tracker)
-foreach(folder IN ITEMS spectral text common bindings)
+foreach(folder IN ITEMS spectral signal text common bindings)
   add_unit(${folder} ${folder})
 endforeach()
 
@@ -71,7 +71,7 @@ endfunction()
 # Each instruction set gets its own module, compiled from scratch, so no object is shared.
 function(add_core name)
   pybind11_add_module(${name} MODULE NO_EXTRAS ${filters} ${tracking} ${spectral} ${text}
-                      ${common})
+                      ${signal} ${common})
   set_up(${name} ${name} ${ARGN})
   # In a large unit the default budget runs out before Eigen's small functions are inlined.
   target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:--param=inline-unit-growth=200>)

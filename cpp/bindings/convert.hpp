@@ -121,5 +121,6 @@ void bind_kernels(py::module_& module);
 void bind_filters(py::module_& module);
 void bind_tracking(py::module_& module);
 void bind_text(py::module_& module);
+void bind_signal(py::module_& module);
 
 }  // namespace fatrack::bindings

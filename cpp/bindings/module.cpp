@@ -36,4 +36,5 @@ PYBIND11_MODULE(FATRACK_MODULE, module) {
   fatrack::bindings::bind_filters(module);
   fatrack::bindings::bind_tracking(module);
   fatrack::bindings::bind_text(module);
+  fatrack::bindings::bind_signal(module);
 }

@@ -145,7 +145,7 @@ class SizedKalman final : public Kalman {
     }
     // Until the track knows which alias it has, a folded rate is as likely anywhere.
     const Slope H = slope_of(expected);
-    if ((H * covariance_of(state) * H.transpose())(axis, axis) > square(sensor_->fold() / 6)) {
+    if ((H * covariance_of(state) * H.transpose())(axis, axis) > square(sensor_->fold() / 3)) {
       expected.noise[axis + (axis * m())] = square(sensor_->fold()) / (2 * kPi);
       for (int k = 0; k < n(); ++k) {
         expected.jacobian[axis + (k * m())] = 0;
@@ -421,6 +421,9 @@ std::unique_ptr<Kalman> make_kalman(const Motion& motion, const Sensor& sensor) 
   const std::pair sizes{motion.state_size(), sensor.size()};
   if (sizes == std::pair{2, 1}) {
     return std::make_unique<SizedKalman<2, 1>>(motion, sensor);
+  }
+  if (sizes == std::pair{2, 2}) {
+    return std::make_unique<SizedKalman<2, 2>>(motion, sensor);
   }
   if (sizes == std::pair{4, 2}) {
     return std::make_unique<SizedKalman<4, 2>>(motion, sensor);

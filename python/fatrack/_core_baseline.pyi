@@ -9,6 +9,7 @@ _Real: TypeAlias = NDArray[np.float64]
 _Complex: TypeAlias = NDArray[np.complex128]
 _Int: TypeAlias = NDArray[np.int64]
 _Bool: TypeAlias = NDArray[np.bool_]
+_Maps: TypeAlias = NDArray[np.float32]
 
 class _Table(TypedDict):
     ids: list[int]
@@ -127,6 +128,11 @@ def read_rows(
     threads: int,
     /,
 ) -> tuple[list[_Real | _Int | _Complex | list[str | float] | None], NDArray[np.bool_], str]: ...
+def local_maxima(power: _Maps, candidates: _Bool, guard: int, /) -> _Int: ...
+def reference_medians(power: _Maps, cells: _Int, offsets: _Int, /) -> _Real: ...
+def follow_paths(
+    ratios: _Maps, count: int, odds: _Maps | None, cell: int, reach: int, birth: float, /
+) -> tuple[_Maps, _Maps, _Maps]: ...
 
 class Engine:
     def __init__(self, options: Mapping[str, object], /) -> None: ...

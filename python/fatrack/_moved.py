@@ -23,7 +23,7 @@ _MOVED = {
     "analysis.truth": "data.truth",
     "detection.detect": "signal.detect",
     "detection.profiles": "data.profiles",
-    "radar.cfar": "signal.frame_cfar",
+    "radar.cfar": "signal.cfar",
     "radar.dca1000": "formats.ti.dca1000",
     "radar.recording": "signal.recording pipeline",
     "radar.settings": "data.radar",

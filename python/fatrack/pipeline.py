@@ -3,9 +3,13 @@
 Stages that need more than NumPy are imported where they run.
 """
 
+import os
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext, suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -13,6 +17,7 @@ import numpy as np
 from fatrack._arrays import check_type
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
+from fatrack.data.profiles import Profiles
 from fatrack.data.sensors import named
 from fatrack.data.tracks import Tracks
 from fatrack.errors import InputError, TrackingWarning, noting_warnings
@@ -20,12 +25,11 @@ from fatrack.tracking.offline import run, run_tracker
 from fatrack.tracking.tracker import Tracker
 
 if TYPE_CHECKING:
-    from pathlib import Path
-
     import pandas as pd
 
     from fatrack._files import PathLike
     from fatrack.data.radar import Radar
+    from fatrack.formats.capture import Capture
     from fatrack.formats.settings import Wanted
     from fatrack.signal.recording import Recording
 
@@ -38,25 +42,33 @@ def no_bar(_: str) -> AbstractContextManager[Progress]:
 
 
 def track(
-    detections: "Detections | pd.DataFrame",
+    detections: "Detections | pd.DataFrame | Profiles | Capture | PathLike",
     config: Config | None = None,
     initial: InitialTracks | None = None,
     *,
     progress: Progress | None = None,
 ) -> Tracks:
-    """Track a whole recording. The result is the same as stepping a `Tracker` through it.
+    """Track a whole recording: detections, range profiles, a raw capture, or a file of any of them.
 
-    Without a `config`, `estimate_config` chooses one; it is then `tracks.config`. `initial` fixes
-    the targets. `progress` is called now and then with the scans done and the scans in all. If the
-    result looks wrong, a `TrackingWarning` says why.
+    From detections, the result is the same as stepping a `Tracker` through them. Without a
+    `config`, one is chosen; it is then `tracks.config`. `initial` fixes the targets. `progress` is
+    called now and then with the work done and the work in all, for each stage. If the result looks
+    wrong, a `TrackingWarning` says why.
 
-        tracks = fatrack.track(fatrack.read_detections("plots.csv"))
+        tracks = fatrack.track("plots.csv")
     """
     if config is not None:
         check_type(config, "config", Config)
     if not isinstance(detections, Detections):
+        from fatrack.formats.capture import Capture
         from fatrack.formats.detections import from_dataframe
+        from fatrack.formats.settings import Wanted
 
+        if isinstance(detections, Profiles | Capture | str | os.PathLike):
+            wanted = Wanted({} if config is None else config.to_dict(), {})
+            bar: Bar = no_bar if progress is None else lambda _: nullcontext(progress)
+            reading = {"scan_period": wanted.table.get("scan_period")}
+            return track_file(detections, wanted, initial, None, reading, lambda _: None, bar)[0]
         detections = from_dataframe(detections, config)
     estimated: tuple[str, ...] = ()
     if config is None:
@@ -67,17 +79,28 @@ def track(
 
 
 def track_file(
-    path: "Path",
+    source: "PathLike | Profiles | Capture",
     wanted: "Wanted",
     initial: InitialTracks | None,
-    radar: "Path | None",
+    radar: Path | None,
     reading: dict[str, Any],
     tell: Callable[[str], object],
     bar: Bar,
 ) -> tuple[Tracks, Detections]:
     """`reading` holds the table reader's keywords, and `tell` hears what each stage concluded."""
     with noting_warnings() as noted:
-        detections, wanted = _read(path, wanted, radar, reading, tell, bar)
+        opened = _open(source, radar, reading["scan_period"], bar)
+        if isinstance(opened, Profiles):
+            wanted = wanted.told(None, opened.wavelength)
+            if not (names := wanted.for_single_scans + ["initial tracks"] * (initial is not None)):
+                tracks, detections = _track_profiles(opened, wanted, tell, bar)
+                tracks._origin.warnings = noted
+                return tracks, detections
+            message = (
+                f"{', '.join(names)} must have single scans, so weak or crossing echoes suffer"
+            )
+            tell(message)
+        detections, wanted = _detections_in(opened, wanted, reading, tell, bar)
         with bar("Choosing settings") as progress:
             config, estimated = settle(wanted, detections, progress)
     if estimated:
@@ -89,6 +112,44 @@ def track_file(
         tell(f"time: {tracks.timing}")
     tell_biases(tracks, tell)
     return tracks, detections
+
+
+def _track_profiles(
+    profiles: Profiles, wanted: "Wanted", tell: Callable[[str], object], bar: Bar
+) -> tuple[Tracks, Detections]:
+    """The tracker's scans are blocks of the recording's."""
+    from fatrack.signal.along import read_along
+    from fatrack.signal.bank import FilterBank
+    from fatrack.signal.integration import integrate
+    from fatrack.signal.recording import describe
+    from fatrack.tracking.ghosts import in_reverberation
+    from fatrack.tracking.scan_rate import at_each_scan
+    from fatrack.tuning import physics
+
+    with bar("Detecting") as progress:
+        bank = FilterBank(profiles)
+        echoes = integrate(bank, progress)
+    config = physics.settings(wanted, echoes, bank)
+    detections, echoes = physics.as_detections(echoes, bank, config)
+    tell(f"{describe(profiles)}; {len(detections)} detections, in blocks of {bank.block} scans")
+    estimated = tuple(name for name in ("motion", "sensor") if name not in wanted.table)
+    if estimated:
+        tell_settings(config, detections, tell)
+    with bar("Tracking") as progress, warnings.catch_warnings():
+        warnings.simplefilter("ignore", TrackingWarning)  # its advice is for single scans
+        tracker = Tracker(replace(config, method="jpda", scan_period=None))
+        blocks = run_tracker(tracker, detections, progress)
+    ghosts = in_reverberation(blocks, echoes.power, echoes.snr, echoes.reverberation)
+    origin = replace(
+        blocks._origin, config=config, estimated=estimated, is_interpolated=True, multipath=ghosts
+    )
+    hertz, read = echoes.doppler / bank.period, partial(read_along, bank)
+    origin.tracks = [
+        at_each_scan(own, profiles.time, bank.hop, hertz, read, origin) for own in blocks
+    ]
+    if not blocks:
+        warnings.warn(physics.why_no_track(detections, bank), TrackingWarning, stacklevel=4)
+    return Tracks(origin.tracks, origin), detections
 
 
 def tell_settings(config: Config, detections: Detections, tell: Callable[[str], object]) -> None:
@@ -110,29 +171,47 @@ def tell_biases(tracks: Tracks, tell: Callable[[str], object]) -> None:
         tell(f"offsets of {name}: {bias.note}")
 
 
-def _read(
-    path: "Path",
+def _open(
+    source: "PathLike | Profiles | Capture", radar: Path | None, scan_period: float | None, bar: Bar
+) -> "Path | Profiles | Capture":
+    """A path is that of a table."""
+    from fatrack._files import as_path
+    from fatrack.formats.kinds import may_be_signal
+
+    if not isinstance(source, str | os.PathLike):
+        return source
+    path = as_path(source)
+    if radar is None and not may_be_signal(path):
+        return path
+    from fatrack.signal.recording import open_ranges
+
+    with bar("Reading"):
+        signal = open_ranges(path, radar, scan_period=scan_period)
+    return path if signal is None else signal
+
+
+def _detections_in(
+    source: "Path | Profiles | Capture",
     wanted: "Wanted",
-    radar: "Path | None",
     reading: dict[str, Any],
     tell: Callable[[str], object],
     bar: Bar,
 ) -> "tuple[Detections, Wanted]":
     from fatrack.formats.detections import measured_by, read_detections
-    from fatrack.formats.kinds import may_be_signal
 
-    if radar is not None or may_be_signal(path):
-        with bar("Reading") as progress:
-            raw = read_recording(path, radar, progress=progress, scan_period=reading["scan_period"])
-        if raw is not None:
-            tell(raw.description)
-            return raw.detections, wanted.told(raw.sensor, raw.wavelength)
-    return read_detections(
-        path,
-        measured=measured_by(wanted.config),
-        report=lambda text: tell(f"columns: {text}"),
-        **reading,
-    ), wanted
+    if isinstance(source, Path):
+        return read_detections(
+            source,
+            measured=measured_by(wanted.config),
+            report=lambda text: tell(f"columns: {text}"),
+            **reading,
+        ), wanted
+    from fatrack.signal.recording import detect_in
+
+    with bar("Detecting") as progress:
+        raw = detect_in(source, (), progress)
+    tell(raw.description)
+    return raw.detections, wanted.told(raw.sensor, raw.wavelength)
 
 
 def read_recording(
@@ -154,18 +233,10 @@ def read_recording(
         track(recording.detections, estimate_config(recording.detections, sensor=recording.sensor))
     """
     from fatrack._files import as_path
-    from fatrack.formats.capture import Capture
-    from fatrack.formats.kinds import kind_of
-    from fatrack.signal.recording import detect_capture, detect_profiles, open_signal
+    from fatrack.signal.recording import detect_in, open_ranges
 
-    signal = open_signal(path, radar, variable, scan_period=scan_period)
-    if isinstance(signal, Capture):
-        return detect_capture(signal, progress, **options)
-    if signal is not None:
-        return detect_profiles(as_path(path), signal, **options)
-    if kind_of(as_path(path)) == "wav":
-        raise InputError(f"{path}: it is a WAV file, which has no ranges; run fatrack spectrum")
-    return None
+    signal = open_ranges(as_path(path), radar, variable, scan_period=scan_period)
+    return None if signal is None else detect_in(signal, (as_path(path),), progress, **options)
 
 
 def settle(

@@ -74,7 +74,7 @@ def detect(
     from fatrack.formats.results import detections_csv, png_bytes
     from fatrack.signal.detect import moving_echoes
     from fatrack.signal.maps import PowerMaps
-    from fatrack.signal.recording import detect_capture, detect_profiles, open_signal
+    from fatrack.signal.recording import detect_capture, detect_in, open_signal
 
     if not output.name or output.is_dir() or output.suffix.lower() == ".png":
         raise InputError(f"-o is {output}; it must name a CSV file")
@@ -102,7 +102,7 @@ def detect(
             figure = draw_capture(maps, found.detections)
         else:
             data = data or fatrack.read_profiles(profiles, variable=variable, **axes)
-            found = detect_profiles(profiles, data, **options)
+            found = detect_in(data, (profiles,), **options)
             echoes = moving_echoes(data, background)
             figure = draw_profiles(data.time, data.range, echoes, found.detections)
         files = {output: detections_csv(found.detections), picture: png_bytes(figure)}

@@ -44,6 +44,10 @@ class Origin:
     texts: Mapping[float, str] | None = None
     """See `attributes.encode`."""
     biases: Mapping[str, Bias] | None = None
+    is_interpolated: bool = False
+    """Whether the states lie between those of blocks. `_mixture` then holds the smoothed ones."""
+    multipath: Mapping[int, int] | None = None
+    """From a track's id to that of the one in whose reverberation it lies."""
 
     @cached_property
     def phase_sign(self) -> int:
@@ -259,6 +263,9 @@ class Track:
 
     @cached_property
     def _smoothed(self) -> tuple[RealArray, RealArray]:
+        if self._origin.is_interpolated:
+            size = self.mean.shape[1]
+            return self._mixture[:, :size], self._mixture[:, size:].reshape(-1, size, size)
         period = self._origin.pace or (
             float(np.median(np.diff(self.time))) if len(self) > 1 else 1.0
         )

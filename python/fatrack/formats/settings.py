@@ -10,8 +10,8 @@ import tomli_w
 
 from fatrack._arrays import check_type
 from fatrack._files import PathLike, parsing, read_bytes
-from fatrack.data.config import Config, names_sensors
-from fatrack.data.motion import ConstantAcceleration, ConstantVelocity, Manoeuvring
+from fatrack.data.config import METHODS, Config, names_sensors
+from fatrack.data.motion import ConstantAcceleration, ConstantVelocity, LinearMotion, Manoeuvring
 from fatrack.data.sensors import SENSOR_KINDS, Sensor, lacking, named, own_keywords
 from fatrack.errors import InputError
 from fatrack.formats.tables.options import ReadOptions
@@ -19,6 +19,10 @@ from fatrack.formats.tables.table import naming
 from fatrack.formats.tables.text import decode
 
 VERSION = 1
+_FOR_BLOCKS_TOO = {
+    *("motion", "sensor", "method", "wavelength", "phase_sign", "scan_period"),
+    *("max_speed", "gate", "confirm_score", "threads", "learn_biases"),
+}
 
 
 def read_toml(path: PathLike) -> dict[str, Any]:
@@ -47,6 +51,14 @@ def _motion(text: str) -> ConstantVelocity | Manoeuvring:
     return ConstantVelocity(*values) if len(values) == 1 else Manoeuvring(values)
 
 
+def _with_stand_ins(table: dict[str, Any]) -> Config:
+    return Config.from_dict(
+        {"motion": {"accel_std": 1}, "sensor": {"std": 1}}
+        | table
+        | ({} if table.get("wavelength") else {"wavelength": 1})
+    )
+
+
 @dataclass(frozen=True)
 class Wanted:
     """The settings that the user gave. The data settle the rest."""
@@ -59,6 +71,23 @@ class Wanted:
     def config(self) -> Config | None:
         """None if anything is left to estimate."""
         return Config.from_dict(self.table) if {"motion", "sensor"} <= self.table.keys() else None
+
+    @property
+    def for_single_scans(self) -> list[str]:
+        """The names of those that count scans, or weigh each scan's I/Q."""
+        config = _with_stand_ins(self.table)
+        plain = Config(config.motion, config.sensor)
+        names = [
+            name
+            for name, value in config.to_dict().items()
+            if name not in _FOR_BLOCKS_TOO and value != plain.to_dict().get(name)
+        ]
+        fits = {
+            "method": METHODS[config.method].association == "joint",
+            "motion": not isinstance(config.motion, LinearMotion),
+            "sensor": not isinstance(config.sensor, Mapping) and bool(config.sensor.position_std),
+        }
+        return names + [name for name, is_fit in fits.items() if not is_fit]
 
     def told(self, sensor: Sensor | None, wavelength: float | None) -> "Wanted":
         """With what a raw recording says of itself."""
@@ -111,12 +140,7 @@ def settings_from_flags(
         table.pop("sensor", None)
         if (whole := _with_flags(sensor, own)) is not None:
             table["sensor"], own = whole, {}
-    # Mistakes show before any file is read.
-    Config.from_dict(
-        {"motion": {"accel_std": 1}, "sensor": {"std": 1}}
-        | table
-        | ({} if table.get("wavelength") else {"wavelength": 1})
-    )
+    _with_stand_ins(table)  # mistakes show before any file is read
     return Wanted(table, own)
 
 

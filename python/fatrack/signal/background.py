@@ -4,6 +4,10 @@ import numpy as np
 
 from fatrack._arrays import ComplexArray, IntArray, RealArray, Samples
 
+# Two of the slowest breaths, so that the static echoes do not follow them.
+BACKGROUND_SECONDS = 10.0
+# What moves this much less than a static echo stands is its jitter, unless the user says otherwise.
+CANCELLATION_DB = 25.0
 _MOST_HISTORY = 1024
 # Longer than the pause between two breaths.
 _RECENT_SECONDS = 2.0

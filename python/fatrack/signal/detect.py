@@ -1,7 +1,7 @@
 """Finds the peaks of moving targets in range profiles, and reads their I/Q."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from fatrack._arrays import (
     ComplexArray,
@@ -14,10 +14,9 @@ from fatrack._arrays import (
 from fatrack.data.detections import Detections
 from fatrack.data.profiles import Profiles
 from fatrack.errors import InputError
-from fatrack.signal.cfar import thresholds
-
-_LEAST_REFERENCE_CELLS = 4
-LEAST_BINS = 3 + _LEAST_REFERENCE_CELLS
+from fatrack.signal.background import CANCELLATION_DB
+from fatrack.signal.cfar import ROUNDING, Cfar, check_bins, vertex
+from fatrack.signal.paths import log_mean, noise_floor, own_level
 
 
 def moving_echoes(profiles: Profiles, background: float | None = None) -> ComplexArray:
@@ -50,43 +49,49 @@ def detect(
     *,
     guard: int | None = None,
     reference: int = 10,
-    cancellation_db: float = 25.0,
+    cancellation_db: float = CANCELLATION_DB,
     background: float | None = None,
 ) -> Detections:
     """Range profiles to detections with I/Q.
 
     `false_alarm` is the probability that a bin of pure noise passes the threshold. The noise level
     comes from `reference` cells on each side, beyond `guard` bins (by default, the width of the
-    pulse). A detection is the highest bin within its guard. Static echoes are each bin's mean over
-    `background` seconds (None: all the time; 0: none is removed), and anything more than
-    `cancellation_db` below its bin's static echo is taken for that echo's jitter.
+    pulse), or from time if there is no room for them. A detection is the highest bin within its
+    guard. Static echoes are each bin's mean over `background` seconds (None: all the time; 0: none
+    is removed), and anything more than `cancellation_db` below its bin's static echo is taken for
+    that echo's jitter.
 
         detections = detect(read_profiles("profiles.npz"), false_alarm=1e-3)
     """
     check_type(profiles, "profiles", Profiles)
     check_positive(false_alarm, "false_alarm", 0.5)
     check_number(cancellation_db, "cancellation_db", 0, 300)
-    check_count(reference, "reference", _LEAST_REFERENCE_CELLS // 2, 128)
-    bins = len(profiles.range)
+    check_count(reference, "reference", 2, 128)
+    check_bins(bins := len(profiles.range))
     echoes = moving_echoes(profiles, background)
     if guard is None:
         guard = max(1, min(2 * _correlation_length(echoes, 0.5), bins // 6))
     check_count(guard, "guard", 1, 1000)
-    if bins < 2 * guard + 1 + _LEAST_REFERENCE_CELLS:
+    if bins < 2 * guard + 1:
         raise InputError(
-            f"there are {bins} bins; a guard of {guard} needs at least "
-            f"{2 * guard + 1 + _LEAST_REFERENCE_CELLS}"
+            f"there are {bins} bins; a guard of {guard} needs at least {2 * guard + 1}"
         )
     power = echoes.real**2 + echoes.imag**2
-    is_peak = power == maximum_filter1d(power, 2 * guard + 1, axis=1, mode="constant")
-    is_peak[:, 1:] &= power[:, 1:] > power[:, :-1]
-    is_peak[:, [0, -1]] = False  # it may be the flank of something outside
-    is_peak &= power > np.abs(profiles.iq - echoes) ** 2 * 10 ** (-cancellation_db / 10)
-    is_peak &= power > 1e-12 * power.max()  # rounding, where there is no noise
+    is_candidate = power > np.abs(profiles.iq - echoes) ** 2 * 10 ** (-cancellation_db / 10)
+    is_candidate &= power > ROUNDING * power.max()  # where there is no noise
+    is_candidate[:, [0, -1]] = False  # it may be the flank of something outside
     # By phase alone, every bin counts alike, so the noise decides.
     stride = _correlation_length(echoes / np.sqrt(power + 1e-300), 0.3)
-    is_peak &= power > thresholds(power, false_alarm, guard, reference, stride)
-    scan, cell = np.nonzero(is_peak)
+    stride = max(1, min(stride, (bins - 2 * guard - 1) // (2 * reference)))
+    cfar = Cfar((1, bins), 1, reference, guard, stride)
+    maps = (power / (power.max() + 1e-300)).astype(np.float32)[:, None]
+    peaks = cfar.peaks(maps, is_candidate[:, None], guard)
+    level = (
+        peaks.range_level
+        if cfar.counts
+        else noise_floor(own_level(log_mean(maps), 1), guard)[peaks.range]
+    )
+    scan, _, cell = peaks.chosen(maps[peaks.cells] > cfar.factor(false_alarm) * level).cells
     offset, feature = _refine(echoes, scan, cell)
     distance = np.interp(cell + offset, np.arange(bins), profiles.range)
     return Detections(profiles.time[scan], distance, feature, scan_time=profiles.time)
@@ -102,7 +107,7 @@ def _refine(
     low, high = (
         np.log(np.maximum(np.abs(echoes[scan, side] / centre), 0.02)) for side in (below, above)
     )
-    offset = (low - high) / (2 * np.minimum(low + high, -1e-12))
+    offset = vertex(low, np.zeros(len(low)), high)
     height = np.abs(centre) * np.exp((high - low) * offset / 4)
 
     # A receiver turns the phase by a fixed angle from bin to bin. Left in, that angle would jump

@@ -24,15 +24,19 @@ from fatrack.data.radar import Radar
 from fatrack.data.sensors import Cartesian, Polar
 from fatrack.errors import InputError
 from fatrack.formats.radar_settings import as_radar
-from fatrack.signal.background import Background
-from fatrack.signal.frame_cfar import Cfar
+from fatrack.signal.background import BACKGROUND_SECONDS, CANCELLATION_DB, Background
+from fatrack.signal.frame_peaks import FramePeaks
 from fatrack.signal.grouping import merged, owners
 from fatrack.signal.measure import Cells, Echoes, Estimator
 from fatrack.signal.transform import PATCH, RangeDoppler, total_power
 
-FALSE_ALARM = 1e-6
-# Two of the slowest breaths, so that the mean does not follow them.
-_BACKGROUND_SECONDS, _LEAST_BACKGROUND_FRAMES = 10.0, 16
+
+class _NotGiven(float):
+    """The default of `false_alarm`. It reads as a number, and lets paths lower the threshold."""
+
+
+FALSE_ALARM = _NotGiven(1e-6)
+_LEAST_BACKGROUND_FRAMES = 16
 # About the depth of a body.
 _GUARD_METRES = 0.25
 # The peaks of several frames are measured together, which spreads NumPy's cost for each call.
@@ -58,8 +62,9 @@ class FrameDetector:
     """Finds the targets in an FMCW radar's frames, which must come in order.
 
     `radar` is a `Radar` or its file. `false_alarm` is the chance that a range-Doppler cell of noise
-    gives a detection. `reference` cells on each side give the noise level. Echoes within `guard`
-    range bins are one target. The static echoes are a mean over about `background` seconds (0:
+    gives a detection; unless it is given, fainter peaks count too where earlier frames lead to
+    them. `reference` cells on each side give the noise level. Echoes within `guard` range bins are
+    one target. The static echoes are a mean over about `background` seconds (0:
     none is removed), and what moves `cancellation_db` less than they stand is their jitter.
 
         detector = FrameDetector("profile.cfg")
@@ -73,20 +78,21 @@ class FrameDetector:
         *,
         guard: int | None = None,
         reference: int = 10,
-        cancellation_db: float = 25.0,
+        cancellation_db: float = CANCELLATION_DB,
         background: float | None = None,
     ) -> None:
         self.radar = radar = as_radar(radar)
+        follows_paths = isinstance(false_alarm, _NotGiven)
         false_alarm = check_number(false_alarm, "false_alarm", 1e-15, 0.5)
         check_count(reference, "reference", 2, 128)
+        self._is_guard_given = guard is not None
         if guard is None:
             guard = min(max(2, round(_GUARD_METRES / radar.bin_size)), 1000)
         self._guard = check_count(guard, "guard", 1, 1000)
         self._jitter = 10 ** (-check_number(cancellation_db, "cancellation_db", 0, 300) / 10)
         self._transform = RangeDoppler(radar)
         self._estimator = Estimator(radar, self._transform, false_alarm)
-        last = radar.bins if radar.max_range is None else int(radar.max_range / radar.bin_size)
-        self._cfar = Cfar((radar.loops, radar.bins), last, radar.channels, false_alarm, reference)
+        self._peaks = FramePeaks(radar, false_alarm, reference, follows_paths=follows_paths)
         self._background = _background(radar, background)
         self._seen = self._learnt = 0
         self.columns: tuple[str, ...] = self._estimator.columns
@@ -159,11 +165,12 @@ class FrameDetector:
         power = total_power(spectrum)
         if watch is not None:
             watch(self._seen, power)
-        row, column, noise = self._cfar.peaks(power, energy / self.radar.channels)
+        row, column, noise, is_faint = self._peaks.find(power, energy / self.radar.channels)
         rows = (row[:, None, None] + PATCH[:, None]) % len(power)
         patch = spectrum[rows, :, column[:, None, None] + PATCH]
         self._seen += 1
-        return Cells(np.full(len(row), self._seen - 1), row, column, noise, patch, static.T[column])
+        frames = np.full(len(row), self._seen - 1)
+        return Cells(frames, row, column, noise, is_faint, patch, static.T[column])
 
     def _measure(self, block: list[Cells]) -> _Rows:
         if not any(len(cells.frame) for cells in block):
@@ -177,7 +184,16 @@ class FrameDetector:
         rows = rows[np.lexsort((echoes.place[rows], frame[rows]))]
         steering = self._estimator.array.steering(echoes.direction[rows])
         place, doppler, loops = echoes.place[rows], echoes.doppler[rows], self.radar.loops
-        owner = owners(frame[rows], place, doppler, steering, power[rows], self._guard, loops)
+        owner = owners(
+            frame[rows],
+            place,
+            doppler,
+            steering,
+            power[rows],
+            self._guard,
+            loops,
+            joins_still=self._is_guard_given,
+        )
         targets, position, noise = merged(
             owner, power[rows], echoes.position[rows], echoes.noise[rows]
         )
@@ -203,7 +219,10 @@ class FrameDetector:
         least = np.maximum(_LEAST_MOVEMENT * noise, self._jitter * np.abs(mean) ** 2)
         movement = self._background.movement(frame, known, column, weights)
         is_trace = np.abs(sample[slow]) ** 2 < _TRACE * movement.max(axis=1)
-        is_target[slow] = (row != 0) | ((np.median(movement, axis=1) > least) & ~is_trace)
+        # Noise moves a faint peak off the row of a static echo's remains.
+        is_target[slow] = ((row != 0) & ~cells.is_faint[peak]) | (
+            (np.median(movement, axis=1) > least) & ~is_trace
+        )
         own = mean - self._background.static_echo(known, column, weights, mean)
         own *= self._transform.range.centring(column)
         own *= self._transform.doppler.response(-row.astype(float))
@@ -233,7 +252,7 @@ def _energy(row: Samples, frame: int) -> float:
 
 def _background(radar: Radar, seconds: float | None) -> Background | None:
     if seconds is None:
-        frames = max(math.ceil(_BACKGROUND_SECONDS / radar.frame_period), _LEAST_BACKGROUND_FRAMES)
+        frames = max(math.ceil(BACKGROUND_SECONDS / radar.frame_period), _LEAST_BACKGROUND_FRAMES)
     elif check_number(seconds, "background", 0) == 0:
         return None
     elif (frames := round(min(seconds / radar.frame_period, 1e15))) < 3:

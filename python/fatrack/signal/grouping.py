@@ -26,16 +26,20 @@ def owners(
     power: RealArray,
     guard: int,
     loops: int,
+    *,
+    joins_still: bool,
 ) -> IntArray:
     """The echo that each is part of: itself if it is a target, and −1 if it is a sidelobe.
 
     The echoes come in order of frame and `place`, which like `doppler` is in bins.
 
     One gives way to a stronger one in its beam: within `guard` if it has the same Doppler or is
-    faint beside it, and further off if it is no more than a sidelobe.
+    faint beside it, and further off if it is no more than a sidelobe. Echoes that stand still
+    share a Doppler without being one body, so they stay apart unless `joins_still`.
     """
     first = np.arange(len(frame))
     owner, is_sidelobe = first.copy(), np.zeros(len(frame), bool)
+    is_still = np.abs(doppler) < 1
     for lag in range(1, len(frame)):
         first = first[first + lag < len(frame)]
         gap = place[first + lag] - place[first]
@@ -49,6 +53,7 @@ def owners(
         is_alike = np.abs((steering[first] * steering[second].conj()).mean(axis=1)) > _SAME_BEAM
         share = power[weak] / (power[strong] + 1e-300)
         is_part = is_alike & (gap <= guard) & ((apart < _LOBE) | (share <= _LIMB))
+        is_part &= joins_still | (gap < _LOBE) | ~(is_still[first] & is_still[second])
         is_part &= power[strong] >= power[owner[weak]]
         owner[weak[is_part]] = strong[is_part]
         leak = _SIDELOBE_MARGIN * _envelope(gap) * _envelope(apart)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, IntArray, RealArray, Samples
+from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray, Samples
 from fatrack.data.radar import SPEED_OF_LIGHT, Radar
 from fatrack.signal.antennas import AntennaArray
 from fatrack.signal.transform import MIDDLE, PATCH, Axis, RangeDoppler, unexplained
@@ -23,6 +23,8 @@ class Cells(NamedTuple):
     doppler: IntArray
     range: IntArray
     noise: RealArray
+    is_faint: BoolArray
+    """Whether it is under the threshold, and only a path leads to it."""
     patch: Samples
     """5 Doppler bins × 5 range bins × channels, less the background."""
     static: Samples

@@ -21,7 +21,8 @@ from fatrack.formats.capture import Capture, in_folder, read_capture
 from fatrack.formats.cubes import stored_arrays
 from fatrack.formats.kinds import head, kind_of, reading
 from fatrack.formats.profiles import names_times, read_profiles
-from fatrack.signal.detect import LEAST_BINS, detect
+from fatrack.signal.cfar import LEAST_BINS, check_bins
+from fatrack.signal.detect import detect
 from fatrack.signal.detector import FrameDetector, Watcher
 from fatrack.signal.scatter import scatter
 
@@ -76,6 +77,19 @@ def open_signal(
     return None
 
 
+def open_ranges(
+    path: Path, radar: Radar | PathLike | None, variable: str | None = None, **axes: Any
+) -> Capture | Profiles | None:
+    """The same, but a signal with no ranges to find targets in is refused."""
+    signal = open_signal(path, radar, variable, **axes)
+    if signal is None and kind_of(path) == "wav":
+        raise InputError(f"{path}: it is a WAV file, which has no ranges; run fatrack spectrum")
+    if isinstance(signal, Profiles):
+        with reading(path):
+            check_bins(len(signal.range))
+    return signal
+
+
 def counted(capture: Capture, progress: Progress | None) -> Iterator[Samples]:
     for index, frame in enumerate(capture):
         if progress is not None and not index % math.ceil(len(capture) / _PROGRESS_STEPS):
@@ -108,16 +122,22 @@ def detect_capture(
     return Recording(detections, capture.radar.wavelength, sensor, description, capture.files)
 
 
-def detect_profiles(path: Path, profiles: Profiles, **options: Any) -> Recording:
-    """`options` are `detect`'s."""
-    if len(profiles.range) < LEAST_BINS:
-        raise InputError(
-            f"{path}: it has {len(profiles.range)} range bin(s), too few to find targets in; "
-            "for the vibration in one, run fatrack spectrum"
-        )
-    found = detect(profiles, **options)
-    description = (
+def describe(profiles: Profiles) -> str:
+    return (
         f"range profiles: {len(profiles.time)} scans of {len(profiles.range)} bins, from "
-        f"{profiles.range[0]:.3g} to {profiles.range[-1]:.3g} m; {len(found)} detections"
+        f"{profiles.range[0]:.3g} to {profiles.range[-1]:.3g} m"
     )
-    return Recording(found, profiles.wavelength, None, description, (path,))
+
+
+def detect_in(
+    signal: Capture | Profiles,
+    files: tuple[Path, ...],
+    progress: Progress | None = None,
+    **options: Any,
+) -> Recording:
+    """Scan by scan. `files` are those of profiles; a capture knows its own."""
+    if isinstance(signal, Capture):
+        return detect_capture(signal, progress, **options)
+    found = detect(signal, **options)
+    description = f"{describe(signal)}; {len(found)} detections"
+    return Recording(found, signal.wavelength, None, description, files)

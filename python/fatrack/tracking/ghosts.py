@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from fatrack._arrays import RealArray
 from fatrack.data.track import Track
@@ -15,6 +16,45 @@ _EXPLAINED = 2 / 3
 _SHARED = 0.1
 # A path by a wall changes at most as fast as the direct one, or twice that if it bounces back.
 _SLOWEST, _FASTEST = 0.2, 2.2
+
+# Diffuse multipath shows as clutter this many times the noise. Its strongest single paths stood up
+# to 18 dB above that clutter in two ultra-wideband recordings of a room, and the target 17 to 26.
+_REVERBERANT, _STRONGEST_PATH = 4, 100
+# The share of a ghost's detections that must fit; the rest may be another echo's.
+_NEARLY_ALL = 0.9
+
+
+def in_reverberation(
+    tracks: Sequence[Track], power: RealArray, snr: RealArray, reverberation: RealArray
+) -> dict[int, int]:
+    """From a ghost's id to its source's: multipath comes later than its source, and is weaker.
+
+    So may a second target, and therefore the room must be seen to echo there. The arrays have an
+    entry for each detection; see `Echoes`.
+    """
+    ghosts = {}
+    for ghost in tracks:
+        is_hit = ghost.detection >= 0
+        rows, time = ghost.detection[is_hit], ghost.time[is_hit]
+        is_lit = reverberation[rows] > _REVERBERANT
+        if not len(rows) or is_lit.mean() <= _NEARLY_ALL or np.median(snr[rows]) > _STRONGEST_PATH:
+            continue
+        sources = [
+            track
+            for track in tracks
+            if track is not ghost and track.time[0] <= time[-1] and time[0] <= track.time[-1]
+        ]
+        is_cast = np.zeros((len(sources), len(rows)), bool)
+        for source, is_behind in zip(sources, is_cast, strict=True):
+            # An echo fades for a block or two while its multipath does not.
+            own = np.pad(np.where(source.detection < 0, 0, power[source.detection]), 2)
+            loudest = sliding_window_view(own, 5).max(axis=1)
+            is_behind[:] = (np.interp(time, source.time, loudest, 0, 0) > power[rows]) & (
+                np.interp(time, source.time, source.mean[:, 0]) < ghost.mean[is_hit, 0]
+            )
+        if np.mean(is_lit & is_cast.any(axis=0)) > _NEARLY_ALL:
+            ghosts[ghost.id] = sources[int(is_cast.sum(axis=1).argmax())].id
+    return ghosts
 
 
 def _ranges(track: Track) -> RealArray:
@@ -61,7 +101,7 @@ def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
     ranges = list(map(_ranges, long))
     starts, ends = np.array([(track.time[0], track.time[-1]) for track in long]).reshape(-1, 2).T
     nearest = np.array([own.min() for own in ranges])
-    ghosts = {}
+    ghosts = dict(tracks[0]._origin.multipath or {})
     for ghost, far in zip(long, ranges, strict=True):
         # A ghost lives only while its target does.
         shared = np.minimum(ends, ghost.time[-1]) - np.maximum(starts, ghost.time[0])

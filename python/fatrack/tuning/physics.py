@@ -1,0 +1,105 @@
+"""The tracker's settings and input for integrated echoes, from the pulse and the block."""
+
+from typing import Any
+
+import numpy as np
+
+from fatrack._arrays import RealArray
+from fatrack.data.config import Config
+from fatrack.data.detections import Detections
+from fatrack.data.motion import Manoeuvring
+from fatrack.data.sensors import Cartesian
+from fatrack.errors import InputError
+from fatrack.formats.settings import Wanted
+from fatrack.signal.bank import FilterBank
+from fatrack.signal.integration import Echoes
+from fatrack.tuning.doppler import doppler_ratio
+from fatrack.tuning.search import rounded
+
+# A body's peak wanders over about the pulse's half-power width, which is this many of its σ.
+_HALF_POWER = 1.665
+# In pulse widths a hop squared: a target that sits, one that walks, and the sharpest turn that
+# leaves an echo within a block's resolution cell.
+_ACCELERATIONS = (0.03, 0.4, 2.0)
+
+
+def _pulse_metres(bank: FilterBank) -> float:
+    return bank.width * float(np.median(np.diff(bank.profiles.range)))
+
+
+def _motion(bank: FilterBank) -> Manoeuvring:
+    unit = _pulse_metres(bank) / (bank.hop * bank.period) ** 2
+    return Manoeuvring([rounded(unit * each) for each in _ACCELERATIONS])
+
+
+def _sensor(bank: FilterBank, ratio: float | None) -> Cartesian:
+    """`ratio` is `doppler_ratio`'s. A body's Doppler wanders over one bin of the filter bank."""
+    std = rounded(_HALF_POWER * _pulse_metres(bank))
+    if ratio is None:
+        return Cartesian(std)
+    return Cartesian(
+        std,
+        range_rate_std=rounded(abs(ratio) / bank.block),
+        range_rate_sign=1 if ratio > 0 else -1,
+        max_range_rate=rounded(abs(ratio) / 2),
+    )
+
+
+def settings(wanted: Wanted, echoes: Echoes, bank: FilterBank) -> Config:
+    """Those that are wanted, and the rest."""
+    if "sensor" not in wanted.table:
+        ratio = doppler_ratio(echoes, bank, wanted.table.get("wavelength"))
+        if ratio and (sign := wanted.table.get("phase_sign")):
+            ratio = sign * abs(ratio)
+        wanted = wanted.told(_sensor(bank, ratio), None)
+        if ratio:
+            wanted.table.setdefault("phase_sign", 1 if ratio > 0 else -1)
+    return Config.from_dict({"motion": _motion(bank)} | wanted.table)
+
+
+def as_detections(echoes: Echoes, bank: FilterBank, config: Config) -> tuple[Detections, Echoes]:
+    """Also the echoes that they are: without a range rate, one for each range cell.
+
+    The sensor's noise is that of a strong echo. A weak one's variance adds 1 / (2·SNR) of it.
+    """
+    sensor: Any = config.sensor
+    echoes = echoes if sensor.has_rate else echoes.chosen(echoes.is_strongest)
+    profiles, scans = bank.profiles, bank.hop * np.arange(bank.count) + bank.block // 2
+    growth = np.sqrt(1 + 0.5 / echoes.snr)
+    columns: dict[str, tuple[RealArray, RealArray]] = {
+        "range": (
+            np.interp(echoes.place, np.arange(len(profiles.range)), profiles.range),
+            growth * sensor.position_std,
+        )
+    }
+    if sensor.has_rate:
+        fold, wavelength = sensor.max_range_rate, config.wavelength
+        if fold is None and wavelength is None:
+            raise InputError("to turn Doppler into range rate, give max_range_rate or a wavelength")
+        ratio = 2 * fold if fold else (wavelength or 0) / 2 / bank.period
+        # A Gaussian this wide has the density of a Doppler that is equally likely anywhere.
+        vague = ratio / (2 * np.pi) ** 0.5
+        std = np.where(np.isnan(echoes.doppler), vague, growth * sensor.range_rate_std)
+        columns["range_rate"] = np.nan_to_num(echoes.doppler) * ratio, std
+    position, noise = (np.column_stack(parts) for parts in zip(*columns.values(), strict=True))
+    found = Detections(
+        profiles.time[echoes.scan],
+        position,
+        scan_time=profiles.time[scans],
+        columns=tuple(columns),
+        noise=noise,
+        snr_db=10 * np.log10(echoes.snr),
+    )
+    return found, echoes
+
+
+def why_no_track(found: Detections, bank: FilterBank) -> str:
+    if len(found):
+        return (
+            f"no track has started from {len(found)} echoes in {bank.count} blocks of scans. A "
+            "track takes about five in a row: record for longer, or lower confirm_score"
+        )
+    return (
+        "no echo that moves stands out from the noise. For static ones, or a vibration of under a "
+        "hundredth of a wavelength, run fatrack detect with --background 0 and track its result"
+    )
