@@ -72,7 +72,7 @@ class Sweep {
       change_doppler(1, row, spare_);
       const float born = births(model_, row, rows_);
       line(next.row(0, row)) = still_ + model_.change * (spare_ - still_) + born;
-      moving_ = spare_ + model_.change * (still_ - spare_);
+      moving_ = (1 - model_.fading) * (spare_ + model_.change * (still_ - spare_));
       change_range();
       line(next.row(1, row)) = moving_ + born;
     }

@@ -15,6 +15,9 @@ struct PathModel {
   float birth = 1e-6F;  // in a resolution cell, from one map to the next
   float death = 0.005F;
   float change = 0.01F;  // of starting or stopping; and of a jump to any other row
+  // A moving target's odds spread so thin that noise hardly lowers them, and they would haunt the
+  // maps long after it. Losing this share in each costs a target that shows next to nothing.
+  float fading = 0.1F;
 };
 
 inline constexpr Index kLayers = 2;

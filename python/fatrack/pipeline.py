@@ -137,15 +137,15 @@ def _track_profiles(
         tell_settings(config, detections, tell)
     with bar("Tracking") as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", TrackingWarning)  # its advice is for single scans
-        tracker = Tracker(replace(config, method="jpda", scan_period=None))
+        tracker = Tracker(physics.for_blocks(config, echoes, bank))
         blocks = run_tracker(tracker, detections, progress)
     ghosts = in_reverberation(blocks, echoes.power, echoes.snr, echoes.reverberation)
     origin = replace(
-        blocks._origin, config=config, estimated=estimated, is_interpolated=True, multipath=ghosts
+        blocks._origin, config=config, estimated=estimated, is_smoothed=True, multipath=ghosts
     )
     hertz, read = echoes.doppler / bank.period, partial(read_along, bank)
     origin.tracks = [
-        at_each_scan(own, profiles.time, bank.hop, hertz, read, origin) for own in blocks
+        at_each_scan(own, profiles.time, bank.half, hertz, read, origin) for own in blocks
     ]
     if not blocks:
         warnings.warn(physics.why_no_track(detections, bank), TrackingWarning, stacklevel=4)

@@ -44,8 +44,8 @@ class Origin:
     texts: Mapping[float, str] | None = None
     """See `attributes.encode`."""
     biases: Mapping[str, Bias] | None = None
-    is_interpolated: bool = False
-    """Whether the states lie between those of blocks. `_mixture` then holds the smoothed ones."""
+    is_smoothed: bool = False
+    """Whether `mean` and `covariance` use the later scans already."""
     multipath: Mapping[int, int] | None = None
     """From a track's id to that of the one in whose reverberation it lies."""
 
@@ -79,7 +79,7 @@ class Track:
     id: int
     time: RealArray
     mean: RealArray
-    """Filtered; positions first, then velocities."""
+    """Positions first, then velocities. Filtered; from range profiles, smoothed."""
     covariance: RealArray
     detection: IntArray
     """The input row taken, or -1."""
@@ -263,9 +263,8 @@ class Track:
 
     @cached_property
     def _smoothed(self) -> tuple[RealArray, RealArray]:
-        if self._origin.is_interpolated:
-            size = self.mean.shape[1]
-            return self._mixture[:, :size], self._mixture[:, size:].reshape(-1, size, size)
+        if self._origin.is_smoothed:
+            return self.mean, self.covariance
         period = self._origin.pace or (
             float(np.median(np.diff(self.time))) if len(self) > 1 else 1.0
         )

@@ -25,7 +25,7 @@ _PROBES, _PROBE_SCANS = 8, 32
 # In standard deviations: what noise alone does not reach.
 _SIGNIFICANT = 4
 # An echo that has moved by 2.4 of its widths keeps this much of its correlation. The window, whose
-# power spreads over 0.29 of a hop, then smears it by under one width.
+# power spreads over 0.29 of half a block, then smears it by under one width.
 _STAYED = 1 / 16
 # Bins that are coarser than the pulse blur it to about this, in bins.
 _LEAST_WIDTH = 0.5
@@ -56,23 +56,23 @@ def _pulse(echoes: ComplexArray) -> tuple[float, float]:
 
 
 def _block_length(echoes: ComplexArray, scans: int) -> int:
-    """The longest over whose hop the echoes stay in their range cells."""
+    """The longest over half of which the echoes stay in their range cells."""
     power = echoes.real**2 + echoes.imag**2
     excess = power / (power.mean(axis=2, keepdims=True) + 1e-30) - 1
     # Noise has an excess of variance 1, and a fluctuating echo twice its own square.
     standing = (np.mean(excess**2) - 1) / 2 - _SIGNIFICANT / _STAYED / excess.size**0.5
     for block in _BLOCKS[:-1]:
-        hop = block // 2
-        if scans >= _LEAST_BLOCKS * hop and (
-            np.mean(excess[:, :-hop] * excess[:, hop:]) >= _STAYED * standing
+        half = block // 2
+        if scans >= _LEAST_BLOCKS * half and (
+            np.mean(excess[:, :-half] * excess[:, half:]) >= _STAYED * standing
         ):
             return block
     return _BLOCKS[-1]
 
 
 class FilterBank:
-    """Hann-windowed blocks that overlap by half. The noise powers of two such blocks correlate by
-    only 1/36, so they count as independent."""
+    """Hann-windowed blocks, a quarter of their length apart. The noise powers of blocks that are
+    `half` apart correlate by only 1/36, so those count as independent."""
 
     def __init__(self, profiles: Profiles) -> None:
         self.profiles = profiles
@@ -99,7 +99,8 @@ class FilterBank:
             np.abs(distance) > _LEAKAGE * self.width * np.gradient(distance)
         )
         self.block = _block_length(probes, scans)
-        self.hop = max(self.block // 2, 1)
+        self.hop, self.half = max(self.block // 4, 1), max(self.block // 2, 1)
+        self.apart = self.half // self.hop
         self.count = (scans - self.block) // self.hop + 1
         window = np.cos(np.pi * (np.arange(self.block) - self.block // 2) / self.block) ** 2
         self.window: RealArray = window / window.sum()

@@ -64,7 +64,7 @@ class FramePeaks:
         is_kept = is_high = maps[peaks.cells] > self._factor * noise
         if evidence is not None:
             is_quiet = self._looks * noise < CLUTTERED * self._floor[peaks.range]
-            is_kept = is_high | (is_quiet & evidence.likeliest(peaks, peaks.doppler))
+            is_kept = is_high | (is_quiet & evidence.likeliest(*peaks.cells))
         return peaks.doppler[is_kept], peaks.range[is_kept], noise[is_kept], ~is_high[is_kept]
 
     def _follow(self, maps: Maps, least_noise: float) -> Evidence | None:

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import median_filter
 from scipy.special import digamma
 
 from fatrack._arrays import BoolArray, IntArray, RealArray
 from fatrack._native import core
-from fatrack.signal.cfar import Maps, Peaks
+from fatrack.signal.cfar import Maps
 
 # The chance of a new target in a resolution cell and map. Noise then gives a path at most as often
 # (Shiryaev and Roberts).
@@ -87,21 +87,25 @@ class Evidence(NamedTuple):
     def is_likely(self) -> BoolArray:
         return (self.probability > _LEAST_PROBABILITY) & self.is_occupied[:, None]
 
-    def likeliest(self, peaks: Peaks, rows: IntArray) -> BoolArray:
-        """The one peak of each occupied neighbourhood. `rows` are theirs in `probability`."""
-        own = self.probability[peaks.map, rows, peaks.range]
-        best = greatest_near(peaks, own, self.is_occupied.shape, self.reach)
-        is_likely = (own > _LEAST_PROBABILITY) & self.is_occupied[peaks.map, peaks.range]
+    def likeliest(
+        self, maps: IntArray, rows: IntArray, bins: IntArray, apart: int = 1
+    ) -> BoolArray:
+        """Which of these peaks is the one of its neighbourhood, if that is occupied. The evidence
+        may be that of every `apart`-th map."""
+        own = self.probability[maps // apart, rows, bins]
+        count, width = self.is_occupied.shape
+        best = greatest_near(maps, bins, own, (apart * count, width), self.reach)
+        is_likely = (own > _LEAST_PROBABILITY) & self.is_occupied[maps // apart, bins]
         return np.asarray(is_likely & (own == best))
 
 
 def greatest_near(
-    peaks: Peaks, values: np.ndarray, shape: tuple[int, ...], reach: int
+    maps: IntArray, bins: IntArray, values: np.ndarray, shape: tuple[int, int], reach: int
 ) -> np.ndarray:
-    """For each peak, the greatest value of any within `reach` range bins, at whatever Doppler."""
-    grid = np.zeros(shape, values.dtype)
-    np.maximum.at(grid, (peaks.map, peaks.range), values)
-    return np.asarray(maximum_filter1d(grid, 2 * reach + 1)[peaks.map, peaks.range])
+    """For each peak, the greatest value of any in its map within `reach` range bins."""
+    grid = np.zeros((shape[0], shape[1] + 2 * reach), values.dtype)
+    np.maximum.at(grid, (maps, bins + reach), values)
+    return np.asarray(grid[maps, bins + np.arange(2 * reach + 1)[:, None]].max(axis=0))
 
 
 class Paths:

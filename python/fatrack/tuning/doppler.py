@@ -23,10 +23,11 @@ _TOLERANCE = 0.3
 
 def _chains(echoes: Echoes, bank: FilterBank) -> tuple[RealArray, RealArray, float]:
     """The Doppler of short runs of echoes, their speed in m/s, and the noise of that speed."""
-    echoes = echoes.chosen(np.flatnonzero(np.isfinite(echoes.doppler))[:_MOST_ROWS])
+    is_used = np.isfinite(echoes.doppler) & (echoes.scan % bank.half == 0)
+    echoes = echoes.chosen(np.flatnonzero(is_used)[:_MOST_ROWS])
     # A Doppler bin counts as much as a resolution cell.
     turn = np.exp(2j * np.pi * echoes.doppler) * bank.block / (2 * np.pi)
-    block = 2 * _REACH * (echoes.scan // bank.hop)
+    block = 2 * _REACH * (echoes.scan // bank.half)
     points = np.column_stack([block, echoes.place / bank.cell, turn.real, turn.imag])
     tree, step = KDTree(points), 2 * _REACH * np.eye(4)[0]
     # The last entry stands for no echo, and leads to itself.
@@ -40,7 +41,7 @@ def _chains(echoes: Echoes, bank: FilterBank) -> tuple[RealArray, RealArray, flo
         return np.empty(0), np.empty(0), 0.0
     distance = np.interp(echoes.place, np.arange(len(bank.profiles.range)), bank.profiles.range)
     first, middle, last = distance[chains[::_STEPS]]
-    seconds = 2 * _STEPS * bank.hop * bank.period
+    seconds = 2 * _STEPS * bank.half * bank.period
     noise = np.median(np.abs(first - 2 * middle + last)) / 3**0.5 / seconds
     return np.angle(turn[chains].sum(axis=0)) / (2 * np.pi), (last - first) / seconds, float(noise)
 
@@ -69,7 +70,7 @@ def doppler_ratio(echoes: Echoes, bank: FilterBank, wavelength: float | None) ->
         best = int(each.sum(axis=1).argmax())
         return float(ratios[best]), each[best], _is_decisive(each[best] - each[best - len(sizes)])
 
-    cell = bank.cell * np.median(np.diff(bank.profiles.range)) / (bank.hop * bank.period)
+    cell = bank.cell * np.median(np.diff(bank.profiles.range)) / (bank.half * bank.period)
     learnt, learnt_nats, is_learnt = best_of(_RATIOS * cell)
     # The noise is in the speeds, so the size is unbiased only when they are fitted to the Dopplers.
     turns = doppler + np.rint(speed / learnt - doppler)

@@ -1,5 +1,6 @@
 """The tracker's settings and input for integrated echoes, from the pulse and the block."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +19,12 @@ from fatrack.tuning.search import rounded
 
 # A body's peak wanders over about the pulse's half-power width, which is this many of its σ.
 _HALF_POWER = 1.665
-# In pulse widths a hop squared: a target that sits, one that walks, and the sharpest turn that
+# In pulse widths over half a block squared: a target that sits, one that walks, and the sharpest turn that
 # leaves an echo within a block's resolution cell.
-_ACCELERATIONS = (0.03, 0.4, 2.0)
+_ACCELERATIONS = (0.03, 0.3, 1.4)
+# On real recordings, the share of peaks that no track takes: of the likeliest in their
+# neighbourhoods, and of the others.
+_FALSE_IF_LIKELIEST, _FALSE_OTHERWISE = 0.05, 0.5
 
 
 def _pulse_metres(bank: FilterBank) -> float:
@@ -28,7 +32,7 @@ def _pulse_metres(bank: FilterBank) -> float:
 
 
 def _motion(bank: FilterBank) -> Manoeuvring:
-    unit = _pulse_metres(bank) / (bank.hop * bank.period) ** 2
+    unit = _pulse_metres(bank) / (bank.half * bank.period) ** 2
     return Manoeuvring([rounded(unit * each) for each in _ACCELERATIONS])
 
 
@@ -57,6 +61,35 @@ def settings(wanted: Wanted, echoes: Echoes, bank: FilterBank) -> Config:
     return Config.from_dict({"motion": _motion(bank)} | wanted.table)
 
 
+def _ratio(config: Config, bank: FilterBank) -> float:
+    """The range rate of a Doppler of one turn a scan."""
+    sensor: Any = config.sensor
+    if sensor.max_range_rate is not None:
+        return float(2 * sensor.max_range_rate)
+    if config.wavelength is None:
+        raise InputError("to turn Doppler into range rate, give max_range_rate or a wavelength")
+    return config.wavelength / 2 / bank.period
+
+
+def for_blocks(config: Config, echoes: Echoes, bank: FilterBank) -> Config:
+    """The settings as the tracker gets them.
+
+    Neighbouring blocks share their noise, so a track needs that much more evidence. The clutter is
+    not mapped, since the paths leave too little of it to map, and a map would swallow a target
+    that sits.
+    """
+    sensor: Any = config.sensor
+    false = 1 + np.where(echoes.is_likeliest, _FALSE_IF_LIKELIEST, _FALSE_OTHERWISE).sum()
+    volume = np.ptp(bank.profiles.range) * (_ratio(config, bank) if sensor.has_rate else 1)
+    return replace(
+        config,
+        method="jpda",
+        scan_period=None,
+        confirm_score=min(config.confirm_score * bank.apart, 1000),
+        clutter_density=float(false / bank.count / volume),
+    )
+
+
 def as_detections(echoes: Echoes, bank: FilterBank, config: Config) -> tuple[Detections, Echoes]:
     """Also the echoes that they are: without a range rate, one for each range cell.
 
@@ -73,10 +106,7 @@ def as_detections(echoes: Echoes, bank: FilterBank, config: Config) -> tuple[Det
         )
     }
     if sensor.has_rate:
-        fold, wavelength = sensor.max_range_rate, config.wavelength
-        if fold is None and wavelength is None:
-            raise InputError("to turn Doppler into range rate, give max_range_rate or a wavelength")
-        ratio = 2 * fold if fold else (wavelength or 0) / 2 / bank.period
+        ratio = _ratio(config, bank)
         # A Gaussian this wide has the density of a Doppler that is equally likely anywhere.
         vague = ratio / (2 * np.pi) ** 0.5
         std = np.where(np.isnan(echoes.doppler), vague, growth * sensor.range_rate_std)
