@@ -143,7 +143,8 @@ class SizedKalman final : public Kalman {
     if (axis < 0) {
       return;
     }
-    // Until the track knows which alias it has, a folded rate is as likely anywhere.
+    // Until the track knows which alias it has, a folded rate is as likely anywhere. A Gaussian
+    // of a third of the fold, once wrapped, is flat to within a quarter.
     const Slope H = slope_of(expected);
     if ((H * covariance_of(state) * H.transpose())(axis, axis) > square(sensor_->fold() / 3)) {
       expected.noise[axis + (axis * m())] = square(sensor_->fold()) / (2 * kPi);
@@ -338,6 +339,12 @@ class SizedKalman final : public Kalman {
   }
   // z = h(F x + w), where F and w go from the scan's time to the detection's.
   void observe(ConstGaussian state, const Detail& detail, Expectation& expected) const {
+    expected.is_plain = false;
+    if (detail.lag == 0 && detail.shift == Vector3{}) {
+      observe(state, expected);
+      noise_of(detail).store(expected.noise);
+      return;
+    }
     const Transition step = passing(detail.lag);
     const Square F = square_of(step.matrix);
     StateVector then;
@@ -345,7 +352,6 @@ class SizedKalman final : public Kalman {
     for (int axis = 0; axis < motion_->axes(); ++axis) {
       then[axis] -= detail.shift[axis];
     }
-    expected.is_plain = false;
     sensor_->observe(std::span(then).first(n()), expected.mean, expected.jacobian);
     const Slope H = slope_of(expected);
     (noise_of(detail) + motion_->mean_drive() * (H * square_of(step.noise) * H.transpose()))

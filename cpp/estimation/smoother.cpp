@@ -1,5 +1,7 @@
 #include "estimation/smoother.hpp"
 
+#include <Eigen/LU>
+
 #include "common/parallel.hpp"
 #include "estimation/imm.hpp"
 #include "estimation/matrix.hpp"
@@ -12,29 +14,49 @@ AnyMatrix covariance_of(ConstGaussian state) {
   return AnyMatrix::load(state.covariance(), state.size(), state.size());
 }
 
-// Returns the log density of the later mean under the filter's prediction, if `weigh`.
+// Returns the log density of the later mean under the filter's prediction, if `weigh`. N is the
+// state's size, or Eigen::Dynamic.
+template <int N>
 double step_back(const Transition& step, double drive, ConstGaussian filtered, ConstGaussian later,
                  Gaussian smoothed, bool weigh) {
+  using Square = Matrix<N, N>;
+  using Mean = Matrix<N, 1>;
   const int size = filtered.size();
-  const AnyMatrix F = AnyMatrix::load(step.matrix, size, size);
-  const AnyMatrix Q = drive * AnyMatrix::load(step.noise, size, size);
-  const AnyMatrix P = covariance_of(filtered);
-  AnyMatrix predicted = F * P * F.transpose() + Q;
+  const Square F = Square::load(step.matrix, size, size);
+  const Square Q = drive * Square::load(step.noise, size, size);
+  const Square P = Square::load(filtered.covariance(), size, size);
+  Square predicted = F * P * F.transpose() + Q;
   for (int k = 0; k < size; ++k) {
     predicted(k, k) *= 1 + kInflation;
   }
-  const AnyMatrix G = solve_positive(predicted, F * P).transpose();
+  const Mean x = Mean::load(filtered.mean(), size, 1);
+  const Mean surprise = Mean::load(later.mean(), size, 1) - F * x;
+  Square G;
+  double deviance = 0;
+  if constexpr (N == Eigen::Dynamic) {
+    G = solve_positive(predicted, F * P).transpose();
+    if (weigh) {
+      deviance = (surprise.transpose() * solve_positive(predicted, surprise))(0) +
+                 log_determinant(predicted);
+    }
+  } else {
+    const double determinant = predicted.values.determinant();
+    if (!std::isnormal(determinant) || determinant < 0) {
+      return step_back<Eigen::Dynamic>(step, drive, filtered, later, smoothed, weigh);
+    }
+    const Square precision{predicted.values.inverse()};
+    G = (precision * (F * P)).transpose();
+    if (weigh) {
+      deviance = (surprise.transpose() * (precision * surprise))(0) + std::log(determinant);
+    }
+  }
   // A sum of semidefinite terms, like Joseph's form of the update.
-  const AnyMatrix A = AnyMatrix::identity(size) - G * F;
-  const AnyMatrix covariance =
-      A * P * A.transpose() + G * (Q + covariance_of(later)) * G.transpose();
-  const AnyMatrix surprise = mean_of(later) - F * mean_of(filtered);
-  (mean_of(filtered) + G * surprise).store(smoothed.mean());
+  const Square A = Square::identity(size) - G * F;
+  const Square covariance = A * P * A.transpose() +
+                            G * (Q + Square::load(later.covariance(), size, size)) * G.transpose();
+  (x + G * surprise).store(smoothed.mean());
   (0.5 * (covariance + covariance.transpose())).store(smoothed.covariance());
-  return weigh ? -((surprise.transpose() * solve_positive(predicted, surprise))(0) +
-                   log_determinant(predicted)) /
-                     2
-               : 0;
+  return -deviance / 2;
 }
 
 }  // namespace
@@ -47,6 +69,7 @@ void smooth(const Motion& motion, double period, std::span<const double> times,
   const Mixture filtered(scratch.data(), shape);
   const Mixture pairs(&scratch[shape.length()], shape);
   std::vector<MomentMatcher> sums;
+  const auto back = shape.size == 2 ? step_back<2> : step_back<Eigen::Dynamic>;
   Transition step;
   for (Index k = std::ssize(times) - 2; k >= 0; --k) {
     poll_interrupt();
@@ -64,8 +87,8 @@ void smooth(const Motion& motion, double period, std::span<const double> times,
       double largest = -kInfinity;
       for (int last = 0; last < modes; ++last) {
         weight[last] = std::log(filtered.weight(last) * mode_change(step, modes, last, next)) +
-                       step_back(step, motion.drive(next), filtered.mode(last), later.mode(next),
-                                 pairs.mode(last), modes > 1);
+                       back(step, motion.drive(next), filtered.mode(last), later.mode(next),
+                            pairs.mode(last), modes > 1);
         largest = std::max(largest, weight[last]);
       }
       double total = 0;

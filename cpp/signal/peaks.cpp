@@ -1,16 +1,25 @@
 #include "signal/peaks.hpp"
 
 #include <algorithm>
+#include <cstring>
 
 namespace fatrack::signal {
 namespace {
+
+Index next_set(std::span<const bool> flags, Index from) {
+  const std::span<const bool> rest = flags.subspan(from);
+  const auto* found = static_cast<const bool*>(std::memchr(rest.data(), 1, rest.size()));
+  return found == nullptr ? std::ssize(flags) : found - flags.data();
+}
 
 bool is_highest(Maps<const float> power, Cell cell, Index guard) {
   const float own = power.row(cell.map, cell.row)[cell.bin];
   const Index first = std::max<Index>(cell.bin - guard, 0);
   const Index last = std::min<Index>(cell.bin + guard, power.bins - 1);
   for (const Index step : {0, -1, 1}) {
-    const Index row = (cell.row + step + power.rows) % power.rows;
+    Index row = cell.row + step;
+    row += row < 0 ? power.rows : 0;
+    row -= row == power.rows ? power.rows : 0;
     const std::span<const float> values = power.row(cell.map, row);
     for (Index bin = first; bin <= last; ++bin) {
       const bool is_earlier = row < cell.row || (row == cell.row && bin < cell.bin);
@@ -29,8 +38,8 @@ std::vector<Cell> local_maxima(Maps<const float> power, Maps<const bool> candida
   for (Index map = 0; map < power.count(); ++map) {
     for (Index row = 0; row < power.rows; ++row) {
       const std::span<const bool> flags = candidates.row(map, row);
-      for (auto at = flags.begin(); (at = std::find(at, flags.end(), true)) != flags.end(); ++at) {
-        if (const Cell cell{map, row, at - flags.begin()}; is_highest(power, cell, guard)) {
+      for (Index bin = next_set(flags, 0); bin < power.bins; bin = next_set(flags, bin + 1)) {
+        if (const Cell cell{map, row, bin}; is_highest(power, cell, guard)) {
           peaks.push_back(cell);
         }
       }

@@ -13,11 +13,12 @@ def read_along(
     profiles, index = bank.profiles, np.arange(len(bank.profiles.range))
     place = np.interp(path, profiles.range, index)
     below = np.minimum(place.astype(np.int64), index[-1] - 1)
-    bins = (below[:, None] + np.arange(1 - bank.cell, 1 + bank.cell)).clip(0, index[-1])
-    echoes = profiles.iq[scans[:, None], bins] - bank.mean[bins]
+    bins = (below + np.arange(1 - bank.cell, 1 + bank.cell)[:, None]).clip(0, index[-1])
+    echoes = profiles.iq[scans, bins] - bank.mean[bins]
     # Left in, the receiver's turn from bin to bin would pass for movement.
     straight = np.exp(-1j * bank.ramp * index)
-    low, high = (echoes[:, bank.cell - 1 + step] * straight[below + step] for step in (0, 1))
-    weight = np.abs(echoes * bank.gain) ** 2 + 1e-300
-    centre = np.einsum("sk,sk->s", weight, profiles.range[bins]) / weight.sum(axis=1)
+    low, high = (echoes[bank.cell - 1 + step] * straight[below + step] for step in (0, 1))
+    echoes *= bank.gain
+    weight = echoes.real**2 + echoes.imag**2 + 1e-300
+    centre = (weight * profiles.range[bins]).sum(axis=0) / weight.sum(axis=0)
     return low + (place - below) * (high - low), centre

@@ -20,6 +20,7 @@ _BLOCKS = (16, 8, 4, 1)
 # The tracker needs about ten detections to confirm a target that is there a third of the time.
 _LEAST_BLOCKS = 30
 _SEGMENTS = 9
+_CELLS_IN_CACHE = 1 << 15
 # The pulse and the block are judged on this many runs of scans, spread over the recording.
 _PROBES, _PROBE_SCANS = 8, 32
 # In standard deviations: what noise alone does not reach.
@@ -85,7 +86,8 @@ class FilterBank:
         self.period = float(np.median(np.diff(profiles.time)))
         self.mean: ComplexArray = iq.mean(axis=0)
         # Single precision then holds a recording in any unit.
-        largest = max(max(part.max(), -part.min()) for part in (iq.real, iq.imag))
+        parts = iq.ravel("K").view(np.float64)
+        largest = max(parts.max(), -parts.min())
         self.gain = 1 / max(float(largest), 1e-300)
         length = min(_PROBE_SCANS, scans)
         starts = np.linspace(0, scans - length, min(_PROBES, scans // length)).astype(np.int64)
@@ -135,6 +137,7 @@ class FilterBank:
 
         window = self.window.astype(np.float32)[:, None]
         leak = np.fft.fft(self.window).astype(np.complex64)
+        step = min(max(_CELLS_IN_CACHE // (self.block * iq.shape[1]), 1), at_a_time)
         for begin in range(0, self.count, at_a_time):
             starts = self.hop * np.arange(begin, min(begin + at_a_time, self.count))
             middle = starts + self.block // 2
@@ -142,9 +145,14 @@ class FilterBank:
             static = np.stack([*map(median_from, firsts.tolist())])
             parts = self._single(iq[starts[0] : starts[-1] + self.block]).view(np.float32)
             blocks = sliding_window_view(parts, self.block, axis=0)[:: self.hop].swapaxes(1, 2)
-            windowed = np.multiply(blocks, window, order="C").view(np.complex64)
-            spectrum = scipy.fft.fft(windowed, axis=1, overwrite_x=True)
-            for row in {0, 1 % self.block, self.block - 1}:
-                spectrum[:, row] -= leak[row] * static
-            power = np.abs(spectrum)
-            yield Spectra(middle, np.square(power, out=power), np.mean(np.abs(static) ** 2, axis=0))
+            power = np.empty((len(starts), self.block, iq.shape[1]), np.float32)
+            for part in map(
+                slice, range(0, len(starts), step), range(step, 2 * at_a_time + 1, step)
+            ):
+                windowed = np.multiply(blocks[part], window, order="C").view(np.complex64)
+                spectrum = scipy.fft.fft(windowed, axis=1, overwrite_x=True)
+                for row in {0, 1 % self.block, self.block - 1}:
+                    spectrum[:, row] -= leak[row] * static[part]
+                squares = np.square(spectrum.view(np.float32), out=spectrum.view(np.float32))
+                np.add(squares[..., ::2], squares[..., 1::2], out=power[part])
+            yield Spectra(middle, power, np.mean(np.abs(static) ** 2, axis=0))

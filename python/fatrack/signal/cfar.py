@@ -48,10 +48,11 @@ def check_bins(bins: int) -> None:
         )
 
 
+@lru_cache
 def _typical_median(cells: int, looks: float) -> float:
     """The median of the cells' lower middle value, where each is a sum of unit exponentials."""
     rank = (cells + 1) // 2
-    return float(gammaincinv(looks, betaincinv(rank, cells - rank + 1, 0.5)))
+    return float(gammaincinv(looks, float(betaincinv(rank, cells - rank + 1, 0.5))))
 
 
 @lru_cache
@@ -63,7 +64,7 @@ def threshold_factor(arms: tuple[int, ...], looks: float, false_alarm: float) ->
     """
     if not arms:
         return float(gammainccinv(looks, false_alarm))
-    edges: RealArray = np.geomspace(1e-9, 30, 3000)
+    edges = np.geomspace(1e-9, 30, 3000, dtype=np.float64)
     below = np.ones_like(edges)
     for cells in arms:
         rank = (cells + 1) // 2
@@ -97,6 +98,7 @@ class Cfar:
     def __init__(
         self, shape: tuple[int, int], looks: float, reference: int, guard: int, stride: int
     ) -> None:
+        """A `shape` of one row has no Doppler arm, whatever the maps have."""
         rows, bins = shape
         self._looks = looks
         cells = min(2 * reference, (bins - 2 * guard - 1) // stride)

@@ -130,8 +130,8 @@ class _Picker:
         self._guard = max(1, min(round(_GUARD * bank.width), bins // 5))
         self._looks = (1, bank.looks)
         self._lines, self._broad = (
-            Cfar((rows, bins), looks, _REFERENCE, bank.cell + bank.cell // 2 - 1, bank.cell)
-            for rows, looks in zip((bank.block, 1), self._looks, strict=True)
+            Cfar((1, bins), looks, _REFERENCE, bank.cell + bank.cell // 2 - 1, bank.cell)
+            for looks in self._looks
         )
         self._high, self._low = (
             np.array([threshold_factor((), looks, chance) / looks for looks in self._looks])

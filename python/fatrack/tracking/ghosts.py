@@ -19,7 +19,7 @@ _SLOWEST, _FASTEST = 0.2, 2.2
 
 # Diffuse multipath shows as clutter this many times the noise. Its strongest single paths stood up
 # to 18 dB above that clutter in two ultra-wideband recordings of a room, and the target 17 to 26.
-_REVERBERANT, _STRONGEST_PATH = 4, 100
+_REVERBERANT, _STRONGEST_PATH = 3, 100
 # The share of a ghost's detections that must fit; the rest may be another echo's.
 _NEARLY_ALL = 0.9
 

@@ -21,9 +21,10 @@ def _between(rows: RealArray, place: RealArray) -> RealArray:
 def at_each_scan(
     track: Track, time: RealArray, half: int, doppler: RealArray, read: Reader, origin: Origin
 ) -> Track:
-    """A block speaks for all its scans, `half` on each side. `doppler` is that of each detection, in Hz.
+    """A block speaks for all its scans, `half` on each side of its middle one.
 
-    Between blocks the smoothed states are interpolated, and beyond them carried on at their velocity.
+    The smoothed states are interpolated between blocks, and carried on at their velocity beyond
+    them. `doppler` is that of each detection, in Hz.
     """
     middles = np.searchsorted(time, track.time)
     # The scans that fill no last block go with the one before.

@@ -19,12 +19,12 @@ from fatrack.tuning.search import rounded
 
 # A body's peak wanders over about the pulse's half-power width, which is this many of its σ.
 _HALF_POWER = 1.665
-# In pulse widths over half a block squared: a target that sits, one that walks, and the sharpest turn that
-# leaves an echo within a block's resolution cell.
+# In pulse widths over the square of half a block's time: a target that sits, one that walks, and a
+# real walker's sharpest turn. Much more would take an echo out of its cell within the block.
 _ACCELERATIONS = (0.03, 0.3, 1.4)
 # On real recordings, the share of peaks that no track takes: of the likeliest in their
 # neighbourhoods, and of the others.
-_FALSE_IF_LIKELIEST, _FALSE_OTHERWISE = 0.05, 0.5
+_FALSE_IF_LIKELIEST, _FALSE_OTHERWISE = 0.05, 0.7
 
 
 def _pulse_metres(bank: FilterBank) -> float:
