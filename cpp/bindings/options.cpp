@@ -133,6 +133,7 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
   all.read("learns_offsets", options.learns_offsets);
   all.read("extent", options.extent);
   all.read("sums_likelihood", options.sums_likelihood);
+  all.read("persistence", options.persistence);
   all.read("threads", options.threads);
 
   const Table association(all["association"]);

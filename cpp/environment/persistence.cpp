@@ -44,6 +44,9 @@ bool has_one_at(const Sensor& sensor, const Persistence::Leftovers& left, Measur
 
 void Persistence::learn(const Sensor& sensor, const Leftovers& first, const Leftovers& next,
                         const Leftovers& much_later) {
+  if (!std::isnan(given_)) {
+    return;
+  }
   trials_ *= kPersistenceMemory;
   repeats_ *= kPersistenceMemory;
   const Index count = std::min(first.scan->size(), kTrialsAScan);
@@ -64,7 +67,8 @@ void Persistence::learn(const Sensor& sensor, const Leftovers& first, const Left
 void Persistence::count_birth() { trials_ += kTrialsABirth; }
 
 double Persistence::probability(Index scans) const {
-  const double once = std::clamp(repeats_ / (trials_ + kPriorTrials), 0.0, kMostPersistence);
+  const double once = std::clamp(std::isnan(given_) ? repeats_ / (trials_ + kPriorTrials) : given_,
+                                 0.0, kMostPersistence);
   double value = once;
   for (Index k = 1; k < scans && value > 0; ++k) {
     value = value > 1e-6 ? value * once : 0;

@@ -16,6 +16,9 @@ class Persistence {
     std::function<bool(Index)> includes;
   };
 
+  // `given` is the chance of coming again in the next scan, or NaN to learn it.
+  explicit Persistence(double given) : given_(given) {}
+
   // From two scans in a row, old enough for the tracks to have taken what is theirs, and a third by
   // which any such echo has gone.
   void learn(const Sensor& sensor, const Leftovers& first, const Leftovers& next,
@@ -27,6 +30,7 @@ class Persistence {
   void archive(Archive& archive);
 
  private:
+  double given_;
   double trials_ = 0;
   double repeats_ = 0;  // beyond those expected by chance, so it can be negative
 };

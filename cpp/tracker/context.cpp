@@ -52,6 +52,7 @@ Channel::Channel(const TrackerOptions& options, const ChannelOptions& own)
     : filter(make_filter(Motion(options.motion), with_offsets(own.sensor, offsets))),
       background(background_for(options, *filter), filter->sensor()),
       evidence(options.evidence),
+      persistence(options.persistence),
       population({.detection_probability = own.detection_probability}) {}
 
 Context::Context(TrackerOptions checked)

@@ -137,8 +137,7 @@ def _track_profiles(
         tell_settings(config, detections, tell)
     with bar("Tracking") as progress, warnings.catch_warnings():
         warnings.simplefilter("ignore", TrackingWarning)  # its advice is for single scans
-        tracker = Tracker(physics.for_blocks(config, echoes, bank))
-        blocks = run_tracker(tracker, detections, progress)
+        blocks = run_tracker(physics.tracker_for(config, echoes, bank), detections, progress)
     ghosts = in_reverberation(blocks, echoes.power, echoes.snr, echoes.reverberation)
     origin = replace(
         blocks._origin, config=config, estimated=estimated, is_smoothed=True, multipath=ghosts

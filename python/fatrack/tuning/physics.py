@@ -14,6 +14,7 @@ from fatrack.errors import InputError
 from fatrack.formats.settings import Wanted
 from fatrack.signal.bank import FilterBank
 from fatrack.signal.integration import Echoes
+from fatrack.tracking.tracker import Tracker
 from fatrack.tuning.doppler import doppler_ratio
 from fatrack.tuning.search import rounded
 
@@ -25,6 +26,9 @@ _ACCELERATIONS = (0.03, 0.3, 1.4)
 # On real recordings, the share of peaks that no track takes: of the likeliest in their
 # neighbourhoods, and of the others.
 _FALSE_IF_LIKELIEST, _FALSE_OTHERWISE = 0.05, 0.7
+# The noise powers of neighbouring blocks correlate by 0.43, so about a third of the false peaks at
+# the low threshold come again. The tracker then counts a repeat for no more than that allows.
+_REPEATED = 1 / 3
 
 
 def _pulse_metres(bank: FilterBank) -> float:
@@ -71,23 +75,16 @@ def _ratio(config: Config, bank: FilterBank) -> float:
     return config.wavelength / 2 / bank.period
 
 
-def for_blocks(config: Config, echoes: Echoes, bank: FilterBank) -> Config:
-    """The settings as the tracker gets them.
-
-    Neighbouring blocks share their noise, so a track needs that much more evidence. The clutter is
-    not mapped, since the paths leave too little of it to map, and a map would swallow a target
-    that sits.
-    """
+def tracker_for(config: Config, echoes: Echoes, bank: FilterBank) -> Tracker:
+    """Its scans are the blocks. The clutter is not mapped: the paths leave too little of it, and a
+    map would swallow a target that sits."""
     sensor: Any = config.sensor
     false = 1 + np.where(echoes.is_likeliest, _FALSE_IF_LIKELIEST, _FALSE_OTHERWISE).sum()
     volume = np.ptp(bank.profiles.range) * (_ratio(config, bank) if sensor.has_rate else 1)
-    return replace(
-        config,
-        method="jpda",
-        scan_period=None,
-        confirm_score=min(config.confirm_score * bank.apart, 1000),
-        clutter_density=float(false / bank.count / volume),
-    )
+    density = float(false / bank.count / volume)
+    tracker = Tracker(replace(config, method="jpda", scan_period=None, clutter_density=density))
+    tracker._engine_options = {"persistence": _REPEATED} if bank.apart > 1 else {}
+    return tracker
 
 
 def as_detections(echoes: Echoes, bank: FilterBank, config: Config) -> tuple[Detections, Echoes]:
