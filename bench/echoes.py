@@ -1,4 +1,4 @@
-"""What the I/Q is worth: on real echoes made weak, on pure noise, and as a ruler."""
+"""Real echoes made weak and detected scan by scan, and the phase as a ruler."""
 
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -8,13 +8,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
-from tables import ROOT, publish
+from tables import publish
 
 import fatrack
 
-METHODS = ("jpda", "fa-jpda")
-_SNRS = (-3, 0, 3, 6, 9, 15)
 # The noise of a range, the acceleration, and when the target is there.
 _RECORDINGS = {"breathing": (0.03, 0.05, (0, 99)), "moving_target": (0.04, 1.0, (1.5, 24))}
 
@@ -45,33 +42,6 @@ def coverage(folder: Path, name: str, tracks: fatrack.Tracks) -> float:
     path = path[path.time.between(*_RECORDINGS[name][2])]
     ranges = (np.interp(path.time, own.time, own.mean[:, 0], np.nan, np.nan) for own in tracks)
     return max((np.mean(np.abs(own - path["range"]) < 0.12) for own in ranges), default=0)
-
-
-def _coverages(folder: Path, name: str, seed: tuple[int, int]) -> list[list[float]]:
-    rows = []
-    for snr in _SNRS:
-        found, config = weakened(folder, name, snr, seed)
-        results = (fatrack.track(found, replace(config, method=method)) for method in METHODS)
-        rows.append([coverage(folder, name, tracks) for tracks in results])
-    return rows
-
-
-def weak_echoes(folder: Path, seed: int, runs: int = 30) -> None:
-    figure = Figure((9, 3.6), layout="constrained")
-    rows = []
-    with ProcessPoolExecutor() as pool:
-        for axes, name in zip(figure.subplots(1, 2, sharey=True), _RECORDINGS, strict=True):
-            seeds = [(seed, k) for k in range(runs)]
-            shares = 100 * np.array(list(pool.map(partial(_coverages, folder, name), seeds)))
-            label = name.replace("_", " ")
-            for method, own, marker in zip(METHODS, shares.T, "so", strict=True):
-                error = 1.96 * own.std(axis=1) / runs**0.5
-                axes.errorbar(_SNRS, own.mean(axis=1), error, marker=marker, label=method)
-                rows.append([label, f"`{method}`", *map("{:.0f}%".format, own.mean(axis=1))])
-            axes.set(title=label, xlabel="SNR (dB)", ylabel="time on one track (%)", ylim=(0, 101))
-            axes.legend()
-    figure.savefig(ROOT / "docs/images/weak.png", dpi=100)
-    publish("weak echoes", ["recording", "method", *(f"{snr} dB" for snr in _SNRS)], rows)
 
 
 def _with_and_without_phase(name: str, seed: tuple[int, int]) -> list[list[float]]:

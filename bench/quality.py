@@ -185,11 +185,6 @@ def offsets() -> None:
     )
 
 
-def weak_echoes() -> None:
-    if DATA:
-        echoes.weak_echoes(DATA, SEED)
-
-
 def ruler() -> None:
     echoes.ruler(SEED)
 
@@ -247,7 +242,6 @@ def main(names: list[str]) -> None:
             unknown_targets,
             offsets,
             hindsight,
-            weak_echoes,
             ruler,
             recordings.real_scenes,
             recordings.noise_estimates,

@@ -17,6 +17,7 @@ import numpy as np
 from fatrack._arrays import check_type
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
+from fatrack.data.motion import Manoeuvring
 from fatrack.data.profiles import Profiles
 from fatrack.data.sensors import named
 from fatrack.data.tracks import Tracks
@@ -206,10 +207,17 @@ def _detections_in(
             **reading,
         ), wanted
     from fatrack.signal.recording import detect_in
+    from fatrack.tuning.estimate import LEAST_SCANS
+    from fatrack.tuning.physics import NO_ECHO
 
     with bar("Detecting") as progress:
         raw = detect_in(source, (), progress)
     tell(raw.description)
+    if raw.sensor and len(np.unique(raw.detections.time)) < LEAST_SCANS <= len(
+        raw.detections.scan_time
+    ):
+        warnings.warn(NO_ECHO, TrackingWarning, stacklevel=4)
+        wanted = replace(wanted, table={"motion": Manoeuvring()} | wanted.table)
     return raw.detections, wanted.told(raw.sensor, raw.wavelength)
 
 

@@ -65,7 +65,8 @@ class AntennaArray:
         lines = [np.linspace(-1, 1, 2 * int(count) + 1) for count in steps]
         grid = np.stack(np.meshgrid(*lines), -1).reshape(-1, rank) if rank else np.zeros((1, 0))
         self._grid = grid[(grid**2).sum(axis=1) <= 1]
-        self._beams = self.steering(self._grid).conj().T
+        # The array's two ends may look alike, and rounding must not choose between them.
+        self._beams = self.steering(self._grid).conj().T * np.linspace(1, 1 + 1e-6, len(self._grid))
         self._gains = radar.gains / np.sqrt(np.mean(np.abs(radar.gains) ** 2))
         self._lag = np.arange(radar.channels) // radar.receivers / radar.transmitters
         # One chirp of each transmitter shows no Doppler to correct by.

@@ -56,12 +56,12 @@ def _pulse(echoes: ComplexArray) -> tuple[float, float]:
     return min(width, max(flat.shape[1] / 12, _LEAST_WIDTH)), float(np.angle(sums[1]))
 
 
-def _block_length(echoes: ComplexArray, scans: int) -> int:
+def _block_length(echoes: ComplexArray, scans: int, cell: int) -> int:
     """The longest over half of which the echoes stay in their range cells."""
     power = echoes.real**2 + echoes.imag**2
     excess = power / (power.mean(axis=2, keepdims=True) + 1e-30) - 1
     # Noise has an excess of variance 1, and a fluctuating echo twice its own square.
-    standing = (np.mean(excess**2) - 1) / 2 - _SIGNIFICANT / _STAYED / excess.size**0.5
+    standing = (np.mean(excess**2) - 1) / 2 - _SIGNIFICANT / _STAYED / (excess.size / cell) ** 0.5
     for block in _BLOCKS[:-1]:
         half = block // 2
         if scans >= _LEAST_BLOCKS * half and (
@@ -100,7 +100,7 @@ class FilterBank:
         self.is_searched: BoolArray = (np.minimum(index, index[::-1]) >= int(self.width)) & (
             np.abs(distance) > _LEAKAGE * self.width * np.gradient(distance)
         )
-        self.block = _block_length(probes, scans)
+        self.block = _block_length(probes, scans, self.cell)
         self.hop, self.half = max(self.block // 4, 1), max(self.block // 2, 1)
         self.apart = self.half // self.hop
         self.count = (scans - self.block) // self.hop + 1

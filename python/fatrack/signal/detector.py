@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -97,6 +97,15 @@ class FrameDetector:
         self._seen = self._learnt = 0
         self.columns: tuple[str, ...] = self._estimator.columns
         self.resolution: RealArray = self._estimator.resolution
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """An earlier release's pickle holds its options only as its CFAR's tables."""
+        vars(self).update(state)
+        if (cfar := vars(self).pop("_cfar", None)) is not None:
+            false_alarm = self.radar.channels * math.exp(-self._estimator._threshold)
+            reference = max(arm.stop - arm.start + 1 for arm, _ in cfar._arms) // 2
+            self._peaks = FramePeaks(self.radar, false_alarm, reference, follows_paths=False)
+            self._is_guard_given = True
 
     def sensor(self, std: ArrayLike | None = None) -> Polar | Cartesian:
         """The tracker's model of this radar; `std` is a tenth of the resolution unless given."""

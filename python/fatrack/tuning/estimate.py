@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 ESTIMATED = ("motion", "sensor", "extent")
-_LEAST_SCANS = 8
+LEAST_SCANS = 8
 FLAGS = (
     "give --position-std (the noise of a position, in m) and --accel-std (how hard targets "
     "accelerate, in m/s²), or a sensor and a motion in the settings"
@@ -140,10 +140,10 @@ def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections
         parts[name] = rows_of(detections, rows, tuple(columns), own), model
     if (
         not parts
-        or max(np.count_nonzero(found._scans.counts) for found, _ in parts.values()) < _LEAST_SCANS
+        or max(np.count_nonzero(found._scans.counts) for found, _ in parts.values()) < LEAST_SCANS
     ):
         raise InputError(
-            f"the data cannot settle the settings, which takes {_LEAST_SCANS} scans with whole "
+            f"the data cannot settle the settings, which takes {LEAST_SCANS} scans with whole "
             f"positions; {FLAGS}"
         )
     return parts

@@ -29,6 +29,10 @@ _FALSE_IF_LIKELIEST, _FALSE_OTHERWISE = 0.05, 0.7
 # The noise powers of neighbouring blocks correlate by 0.43, so about a third of the false peaks at
 # the low threshold come again. The tracker then counts a repeat for no more than that allows.
 _REPEATED = 1 / 3
+NO_ECHO = (
+    "no echo that moves stands out from the noise. For static ones, or a vibration of under a "
+    "hundredth of a wavelength, run fatrack detect with --background 0 and track its result"
+)
 
 
 def _pulse_metres(bank: FilterBank) -> float:
@@ -126,7 +130,4 @@ def why_no_track(found: Detections, bank: FilterBank) -> str:
             f"no track has started from {len(found)} echoes in {bank.count} blocks of scans. A "
             "track takes about five in a row: record for longer, or lower confirm_score"
         )
-    return (
-        "no echo that moves stands out from the noise. For static ones, or a vibration of under a "
-        "hundredth of a wavelength, run fatrack detect with --background 0 and track its result"
-    )
+    return NO_ECHO
