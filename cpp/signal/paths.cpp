@@ -71,8 +71,10 @@ class Sweep {
       change_doppler(0, row, still_);
       change_doppler(1, row, spare_);
       const float born = births(model_, row, rows_);
-      line(next.row(0, row)) = still_ + model_.change * (spare_ - still_) + born;
       moving_ = (1 - model_.fading) * (spare_ + model_.change * (still_ - spare_));
+      still_ += model_.change * (spare_ - still_);
+      spread(still_, std::min((model_.cell + 1) / 2, still_.size() / 2), spare_);
+      line(next.row(0, row)) = still_ + model_.creeping * (spare_ - still_) + born;
       change_range();
       line(next.row(1, row)) = moving_ + born;
     }

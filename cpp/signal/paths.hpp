@@ -14,7 +14,8 @@ struct PathModel {
   Index reach = 4;      // in bins: targets this near to each other compete
   float birth = 1e-6F;  // in a resolution cell, from one map to the next
   float death = 0.005F;
-  float change = 0.01F;  // of starting or stopping; and of a jump to any other row
+  float change = 0.01F;   // of starting or stopping; and of a jump to any other row
+  float creeping = 0.2F;  // the share of still targets that may move by half a cell
   // A moving target's odds spread so thin that noise hardly lowers them, and they would haunt the
   // maps long after it. Losing this share in each costs a target that shows next to nothing.
   float fading = 0.1F;

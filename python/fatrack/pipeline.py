@@ -123,7 +123,7 @@ def _track_profiles(
     from fatrack.signal.bank import FilterBank
     from fatrack.signal.integration import integrate
     from fatrack.signal.recording import describe
-    from fatrack.tracking.ghosts import in_reverberation
+    from fatrack.tracking.ghosts import in_reverberation, in_shared_cell
     from fatrack.tracking.scan_rate import at_each_scan
     from fatrack.tuning import physics
 
@@ -140,6 +140,7 @@ def _track_profiles(
         warnings.simplefilter("ignore", TrackingWarning)  # its advice is for single scans
         blocks = run_tracker(physics.tracker_for(config, echoes, bank), detections, progress)
     ghosts = in_reverberation(blocks, echoes.power, echoes.snr, echoes.reverberation)
+    ghosts |= in_shared_cell(blocks, echoes.is_strongest)
     origin = replace(
         blocks._origin, config=config, estimated=estimated, is_smoothed=True, multipath=ghosts
     )

@@ -275,9 +275,10 @@ def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_
     summary = tracks.summary()
     limit = summary.pop("aliasing_hz").max()
     ghosts = summary.pop("ghost_of").set_axis(summary["track"])
-    if detections.feature is None:
+    has_iq = detections.feature is not None or tracks._origin.is_smoothed
+    if not has_iq:
         summary = summary.drop(columns=["doppler_hz", "vibration_hz", "feature_used"])
-    if tracks.config.wavelength is None or detections.feature is None:
+    if tracks.config.wavelength is None or not has_iq:
         del summary["displacement"]
     show_table(list(summary.columns), list(summary.itertuples(index=False)))
     for ghost, followed in ghosts.dropna().head(_MOST_LISTED).items():
@@ -286,7 +287,7 @@ def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_
         if len(found.vibrations) > 1:
             rates = ", ".join(f"{vibration.frequency_hz:.4g}" for vibration in found.vibrations)
             say(f"Track {found.id} vibrates at {rates} Hz: see vibrations.csv.")
-    if detections.feature is not None and limit > 0:
+    if has_iq and limit > 0:
         say(f"Frequencies beyond ±{limit:.4g} Hz show as their aliases.")
 
 

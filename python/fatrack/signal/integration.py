@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fatrack._arrays import BoolArray, IntArray, RealArray
+from fatrack._native import core
 from fatrack.signal.background import CANCELLATION_DB
 from fatrack.signal.bank import FilterBank
 from fatrack.signal.cfar import ROUNDING, Cfar, Maps, Peaks, threshold_factor, vertex
@@ -100,12 +101,14 @@ class _Found(NamedTuple):
     levelled: RealArray
     level: RealArray
     """Along range, over the floor."""
+    is_clear: BoolArray
+    """Whether no cell within the guard is higher."""
 
     def chosen(self, which: BoolArray) -> "_Found":
         return _Found._make(column[which] for column in self)
 
 
-def _found(peaks: Peaks, power: Maps, levelled: Maps, looks: float) -> _Found:
+def _found(peaks: Peaks, power: Maps, levelled: Maps, looks: float, guard: int) -> _Found:
     (block, row, column), (_, rows, bins) = peaks.cells, power.shape
     own = power[peaks.cells].astype(np.float64)
 
@@ -119,7 +122,11 @@ def _found(peaks: Peaks, power: Maps, levelled: Maps, looks: float) -> _Found:
     doppler = (turns + 0.5) % 1 - 0.5 if rows > 1 else np.full(len(own), np.nan)
     over_floor = levelled[peaks.cells].astype(np.float64)
     level = np.maximum(looks * peaks.range_level, 1)
-    return _Found(block, row, column, place, doppler, own, over_floor, level)
+    is_peak = np.zeros(power.shape, bool)
+    is_peak[peaks.cells] = True
+    clear = np.ravel_multi_index(tuple(core.local_maxima(power, is_peak, guard).T), power.shape)
+    is_clear = np.isin(np.ravel_multi_index(peaks.cells, power.shape), clear, kind="sort")
+    return _Found(block, row, column, place, doppler, own, over_floor, level, is_clear)
 
 
 class _Picker:
@@ -151,12 +158,15 @@ class _Picker:
         )
         found = found.chosen(is_broad | is_line)
         kind = (found.row == bank.block).astype(np.int64)
-        snr = found.levelled / found.level
+        # Where range has no room, its reference cells are the target's own.
+        level = found.level if self._lines.is_roomy else np.ones(len(kind))
+        snr = found.levelled / level
         reverberation = found.power / snr / np.minimum.accumulate(stretch.floor)[found.range]
-        is_high = snr > np.where(reverberation > CLUTTERED, self._low[kind], self._high[kind])
+        is_cluttered = reverberation > CLUTTERED
+        is_high = snr > np.where(is_cluttered, self._low[kind], self._high[kind])
         is_likeliest = evidence.likeliest(found.block, found.row, found.range, bank.apart)
         # Paths are weighed against the floor, so they say nothing where range shows clutter.
-        is_quiet = (found.level < CLUTTERED) | (not self._lines.is_roomy)
+        is_quiet = level < CLUTTERED
         echoes = Echoes(
             stretch.scan[found.block],
             found.place,
@@ -167,22 +177,26 @@ class _Picker:
             found.power == in_cell(found.power),
             is_likeliest,
         )
-        kept = np.flatnonzero(is_high | (is_likeliest & is_quiet))
+        # In clutter, a ripple on a stronger echo's flank is that echo's own tail.
+        is_echo = (is_high | (is_likeliest & is_quiet)) & (found.is_clear | ~is_cluttered)
+        kept = np.flatnonzero(is_echo)
         return echoes.chosen(kept[np.lexsort((found.range[kept], found.block[kept]))])
 
     def _peaks(self, stretch: _Stretch, evidence: Evidence) -> _Found:
-        bank, guard = self._bank, self._guard
+        bank, guard = self._bank, min(self._guard, self._bank.cell)
         independent = np.arange(len(stretch.scan)) // bank.apart
-        is_open = (evidence.is_occupied & bank.is_searched)[independent, None]
-        is_likely = evidence.is_likely[independent]
+        is_occupied, is_likely = evidence.is_occupied[independent, None], evidence.is_likely
+
+        def candidates(levelled: Maps, kind: int, rows: slice) -> BoolArray:
+            least = np.where(is_occupied, self._low[kind], self._high[kind]).astype(np.float32)
+            return np.asarray((levelled > least) | is_likely[independent, rows]) & bank.is_searched
 
         power, levelled = stretch.power, stretch.levelled
-        candidates = ((levelled > float(self._low[0])) | is_likely[:, :-1]) & is_open
-        lines = _found(self._lines.peaks(power, candidates, guard, levelled), power, levelled, 1)
+        peaks = self._lines.peaks(power, candidates(levelled, 0, slice(-1)), guard, levelled)
+        lines = _found(peaks, power, levelled, 1, self._guard)
 
         power, levelled = (maps.mean(axis=1, keepdims=True) for maps in (power, levelled))
-        candidates = ((levelled > float(self._low[1])) | is_likely[:, -1:]) & is_open
-        peaks = self._broad.peaks(power, candidates, guard, levelled)
+        peaks = self._broad.peaks(power, candidates(levelled, 1, slice(-1, None)), guard, levelled)
         # Power is summed where no line stands out, and the paths find that likelier.
         spectrum = np.sort(stretch.levelled[peaks.map, :, peaks.range])
         pedestal = np.maximum(spectrum[:, bank.block // 2] / np.log(2), 1)
@@ -191,7 +205,8 @@ class _Picker:
             (spectrum[:, -1] < _CLEAR_LINE * pedestal)
             & (probability[:, -1] > probability[:, :-1].sum(axis=1))
         )
-        broad = _found(peaks, power, levelled, bank.looks)._replace(row=peaks.doppler + bank.block)
+        broad = _found(peaks, power, levelled, bank.looks, self._guard)
+        broad = broad._replace(row=broad.row + bank.block)
         return _Found._make(map(np.concatenate, zip(lines, broad, strict=True)))
 
 

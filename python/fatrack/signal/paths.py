@@ -18,8 +18,9 @@ BIRTH = 1e-6
 # A target's SNR in one map is drawn anew from these. Below the first, no path stands out within
 # a target's life; above the last, one map suffices.
 _SNRS = np.array([1.0, 2.0, 4.0, 12.0])
-# Beyond this many nats a ratio grows only in proportion, so that single precision holds the odds.
-_CERTAIN = 12.0
+# Beyond this many nats a ratio hardly grows. One map alone then makes no path, so that a burst of
+# interference does not pass for a target that fades.
+_CERTAIN = 6.0
 # In resolution cells: twice as far as a target moves from map to map, so that none of its odds
 # escape to become a second one.
 _REACH = 4
@@ -58,7 +59,7 @@ def _ratio_table(looks: float) -> NDArray[np.float32]:
     power = ((2 * leading + 1) << (_DROPPED_BITS - 1)).view(np.float32)
     snr = _SNRS[:, None] / looks**0.5
     nats = looks * (power * snr / (1 + snr) - np.log1p(snr))
-    ratio = np.exp(nats.clip(-_CERTAIN, _CERTAIN)) * np.maximum(nats / _CERTAIN, 1)
+    ratio = np.exp(nats.clip(-30, _CERTAIN)) * (1 + np.log(np.maximum(nats / _CERTAIN, 1)))
     return np.asarray(ratio.mean(axis=0), np.float32)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fatrack._arrays import RealArray
+from fatrack._arrays import BoolArray, RealArray
 from fatrack.data.track import Track
 
 _LEAST_SCANS = 20
@@ -55,6 +55,20 @@ def in_reverberation(
         if np.mean(is_lit & is_cast.any(axis=0)) > _NEARLY_ALL:
             ghosts[ghost.id] = sources[int(is_cast.sum(axis=1).argmax())].id
     return ghosts
+
+
+def in_shared_cell(tracks: Sequence[Track], is_strongest: BoolArray) -> dict[int, int]:
+    """The same for a sideband or a limb: it never leaves the range cell of a stronger echo."""
+    parts = {}
+    for part in tracks:
+        rows = part.detection[part.detection >= 0]
+        if len(rows) and np.mean(~is_strongest[rows]) > _NEARLY_ALL:
+            bodies = [t for t in tracks if t is not part and t.id not in parts]
+            paths = (np.interp(part.time, t.time, t.mean[:, 0], np.inf, np.inf) for t in bodies)
+            gaps = [np.median(np.abs(path - part.mean[:, 0])) for path in paths]
+            if min(gaps, default=np.inf) < np.inf:
+                parts[part.id] = bodies[int(np.argmin(gaps))].id
+    return parts
 
 
 def _ranges(track: Track) -> RealArray:

@@ -13,8 +13,9 @@ from fatrack.signal.integration import Echoes
 # An echo is followed this many blocks each way, if it moves under three resolution cells in each.
 _STEPS, _REACH = 2, 3.0
 _MOST_ROWS, _MOST_CHAINS = 20_000, 256
-# In resolution cells a block, for a Doppler of one turn a scan; 3% apart.
-_RATIOS = np.geomspace(0.05, 200, 280)
+# What the Doppler of the faster echoes may be, in turns a scan; 3% apart. Where it folds more
+# often, too many ratios would fit by chance.
+_TURNS = np.geomspace(0.01, 1.5, 170)
 # In standard deviations. Neighbouring chains share their echoes, which halves it.
 _DECISIVE = 4
 # On real walkers the learnt ratio is good to a tenth. This is the logarithm of a clear difference.
@@ -23,7 +24,7 @@ _TOLERANCE = 0.3
 
 def _chains(echoes: Echoes, bank: FilterBank) -> tuple[RealArray, RealArray, float]:
     """The Doppler of short runs of echoes, their speed in m/s, and the noise of that speed."""
-    is_used = np.isfinite(echoes.doppler) & (echoes.scan % bank.half == 0)
+    is_used = echoes.is_strongest & np.isfinite(echoes.doppler) & (echoes.scan % bank.half == 0)
     echoes = echoes.chosen(np.flatnonzero(is_used)[:_MOST_ROWS])
     # A Doppler bin counts as much as a resolution cell.
     turn = np.exp(2j * np.pi * echoes.doppler) * bank.block / (2 * np.pi)
@@ -70,8 +71,8 @@ def doppler_ratio(echoes: Echoes, bank: FilterBank, wavelength: float | None) ->
         best = int(each.sum(axis=1).argmax())
         return float(ratios[best]), each[best], _is_decisive(each[best] - each[best - len(sizes)])
 
-    cell = bank.cell * np.median(np.diff(bank.profiles.range)) / (bank.half * bank.period)
-    learnt, learnt_nats, is_learnt = best_of(_RATIOS * cell)
+    fastest = max(float(np.quantile(np.abs(speed), 0.9)), 1e-30)
+    learnt, _, is_learnt = best_of(fastest / _TURNS)
     # The noise is in the speeds, so the size is unbiased only when they are fitted to the Dopplers.
     turns = doppler + np.rint(speed / learnt - doppler)
     if (weights := turns**2).any():
@@ -81,7 +82,7 @@ def doppler_ratio(echoes: Echoes, bank: FilterBank, wavelength: float | None) ->
         return learnt if is_learnt else None
     stated, stated_nats, is_shown = best_of(np.array([wavelength / 2 / bank.period]))
     is_other = abs(np.log(abs(learnt / stated))) > _TOLERANCE
-    if is_learnt and is_other and _is_decisive(learnt_nats - stated_nats):
+    if is_learnt and is_other and stated_nats.sum() < 0:
         warnings.warn(
             f"the echoes move as for a wavelength of {2 * abs(learnt) * bank.period:.2g} m, "
             f"not {wavelength:.3g} m; check it, and the ranges",
