@@ -30,6 +30,7 @@ from fatrack.tracking.offline import run
 
 FIRST_SEED = 10_000 * (1 + int(os.environ.get("FATRACK_SEED", "0")))
 _BLOCK, _HOP = 16, 4
+_THRESHOLDS = (1.2, 1.3, 1.45, 1.6, 1.8, 2, 3)
 _MOTIONS = (fatrack.Manoeuvring((0.1, 0.7)), fatrack.ConstantVelocity(0.03))
 
 
@@ -53,12 +54,12 @@ def each_scan(profiles: fatrack.Profiles) -> list[fatrack.Tracks]:
     ]
 
 
-def summed_power(profiles: fatrack.Profiles) -> list[fatrack.Tracks]:
+def summed_power(profiles: fatrack.Profiles, thresholds=_THRESHOLDS) -> list[fatrack.Tracks]:
     time, blocks = _blocks(profiles)
     power = np.mean(np.abs(blocks) ** 2, axis=2)
     snr = power / median_filter(power, (1, 31))
     is_peak, results = power == maximum_filter(power, (1, 7)), []
-    for threshold in (1.3, 1.6, 2, 3):
+    for threshold in thresholds:
         block, cell = np.nonzero(is_peak & (snr > threshold))
         found = fatrack.Detections(time[block], profiles.range[cell], scan_time=time)
         results += _tracked(found, fatrack.Cartesian(0.07))
@@ -133,11 +134,27 @@ def real(runs: int = 60) -> None:
     _compared("real echoes", cases, methods, runs)
 
 
+def _summed_noise(seed: int) -> list[int]:
+    warnings.simplefilter("ignore", fatrack.TrackingWarning)
+    return list(map(len, summed_power(scenes.incoherent(-np.inf, seed, 1000).profiles)))
+
+
 def incoherent(runs: int = 40) -> None:
+    with ProcessPoolExecutor() as pool:
+        false = np.mean(list(pool.map(_summed_noise, range(FIRST_SEED, FIRST_SEED + runs))), axis=0)
+    false = false.reshape(len(_THRESHOLDS), -1).min(axis=1)
+    print("false tracks a recording, by threshold:", dict(zip(_THRESHOLDS, false, strict=True)))
+    methods = {
+        "power summed, at its best threshold": summed_power,
+        "the same, with at most one false track in ten recordings": partial(
+            summed_power, thresholds=np.compress(false <= 0.1, _THRESHOLDS)
+        ),
+        "fatrack": ours,
+    }
     cases = {
         f"{snr} dB".replace("-", "−"): partial(scenes.incoherent, snr) for snr in (-3, 0, 3, 10, 30)
     }
-    _compared("incoherent", cases, {"power summed": summed_power, "fatrack": ours}, runs)
+    _compared("incoherent", cases, methods, runs)
 
 
 def _false_tracks(bins: int, seed: int) -> int:

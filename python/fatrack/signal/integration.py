@@ -29,8 +29,8 @@ AT_A_TIME = 64
 # clutter the paths cannot choose, so the threshold is low and the tracker does.
 _IN_NOISE, _IN_CLUTTER = float(np.exp(-12)), float(np.exp(-6))
 _REFERENCE = 8
-# In pulse widths: where a Gaussian pulse has fallen by 70 dB, and a body's echo has ended.
-_GUARD = 4
+# In pulse widths: the echo of a real walker ends about this far from its peak.
+_GUARD = 5
 # Limbs and the spread of a gait return less than this share of a body's power.
 _LIMB = 0.06
 # An incoherent echo's highest Doppler bin seldom stands this far above its median one.

@@ -20,6 +20,8 @@ _TURNS = np.geomspace(0.01, 1.5, 170)
 _DECISIVE = 4
 # On real walkers the learnt ratio is good to a tenth. This is the logarithm of a clear difference.
 _TOLERANCE = 0.3
+# A stated wavelength stands unless it explains under this share of what the learnt ratio does.
+_LITTLE = 0.1
 
 
 def _chains(echoes: Echoes, bank: FilterBank) -> tuple[RealArray, RealArray, float]:
@@ -72,7 +74,7 @@ def doppler_ratio(echoes: Echoes, bank: FilterBank, wavelength: float | None) ->
         return float(ratios[best]), each[best], _is_decisive(each[best] - each[best - len(sizes)])
 
     fastest = max(float(np.quantile(np.abs(speed), 0.9)), 1e-30)
-    learnt, _, is_learnt = best_of(fastest / _TURNS)
+    learnt, learnt_nats, is_learnt = best_of(fastest / _TURNS)
     # The noise is in the speeds, so the size is unbiased only when they are fitted to the Dopplers.
     turns = doppler + np.rint(speed / learnt - doppler)
     if (weights := turns**2).any():
@@ -82,7 +84,7 @@ def doppler_ratio(echoes: Echoes, bank: FilterBank, wavelength: float | None) ->
         return learnt if is_learnt else None
     stated, stated_nats, is_shown = best_of(np.array([wavelength / 2 / bank.period]))
     is_other = abs(np.log(abs(learnt / stated))) > _TOLERANCE
-    if is_learnt and is_other and stated_nats.sum() < 0:
+    if is_learnt and is_other and stated_nats.sum() < _LITTLE * learnt_nats.sum():
         warnings.warn(
             f"the echoes move as for a wavelength of {2 * abs(learnt) * bank.period:.2g} m, "
             f"not {wavelength:.3g} m; check it, and the ranges",
