@@ -189,7 +189,8 @@ class _Picker:
 
         def candidates(levelled: Maps, kind: int, rows: slice) -> BoolArray:
             least = np.where(is_occupied, self._low[kind], self._high[kind]).astype(np.float32)
-            return np.asarray((levelled > least) | is_likely[independent, rows]) & bank.is_searched
+            is_open = (levelled > least) | is_likely[independent, rows]
+            return np.asarray(is_open & bank.is_searched)
 
         power, levelled = stretch.power, stretch.levelled
         peaks = self._lines.peaks(power, candidates(levelled, 0, slice(-1)), guard, levelled)
