@@ -4,7 +4,6 @@ The part `real` finds its recordings through FATRACK_DATA. FATRACK_SEED gives ot
 """
 
 import os
-import sys
 import tracemalloc
 import warnings
 from concurrent.futures import ProcessPoolExecutor
@@ -16,10 +15,10 @@ import numpy as np
 import profile_scenes as scenes
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
+from parts import run_parts
 from scipy.ndimage import maximum_filter, median_filter
 from scipy.signal.windows import hann
 from tables import publish
-from threadpoolctl import threadpool_limits
 from timing import medians, timed
 
 import fatrack
@@ -215,11 +214,5 @@ def cost(scans: int = 2000) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (real, incoherent, noise, cost)}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name]()
+    run_parts(real, incoherent, noise, cost)

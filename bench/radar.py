@@ -10,8 +10,8 @@ from pathlib import Path
 
 import numpy as np
 import scipy.fft
+from parts import run_parts
 from tables import publish
-from threadpoolctl import threadpool_limits
 from timing import medians, timed
 
 import fatrack
@@ -223,11 +223,5 @@ def cost() -> None:
     publish("radar cost", ["what", "measured", "against", "ratio"], rows)
 
 
-PARTS = {part.__name__: part for part in (accuracy, cost, people)}
-
 if __name__ == "__main__":
-    if unknown := set(sys.argv[1:]) - set(PARTS):
-        raise SystemExit(f"there is no part {unknown.pop()}; choose from {', '.join(PARTS)}")
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or PARTS:
-            PARTS[name]()
+    run_parts(accuracy, cost, people)
