@@ -26,12 +26,16 @@ from fatrack.signal.paths import (
 # faintest target takes to show.
 AT_A_TIME = 64
 # Beside the likeliest peak of a neighbourhood, another counts if noise reaches it this seldom. In
-# clutter the paths cannot choose, so the threshold is low and the tracker does.
+# clutter the paths cannot choose, so the threshold is low and the tracker does. Real crossings are
+# held alike from e⁻⁵ to e⁻⁸.
 _IN_NOISE, _IN_CLUTTER = float(np.exp(-12)), float(np.exp(-6))
+# Cells on each side. Their median gives the clutter to about a third.
 _REFERENCE = 8
-# In pulse widths: the echo of a real walker ends about this far from its peak.
+# In pulse widths. Fitted on real walkers: at 4 a track lives off a body's tail and may take the
+# body over, and at 6 two who cross hide each other for longer.
 _GUARD = 5
-# Limbs and the spread of a gait return less than this share of a body's power.
+# Limbs and the spread of a gait return less than this share of a body's power. Real crossings are
+# held alike from 0.03 to 0.1.
 _LIMB = 0.06
 # An incoherent echo's highest Doppler bin seldom stands this far above its median one.
 _CLEAR_LINE = 8.0

@@ -19,7 +19,7 @@ BIRTH = 1e-6
 # a target's life; above the last, one map suffices.
 _SNRS = np.array([1.0, 2.0, 4.0, 12.0])
 # Beyond this many nats a ratio hardly grows. One map alone then makes no path, so that a burst of
-# interference does not pass for a target that fades.
+# interference does not pass for a target that fades. Simulated bursts start tracks from 7 on.
 _CERTAIN = 6.0
 # In resolution cells: twice as far as a target moves from map to map, so that none of its odds
 # escape to become a second one.

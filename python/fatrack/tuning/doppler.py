@@ -21,6 +21,7 @@ _DECISIVE = 4
 # On real walkers the learnt ratio is good to a tenth. This is the logarithm of a clear difference.
 _TOLERANCE = 0.3
 # A stated wavelength stands unless it explains under this share of what the learnt ratio does.
+# Right ones explained 0.4 or more in simulations, and wrong ones about 0.01 on real walkers.
 _LITTLE = 0.1
 
 

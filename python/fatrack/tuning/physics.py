@@ -21,7 +21,8 @@ from fatrack.tuning.search import rounded
 # A body's peak wanders over about the pulse's half-power width, which is this many of its σ.
 _HALF_POWER = 1.665
 # In pulse widths over the square of half a block's time: a target that sits, one that walks, and a
-# real walker's sharpest turn. Much more would take an echo out of its cell within the block.
+# real walker's sharpest turn. Much more would take an echo out of its cell within the block. They
+# are fitted on real crossings.
 _ACCELERATIONS = (0.03, 0.3, 1.4)
 # On real recordings, the share of peaks that no track takes: of the likeliest in their
 # neighbourhoods, and of the others.
