@@ -20,6 +20,7 @@ from fatrack.data.detections import Detections, InitialTracks
 from fatrack.data.motion import Manoeuvring
 from fatrack.data.profiles import Profiles
 from fatrack.data.sensors import named
+from fatrack.data.track import Reading
 from fatrack.data.tracks import Tracks
 from fatrack.errors import InputError, TrackingWarning, noting_warnings
 from fatrack.tracking.offline import run, run_tracker
@@ -36,6 +37,8 @@ if TYPE_CHECKING:
 
 Progress: TypeAlias = Callable[[int, int], None]
 Bar: TypeAlias = Callable[[str], AbstractContextManager[Progress]]
+
+_ANGLES = {"bearing_std", "elevation_std", "compass"}
 
 
 def no_bar(_: str) -> AbstractContextManager[Progress]:
@@ -101,7 +104,12 @@ def track_file(
                 f"{', '.join(names)} must have single scans, so weak or crossing echoes suffer"
             )
             tell(message)
-        detections, wanted = _detections_in(opened, wanted, reading, tell, bar)
+        is_free = (
+            initial is None
+            and not wanted.sensor_fields.keys() & _ANGLES
+            and "sensor" not in wanted.table
+        )
+        detections, wanted, opened = _detections_in(opened, wanted, is_free, reading, tell, bar)
         with bar("Choosing settings") as progress:
             config, estimated = settle(wanted, detections, progress)
     if estimated:
@@ -109,17 +117,34 @@ def track_file(
     with bar("Tracking") as progress:
         tracks = _track_and_diagnose(detections, config, initial, estimated, progress)
     tracks._origin.warnings = [*noted, *tracks._origin.warnings]
+    if tracks and not isinstance(opened, Path) and tracks._origin.layout.has_lengths:
+        with bar("Reading along the tracks") as progress:
+            tracks._origin.readings = _read_along(opened, detections, tracks, progress)
     if tracks.timing:
         tell(f"time: {tracks.timing}")
     tell_biases(tracks, tell)
     return tracks, detections
 
 
+def _read_along(
+    source: "Profiles | Capture", detections: Detections, tracks: Tracks, progress: Progress
+) -> dict[int, Reading]:
+    from fatrack.signal.along import read_profiles_along
+    from fatrack.signal.along_capture import read_capture_along
+    from fatrack.signal.bank import FilterBank
+    from fatrack.signal.recording import counted
+
+    if isinstance(source, Profiles):
+        return read_profiles_along(FilterBank(source), tracks) if len(source.time) > 1 else {}
+    frames = counted(source, progress)
+    return read_capture_along(source.radar, frames, detections.scan_time, tracks)
+
+
 def _track_profiles(
     profiles: Profiles, wanted: "Wanted", tell: Callable[[str], object], bar: Bar
 ) -> tuple[Tracks, Detections]:
     """The tracker's scans are blocks of the recording's."""
-    from fatrack.signal.along import read_along
+    from fatrack.signal.along import along_profiles
     from fatrack.signal.bank import FilterBank
     from fatrack.signal.integration import integrate
     from fatrack.signal.recording import describe
@@ -144,10 +169,11 @@ def _track_profiles(
     origin = replace(
         blocks._origin, config=config, estimated=estimated, is_smoothed=True, multipath=ghosts
     )
-    hertz, read = echoes.doppler / bank.period, partial(read_along, bank)
+    hertz, read = echoes.doppler / bank.period, partial(along_profiles, bank)
     origin.tracks = [
         at_each_scan(own, profiles.time, bank.half, hertz, read, origin) for own in blocks
     ]
+    origin.readings = {own.id: Reading(own.sample) for own in origin.tracks}
     if not blocks:
         warnings.warn(physics.why_no_track(detections, bank), TrackingWarning, stacklevel=4)
     return Tracks(origin.tracks, origin), detections
@@ -194,32 +220,47 @@ def _open(
 def _detections_in(
     source: "Path | Profiles | Capture",
     wanted: "Wanted",
+    may_drop_angles: bool,
     reading: dict[str, Any],
     tell: Callable[[str], object],
     bar: Bar,
-) -> "tuple[Detections, Wanted]":
+) -> "tuple[Detections, Wanted, Path | Profiles | Capture]":
+    """Also the source as it was read, since a capture's antennas may be set aside."""
     from fatrack.formats.detections import measured_by, read_detections
 
     if isinstance(source, Path):
-        return read_detections(
+        return (
+            read_detections(
+                source,
+                measured=measured_by(wanted.config),
+                report=lambda text: tell(f"columns: {text}"),
+                **reading,
+            ),
+            wanted,
             source,
-            measured=measured_by(wanted.config),
-            report=lambda text: tell(f"columns: {text}"),
-            **reading,
-        ), wanted
-    from fatrack.signal.recording import detect_in
+        )
+    from fatrack.signal.array_check import without_angles
+    from fatrack.signal.recording import checked_detections, detect_in
     from fatrack.tuning.estimate import LEAST_SCANS
     from fatrack.tuning.physics import NO_ECHO
 
     with bar("Detecting") as progress:
-        raw = detect_in(source, (), progress)
+        if isinstance(source, Profiles) or not may_drop_angles:
+            raw = detect_in(source, (), progress)
+        else:
+            raw, finding = checked_detections(source, progress)
+            if finding is not None:
+                message = f"{finding}. Until then, range alone is tracked"
+                warnings.warn(message, TrackingWarning, stacklevel=4)
+                source = replace(source, radar=without_angles(source.radar))
+                raw = detect_in(source, (), progress)
     tell(raw.description)
     if raw.sensor and len(np.unique(raw.detections.time)) < LEAST_SCANS <= len(
         raw.detections.scan_time
     ):
         warnings.warn(NO_ECHO, TrackingWarning, stacklevel=4)
         wanted = replace(wanted, table={"motion": Manoeuvring()} | wanted.table)
-    return raw.detections, wanted.told(raw.sensor, raw.wavelength)
+    return raw.detections, wanted.told(raw.sensor, raw.wavelength), source
 
 
 def read_recording(
@@ -257,7 +298,7 @@ def settle(
 
     own = wanted.sensor_fields
     has_bearing = "bearing" in detections.columns and "x" not in detections.columns
-    if not has_bearing and own.keys() & {"bearing_std", "elevation_std", "compass"}:
+    if not has_bearing and own.keys() & _ANGLES:
         raise InputError(
             "the detections have no bearing; name its column with --column bearing=NAME"
         )

@@ -21,9 +21,10 @@ from fatrack.data.config import Config
 from fatrack.data.detections import Detections
 from fatrack.data.track import Track
 from fatrack.data.truth import Truth
-from fatrack.spectral.spectrogram import decibels, spectrogram
+from fatrack.spectral.spectrogram import decibels
 
 _MOST_SPECTRA = 8
+_MOST_COLUMNS = 400
 _LONG_TRACK = 256  # scans
 _MOST_LABELS = 40
 _SPECTRA_A_COLUMN = 4
@@ -125,23 +126,28 @@ def draw_scene(
 def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> None:
     """A long track's Doppler changes, so it gets a spectrogram."""
     spectrum, track = track.spectrum, track._echo
-    samples = track.sample - spectrum.static_echo
+    samples = track._iq - spectrum.static_echo
     rates = ", ".join(f"{vibration.frequency_hz:.3g}" for vibration in spectrum.vibrations[:3])
     title = f"vibration {rates} Hz" if rates else "no vibration"
-    if len(track) < _LONG_TRACK:
+    if len(track) < _LONG_TRACK and track.signal is None:
         draw_periodogram(axes, samples, spectrum.sample_rate, _colour(track))
         axes.plot(spectrum.frequencies, decibels(spectrum.amplitudes), "k.", ms=5)
         axes.set(xlabel="frequency (Hz); dots are fitted lines", ylabel="dB")
         title = f"Doppler {hertz(track.doppler_hz)}, {title}"
     else:
-        size = int(np.clip(len(track) // 24, 32, 256))
-        time, frequency, level = spectrogram(samples, spectrum.sample_rate, size, 400)
-        time += track.time[0] - origin
-        corners = time[0], time[-1], frequency[0], frequency[-1]
+        picture = track.spectrogram().thinned(_MOST_COLUMNS)
+        time, frequency, level = picture.time - origin, picture.frequency_hz, picture.decibels
+        corners = (
+            time[0],
+            max(time[-1], time[0] + 1 / spectrum.sample_rate),
+            frequency[0],
+            frequency[-1],
+        )
         axes.imshow(
             level, "Greys", aspect="auto", origin="lower", extent=corners, vmin=level.max() - 35
         )
-        axes.plot(track.time - origin, track.doppler, ".", ms=1.5, color=_colour(track))
+        if not track._has_chirps:
+            axes.plot(track.time - origin, track.doppler, ".", ms=1.5, color=_colour(track))
         axes.set(xlabel=time_label, ylabel="Doppler (Hz)")
     axes.set_title(f"track {track.id}: {title}", fontsize="small", y=1)
     axes.locator_params(nbins=4)
@@ -162,7 +168,7 @@ def draw_overview(
     method: str,
     figure: Figure | None = None,
 ) -> Figure:
-    sampled = [track for track in tracks if np.isfinite(track.sample).sum() > 1]
+    sampled = [track for track in tracks if np.isfinite(track._iq).sum() > 1]
     shown = sorted(
         sorted(sampled, key=len, reverse=True)[:_MOST_SPECTRA], key=lambda track: track.id
     )

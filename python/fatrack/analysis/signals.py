@@ -73,8 +73,9 @@ def draw_series(samples: ComplexArray, spectrum: Spectrum, start: float = 0.0) -
             512,
             count // 8,
         )
-        time, frequency, level = spectrogram(cleaned, rate, size, _MOST_COLUMNS)
-        _draw_levels(figure, panels[2], start - origin + time, frequency, level, "viridis")
+        picture = spectrogram(cleaned, rate, size, _MOST_COLUMNS)
+        time, frequency = start - origin + picture.time, picture.frequency_hz
+        _draw_levels(figure, panels[2], time, frequency, picture.decibels, "viridis")
         panels[2].set(xlabel=time_label, ylabel="frequency (Hz)")
     return figure
 

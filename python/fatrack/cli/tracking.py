@@ -275,7 +275,7 @@ def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_
     summary = tracks.summary()
     limit = summary.pop("aliasing_hz").max()
     ghosts = summary.pop("ghost_of").set_axis(summary["track"])
-    has_iq = detections.feature is not None or tracks._origin.is_smoothed
+    has_iq = detections.feature is not None or bool(tracks._origin.readings)
     if not has_iq:
         summary = summary.drop(columns=["doppler_hz", "vibration_hz", "feature_used"])
     if tracks.config.wavelength is None or not has_iq:

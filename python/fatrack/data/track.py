@@ -4,23 +4,35 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray
+from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray, Samples
 from fatrack._native import core
 from fatrack.data import attributes
 from fatrack.data.biases import Bias
 from fatrack.data.config import Config
 from fatrack.data.layout import Layout
 from fatrack.data.windows import Window, WindowLog
+from fatrack.errors import InputError
 from fatrack.spectral import ruler
 from fatrack.spectral.refine import refine
+from fatrack.spectral.spectrogram import Spectrogram, of_chirps, spectrogram
 from fatrack.spectral.spectrum import Spectrum, Vibration, estimate_spectrum
 
 _CLEAR_SIGN = 2.0  # nats
 _MOVED = 6
+# A spectrogram's window is this share of the track, within these numbers of scans.
+_COLUMNS, _WINDOW = 24, (16, 64)
+
+
+class Reading(NamedTuple):
+    """A recording along one track, with a row for each of its scans."""
+
+    signal: ComplexArray
+    chirps: Samples | None = None
+    chirp_rate: float = math.nan
 
 
 @dataclass(eq=False)
@@ -48,6 +60,8 @@ class Origin:
     """Whether `mean` and `covariance` use the later scans already."""
     multipath: Mapping[int, int] | None = None
     """From a track's id to that of the one in whose reverberation it lies."""
+    readings: Mapping[int, Reading] | None = None
+    """By the tracks' ids, if they come from a recording of the signal."""
 
     @cached_property
     def phase_sign(self) -> int:
@@ -149,6 +163,42 @@ class Track:
         codes = self._attribute[scans, attributes.NAMES.index(name)]
         return [(self._origin.texts or {}).get(code) for code in codes.tolist()]
 
+    @property
+    def signal(self) -> ComplexArray | None:
+        """Its echo at every scan, detected or not, read from the recording along its path. None for
+        a track of detections."""
+        reading = (self._origin.readings or {}).get(self.id)
+        return None if reading is None else reading.signal
+
+    @property
+    def _iq(self) -> ComplexArray:
+        return self.sample if self.signal is None else self.signal
+
+    @property
+    def _has_chirps(self) -> bool:
+        """Then its spectrogram shows the whole Doppler, of which `doppler` is an alias."""
+        reading = (self._origin.readings or {}).get(self.id)
+        return reading is not None and reading.chirps is not None
+
+    def spectrogram(self) -> Spectrogram:
+        """Its micro-Doppler picture: `time`, `frequency_hz`, and `power` with a row for each
+        frequency. It comes from each frame's chirps if there are any, and else from scan to scan.
+
+            time, frequency_hz, power = track.spectrogram()
+        """
+        reading = (self._origin.readings or {}).get(self.id)
+        if reading is not None and reading.chirps is not None:
+            return of_chirps(self.time, np.nan_to_num(reading.chirps), reading.chirp_rate)
+        echo, spectrum = self._echo, self.spectrum
+        if not np.isfinite(echo._iq).any():
+            raise InputError(f"track {self.id} has no I/Q samples to make a spectrogram of")
+        size = min(len(echo), int(np.clip(len(echo) // _COLUMNS, *_WINDOW)))
+        picture = spectrogram(
+            echo._iq - spectrum.static_echo, spectrum.sample_rate, size, len(echo)
+        )
+        scans = picture.time * spectrum.sample_rate
+        return picture._replace(time=np.interp(scans, np.arange(len(echo)), echo.time))
+
     @cached_property
     def _echo_scans(self) -> np.ndarray:
         """Those of the sensor that gave it the most I/Q."""
@@ -175,7 +225,7 @@ class Track:
         gaps = np.diff(self.time)
         period = float(gaps.mean()) if len(gaps) else 1.0
         regular = not len(gaps) or np.mean(np.abs(gaps / period - 1) <= 0.3) >= 0.85
-        samples = self.sample if regular else np.full(len(self), math.nan)
+        samples = self._iq if regular else np.full(len(self), math.nan)
         return estimate_spectrum(samples, 1 / period, wavelength=self._origin.config.wavelength)
 
     @property
@@ -196,7 +246,7 @@ class Track:
         wavelength = self._origin.config.wavelength
         if wavelength is None or not self._origin.layout.has_lengths:
             return []
-        found = ruler.find_stretches(self.time, self.sample, self._range, wavelength)
+        found = ruler.find_stretches(self.time, self._iq, self._range, wavelength)
         if found and self.detection[0] < 0 and self.existence[0] == 1:
             layout = self._origin.layout
             distance, _ = self._line_of_sight(self.mean)

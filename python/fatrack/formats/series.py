@@ -10,12 +10,13 @@ import numpy as np
 from fatrack._arrays import MISSING, ComplexArray, RealArray, as_samples
 from fatrack._files import PathLike, as_path, parsing, read_bytes
 from fatrack._tables import build
-from fatrack.errors import InputError
+from fatrack.errors import InputError, TrackingWarning
 from fatrack.formats.kinds import kind_of, reading
 from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import Table, read_table
 from fatrack.formats.tables.times import has_times, read_times
 from fatrack.spectral.spectrum import MAX_SAMPLES
+from fatrack.timing.host import grid_behind
 from fatrack.timing.period import estimate_period, is_irregular
 
 
@@ -30,7 +31,7 @@ class Series(NamedTuple):
 def read_series(
     path: PathLike, *, report: Callable[[str], object] | None = None, **options: Any
 ) -> Series:
-    """Read an I/Q series: a table, or a stereo WAV. The keywords are `read_detections`'s.
+    """Read an I/Q series: a table, or a WAV. The keywords are `read_detections`'s.
 
     For example:
 
@@ -60,7 +61,7 @@ def read_series(
 
 
 def _read_wav(path: PathLike, period: float | None) -> Series:
-    """I is on the left and Q on the right. Whole numbers are scaled to a full scale of 1."""
+    """One real channel, or I on the left and Q on the right. Full scale is 1."""
     from scipy.io import wavfile
 
     data = read_bytes(path)
@@ -68,9 +69,8 @@ def _read_wav(path: PathLike, period: float | None) -> Series:
         with parsing("it", "WAV"), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Chunk .* not understood")  # a recorder's own notes
             rate, values = wavfile.read(io.BytesIO(data))
-        if values.shape[1:] != (2,):
-            channels = values.shape[1] if values.ndim == 2 else 1
-            raise InputError(f"it has {channels} channel(s); it needs two, I and then Q")
+        if values.shape[1:] not in ((), (2,)):
+            raise InputError(f"it has {values.shape[1]} channels; it needs one, or I and then Q")
         if not 0 < len(values) <= MAX_SAMPLES or not rate:
             raise InputError(
                 f"it has {len(values)} samples at {rate} Hz; it needs a rate, and from 1 to "
@@ -79,18 +79,32 @@ def _read_wav(path: PathLike, period: float | None) -> Series:
         parts = values.astype(np.float64)
         if values.dtype.kind in "iu":
             parts = parts / 2 ** (8 * values.itemsize - 1) - (values.dtype.kind == "u")
-        samples = as_samples(parts.view(complex)[:, 0], "sample")
+        samples = as_samples(parts if parts.ndim == 1 else parts.view(complex)[:, 0], "sample")
     return Series(samples, 1 / period if period else float(rate), 0.0)
 
 
-def evenly_spaced(time: RealArray, samples: ComplexArray) -> Series:
+def evenly_spaced(time: RealArray, samples: ComplexArray, period: float | None = None) -> Series:
     """Samples at rising times, with NaN for those that were skipped."""
-    period = estimate_period(time[:2000].tolist())
-    if period is None:
-        raise InputError(f"its {len(time)} scan(s) are not evenly spaced, which a spectrum needs")
-    places = np.r_[0, np.cumsum(np.maximum(np.rint(np.diff(time) / period), 1))]
-    rate = 1 / float(np.polyfit(places, time - time[0], 1)[0])
-    return Series(_spread(samples, places, places[-1] + 1), rate, float(time[0]))
+    gaps = np.diff(time)
+    step = period or (estimate_period(time[:2000].tolist()) if gaps.all() else None)
+    counts = np.rint(gaps / (step or 1))
+    if step is not None and not ((counts < 1) | is_irregular(gaps / step, counts)).any():
+        places = np.r_[0, np.cumsum(counts)]
+        step = period or float(np.polyfit(places, time - time[0], 1)[0])
+    elif grid := grid_behind(time, period):
+        places, step, jitter = grid
+        warnings.warn(
+            f"the time stamps are uneven, by up to {jitter:.2g} s. They are taken to be a host's, "
+            f"for samples {step:.4g} s apart, of which {places[-1] + 1 - len(time)} were lost",
+            TrackingWarning,
+            stacklevel=4,
+        )
+    else:
+        raise InputError(
+            f"its {len(time)} time(s) fit no steady clock, which a spectrum needs; if the samples "
+            "are evenly spaced, give --sample-rate, and for a table --column time=none"
+        )
+    return Series(_spread(samples, places, places[-1] + 1), 1 / step, float(time[0]))
 
 
 def _spread(samples: ComplexArray, places: np.ndarray, count: float) -> ComplexArray:
@@ -102,34 +116,16 @@ def _spread(samples: ComplexArray, places: np.ndarray, count: float) -> ComplexA
 
 
 def _on_grid(table: Table, time: RealArray, samples: ComplexArray) -> Series:
-    role = next(role for role in ("time", "date", "second", "frame") if role in table.taken)
-    order = np.argsort(time, kind="stable")
-    time, gaps = time[order], np.diff(time[order])
-
-    def refuse_gaps(bad: np.ndarray, rule: str) -> None:
-        if bad.any():
-            table.refuse(role, order[np.argmax(bad) + 1], rule)
-
-    refuse_gaps(
-        gaps == 0,
-        "another sample has that time. A series has one sample "
-        "at a time; for detections, use fatrack track",
-    )
-    period = table.options.scan_period or estimate_period(time[:2000].tolist())
-    if not len(gaps):
-        return Series(samples, None if period is None else 1 / period, float(time[0]))
-    if period is None:
-        raise InputError(
-            "its times are not evenly spaced, which a spectrum "
-            "needs; if they should be, give --sample-rate"
+    order, period = np.argsort(time, kind="stable"), table.options.scan_period
+    is_repeat = np.diff(time[order]) == 0
+    # A host's clock may be too coarse to part two samples. Rows with places are detections.
+    if is_repeat.any() and table.roles.keys() & {"range", "x", "bearing", "latitude"}:
+        table.refuse(
+            next(role for role in ("time", "date", "second", "frame") if role in table.taken),
+            order[np.argmax(is_repeat) + 1],
+            "another sample has that time. A series has one sample "
+            "at a time; for detections, use fatrack track",
         )
-    counts = np.rint(gaps / period)
-    refuse_gaps(
-        (counts < 1) | is_irregular(gaps / period, counts),
-        f"it is off the grid of one sample every {period:g} s",
-    )
-    places = np.r_[0, np.cumsum(counts)]
-    spread = _spread(samples[order], places, places[-1] + 1)
-    if table.options.scan_period is None:
-        period = float(np.polyfit(places, time - time[0], 1)[0])
-    return Series(spread, 1 / period, float(time[0]))
+    if len(time) == 1:
+        return Series(samples, None if period is None else 1 / period, float(time[0]))
+    return evenly_spaced(time[order], samples[order], period)

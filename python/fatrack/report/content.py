@@ -13,7 +13,6 @@ from fatrack.data.sensors import named
 from fatrack.data.track import Track
 from fatrack.data.tracks import Tracks
 from fatrack.data.truth import Truth
-from fatrack.spectral.spectrogram import spectrogram
 
 # Together these keep the file under about 20 MB.
 _MOST_DETECTIONS = 150_000
@@ -21,6 +20,7 @@ _MOST_STATES = 60_000
 _MOST_TRACKS = 3000
 _MOST_DETAILED = 60
 _MOST_SAMPLES = 2000
+_PICTURE = 160, 96  # a spectrogram's columns and rows
 _MAP_CELLS = 40
 
 
@@ -125,23 +125,21 @@ class _Content:
         return shown | (self._echo(track) if is_detailed else {})
 
     def _echo(self, track: Track) -> dict[str, Any]:
-        echo, spectrum = track._echo, track.spectrum
-        if np.isfinite(echo.sample).sum() < 16:
+        echo = track._echo
+        if np.isfinite(echo._iq).sum() < 16:
             return {}
-        size = int(np.clip(len(echo) // 24, 16, 64))
-        time, frequency, level = spectrogram(
-            echo.sample - spectrum.static_echo, spectrum.sample_rate, size, 80
-        )
+        picture = track.spectrogram().thinned(*_PICTURE)
+        level = picture.decibels
         own = _places(len(echo), _MOST_SAMPLES)
         moved = track.displacement[track._echo_scans[own]]
         return {
             "spectrogram": {
-                "x": self.times(echo.time[0] + time),
-                "y": _plain(frequency),
+                "x": self.times(picture.time),
+                "y": _plain(picture.frequency_hz),
                 "z": np.maximum(level - level.max(), -40).round().astype(int).tolist(),
             },
             "echo_t": self.times(echo.time[own]),
-            "doppler": _plain(echo.doppler[own]),
+            "doppler": [] if track._has_chirps else _plain(echo.doppler[own]),
             "displacement": _plain(moved) if np.isfinite(moved).any() else None,
         }
 
@@ -154,9 +152,7 @@ class _Content:
             )
         if share < 1:
             self.notes.append(f"Thinned: a track is drawn from one state in {1 / share:.2g}.")
-        if len(longest) > _MOST_DETAILED and any(
-            np.isfinite(track.sample).any() for track in longest
-        ):
+        if len(longest) > _MOST_DETAILED and any(np.isfinite(track._iq).any() for track in longest):
             self.notes.append(f"The {_MOST_DETAILED} longest tracks have a spectrogram.")
         detailed = {track.id for track in longest[:_MOST_DETAILED]}
         chosen = sorted(longest, key=lambda track: track.id)

@@ -99,6 +99,34 @@ class AntennaArray:
     def _strongest(self, residual: ComplexArray) -> RealArray:
         return np.asarray(self._grid[np.abs(residual @ self._beams).argmax(axis=1), None])
 
+    def _corrections(self, doppler: RealArray) -> ComplexArray:
+        return np.asarray(self._gains * np.exp(-2j * np.pi * np.outer(doppler, self._lag)))
+
+    def misfit(self, snapshot: ComplexArray, doppler: RealArray) -> RealArray:
+        """The share of each row's power that no one direction explains, in any fold."""
+        shares = []
+        for fold in range(self._folds):
+            rows = snapshot * self._corrections(doppler + fold)
+            left = self._fit(rows, self._strongest(rows), 2).residual
+            shares.append((np.abs(left) ** 2).sum(axis=1) / (np.abs(rows) ** 2).sum(axis=1))
+        return np.asarray(np.min(shares, axis=0))
+
+    def beams(
+        self, direction: RealArray, doppler: RealArray, others: list[ComplexArray]
+    ) -> ComplexArray:
+        """Weights with unit gain towards each direction, that null the `others`' patterns as deeply
+        as a board's calibration allows."""
+        steering = weights = self.steering(direction)
+        if others:
+            patterns = np.stack(others, axis=2)
+            loading = _LEAST_SHARE * steering.shape[1] * np.eye(len(others))
+            shares = np.linalg.solve(
+                _adjoint(patterns) @ patterns + loading, _adjoint(patterns) @ steering[..., None]
+            )
+            weights = steering - (patterns @ shares)[..., 0]
+        gain = (weights.conj() * steering).sum(axis=1, keepdims=True)
+        return np.asarray(weights.conj() / gain * self._corrections(doppler))
+
     def resolve(
         self, snapshot: ComplexArray, doppler: RealArray, noise: RealArray, threshold: float
     ) -> Sources:
@@ -112,7 +140,7 @@ class AntennaArray:
         peak, fold = np.divmod(np.arange(count * folds), folds)
         # The slowest of the Dopplers that give the same turn.
         fold = fold - folds * np.rint((doppler[peak] + fold) / folds).astype(np.int64)
-        correction = self._gains * np.exp(-2j * np.pi * np.outer(doppler[peak] + fold, self._lag))
+        correction = self._corrections(doppler[peak] + fold)
         rows = snapshot[peak] * correction
         energy = (np.abs(rows) ** 2).sum(axis=1)
         price = np.maximum(threshold * noise[peak], _LEAST_SHARE * energy)

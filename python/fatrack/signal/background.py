@@ -3,6 +3,7 @@
 import numpy as np
 
 from fatrack._arrays import ComplexArray, IntArray, RealArray, Samples
+from fatrack.spectral.static_echo import fit_circles, usual
 
 # Two of the slowest breaths, so that the static echoes do not follow them.
 BACKGROUND_SECONDS = 10.0
@@ -72,28 +73,21 @@ def _ramp(value: RealArray, zero: float, one: float) -> RealArray:
 def static_part(series: ComplexArray, mean: ComplexArray) -> ComplexArray:
     """A target that sways draws an arc about the static echo, so its own mean is not zero.
 
-    Where a row of `series` lies on a circle, this is the centre, by Kåsa's fit: with u the samples
-    less their mean, E|u|²·c + Eu²·c̄ = E|u|²u. Where the arc is too short to show its bend, it is
-    zero, which keeps the carrier. Otherwise it is `mean`. The three blend, so that it never jumps.
+    Where a row of `series` lies on a circle, this is the centre. Where the arc is too short to show
+    its bend, it is zero, which keeps the carrier. Otherwise it is `mean`. The three blend, so that
+    a stream's I/Q never jumps.
     """
-    distance = np.abs(series - mean[:, None])
-    # Another target that crossed the cell would pull the fit far.
-    usual = np.sort(distance)[:, 3 * distance.shape[1] // 4, None]
-    is_usual = distance <= 2.5 * usual
-    weight = is_usual / is_usual.sum(axis=1, keepdims=True)
-    middle = (weight * series).sum(axis=1)
-    scale = usual[:, 0] + 1e-30
-    u = (series - middle[:, None]) / scale[:, None]
-    square = u.real**2 + u.imag**2
-    p, q, t = ((weight * moment).sum(axis=1) for moment in (square, u * u, square * u))
-    centre = (p * t - q * t.conj()) / (p**2 - np.abs(q) ** 2 + 1e-12)
-    radius = np.sqrt(p + np.abs(centre) ** 2)
-    misfit = np.sqrt((weight * (np.abs(u - centre[:, None]) - radius[:, None]) ** 2).sum(axis=1))
-    # Gaussian noise misses its circle by 0.48 of the radius, and |q|/p is 1 for a straight line.
-    is_circle = _ramp(misfit / (radius + 1e-12), 0.3, 0.2)
-    is_line = _ramp(np.abs(q) / (p + 1e-12), 0.6, 0.8)
-    # The bend of a short arc shows only if the arc is thicker than its misfit.
-    is_circle *= _ramp(misfit / np.sqrt(np.abs(p - np.abs(q)) / 2 + 1e-12), 0.7, 0.5)
-    return np.asarray(
-        is_circle * (middle + scale * centre) + (1 - is_circle) * (1 - is_line) * mean
+    weight = usual(series, mean)
+    centre = fit_circles(series, weight)
+    offsets, radii = (
+        series - (weight * series).sum(axis=1)[:, None],
+        np.abs(series - centre[:, None]),
     )
+    p, q, radius = ((weight * own).sum(axis=1) for own in (np.abs(offsets) ** 2, offsets**2, radii))
+    misfit = np.sqrt((weight * (radii - radius[:, None]) ** 2).sum(axis=1))
+    # Gaussian noise misses its circle by 0.48 of the radius, and |q|/p is 1 for a straight line.
+    is_circle = _ramp(misfit / (radius + 1e-300), 0.3, 0.2)
+    is_line = _ramp(np.abs(q) / (p + 1e-300), 0.6, 0.8)
+    # The bend of a short arc shows only if the arc is thicker than its misfit.
+    is_circle *= _ramp(misfit / np.sqrt(np.abs(p - np.abs(q)) / 2 + 1e-300), 0.7, 0.5)
+    return np.asarray(is_circle * centre + (1 - is_circle) * (1 - is_line) * mean)

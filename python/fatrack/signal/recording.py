@@ -21,9 +21,11 @@ from fatrack.formats.capture import Capture, in_folder, read_capture
 from fatrack.formats.cubes import stored_arrays
 from fatrack.formats.kinds import head, kind_of, reading
 from fatrack.formats.profiles import names_times, read_profiles
+from fatrack.signal.array_check import ArrayCheck
 from fatrack.signal.cfar import LEAST_BINS, check_bins
 from fatrack.signal.detect import detect
 from fatrack.signal.detector import FrameDetector, Watcher
+from fatrack.signal.measure import Cells
 from fatrack.signal.scatter import scatter
 
 Progress = Callable[[int, int], object]
@@ -101,7 +103,26 @@ def detect_capture(
     capture: Capture, progress: Progress | None = None, watch: Watcher | None = None, **options: Any
 ) -> Recording:
     """`options` are `FrameDetector`'s."""
-    detector = FrameDetector(capture.radar, **options)
+    recording, finding = checked_detections(capture, progress, watch, **options)
+    if finding is not None:
+        warnings.warn(f"{finding}. Until then, the angles are wrong", TrackingWarning, stacklevel=2)
+    return recording
+
+
+class _CheckedDetector(FrameDetector):
+    check: ArrayCheck
+
+    def _find(self, frame: Samples, watch: Watcher | None) -> Cells:
+        self.check.add(cells := super()._find(frame, watch))
+        return cells
+
+
+def checked_detections(
+    capture: Capture, progress: Progress | None = None, watch: Watcher | None = None, **options: Any
+) -> tuple[Recording, str | None]:
+    """The same, with what is wrong with the antennas in place of a warning."""
+    detector = _CheckedDetector(capture.radar, **options)
+    detector.check = ArrayCheck(capture.radar)
     if len(capture) == 1 and options.get("background") != 0:
         message = "one frame cannot tell static echoes from slow ones; background 0 keeps both"
         warnings.warn(message, TrackingWarning, stacklevel=2)
@@ -119,7 +140,8 @@ def detect_capture(
     )
     sensor = detector.sensor(np.median(noise, axis=0) if len(noise) else None)
     description = f"{capture}; {len(found)} detections"
-    return Recording(detections, capture.radar.wavelength, sensor, description, capture.files)
+    recording = Recording(detections, capture.radar.wavelength, sensor, description, capture.files)
+    return recording, detector.check.finding()
 
 
 def describe(profiles: Profiles) -> str:

@@ -6,6 +6,7 @@ number k. The measured ranges settle the offset, k and the sign.
 
 import math
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,8 @@ _MISFIT = 4
 _SURE = 0.8
 _LEAST_RANGES = 8
 _LONGEST_LEAD = 4
+# In scans: a person's echo keeps its Doppler for about this long, at the usual 10 to 30 Hz.
+_MOMENT = 16
 
 
 class Stretch(NamedTuple):
@@ -147,17 +150,54 @@ def _wander(stretch: Stretch, fit: Fit) -> float:
     return 1 if is_by_chance else math.sqrt((1 + alike) / (1 - alike))
 
 
+def _turns(stretch: Stretch, sign: int, wavelength: float, range_std: float) -> float:
+    """Its k, or NaN if the ranges leave that in doubt."""
+    fit = fit_ranges(stretch, sign, wavelength, range_std, whole=True)
+    if (wander := _wander(stretch, fit)) > 1:
+        fit = fit_ranges(stretch, sign, wavelength, wander * range_std, whole=True)
+    return fit.turns if fit.certainty >= _SURE else math.nan
+
+
+def _bridge(before: RealArray, after: RealArray, tracked: RealArray, range_std: float) -> float:
+    """The change over a gap, from the steps on both sides of it, and the ranges `tracked` from end
+    to end. Each counts by its precision, so a short gap owes next to nothing to the ranges."""
+    steps, scans = np.r_[before[-_MOMENT:], after[:_MOMENT]], len(tracked) - 1
+    coasted, doubt = scans * steps.mean(), scans**2 * steps.var() * max(scans / _MOMENT, 1)
+    return float(
+        coasted + (tracked[-1] - tracked[0] - coasted) * doubt / (doubt + 2 * range_std**2)
+    )
+
+
 def displacement(
     stretches: list[Stretch], tracked: RealArray, sign: int, wavelength: float, range_std: float
 ) -> RealArray:
-    """From 0. Across a loss of phase, it carries on by the change of the `tracked` range."""
-    moved, last = np.full(len(tracked), np.nan), None
-    for stretch in stretches:
-        fit = fit_ranges(stretch, sign, wavelength, range_std, whole=True)
-        if (wander := _wander(stretch, fit)) > 1:
-            fit = fit_ranges(stretch, sign, wavelength, wander * range_std, whole=True)
-        if fit.certainty >= _SURE:
-            own = sign * stretch.metres + fit.turns * wavelength / 2 * stretch.scans
-            start = 0 if last is None else moved[last] + tracked[stretch.span.start] - tracked[last]
-            moved[stretch.span], last = start + own - own[0], stretch.span.stop - 1
+    """From 0, and without a step where the phase is lost for a moment."""
+    stretches = [stretch for stretch in stretches if len(stretch.scans) > 1]
+    turns = [_turns(stretch, sign, wavelength, range_std) for stretch in stretches]
+    rates = [sign * np.diff(stretch.metres) / (wavelength / 2) for stretch in stretches]
+    # A stretch that is too short to settle its k keeps the speed of the one a moment away.
+    pairs = [
+        (first, first + 1)
+        for first, (one, other) in enumerate(pairwise(stretches))
+        if other.span.start - one.span.stop <= _MOMENT
+    ]
+    for first, second in (*pairs, *reversed(pairs)):
+        jump = round(rates[first][-_MOMENT:].mean() - rates[second][:_MOMENT].mean())
+        if math.isnan(turns[first]):
+            turns[first] = turns[second] - jump
+        elif math.isnan(turns[second]):
+            turns[second] = turns[first] + jump
+
+    moved, last, steps = np.full(len(tracked), np.nan), None, np.empty(0)
+    for stretch, k in zip(stretches, turns, strict=True):
+        if math.isnan(k):
+            continue
+        own, start = sign * stretch.metres + k * wavelength / 2 * stretch.scans, stretch.span.start
+        moved[stretch.span] = own - own[0]
+        if last is not None:
+            change = _bridge(steps, np.diff(own), tracked[last : start + 1], range_std)
+            moved[stretch.span] += moved[last] + change
+            if start - last - 1 <= _MOMENT:
+                moved[last:start] = np.linspace(moved[last], moved[start], start - last + 1)[:-1]
+        last, steps = stretch.span.stop - 1, np.diff(own)
     return moved

@@ -18,6 +18,7 @@ from fatrack._arrays import (
 )
 from fatrack.errors import InputError
 from fatrack.spectral import vibration
+from fatrack.spectral.broad import broad_doppler
 from fatrack.spectral.lines import LineFits, fit_lines
 from fatrack.spectral.static_echo import find_static_echo
 
@@ -28,6 +29,8 @@ _WINDOWS = (512, 128, 32)
 # A shorter window is taken only if it cuts the prediction error to this share.
 _CLEARLY_BETTER = 0.75
 _RECURS = 0.3
+# EN 50160 allows the mains this error. A rectifier's hum is strongest in the lowest harmonics.
+_MAINS_HZ, _MAINS_ERROR, _HUM_HARMONICS = (50, 60), 0.01, 5
 
 
 class Segment(NamedTuple):
@@ -185,6 +188,14 @@ def _best_repair(series: ComplexArray, window: int | None) -> tuple[_Repair, boo
     return best, is_steady and len(best.starts) == 1
 
 
+def _is_hum(frequencies: RealArray, rate: float, size: int) -> BoolArray:
+    """Or a static echo. `size` samples gave these frequencies, which are in cycles a sample."""
+    hum = np.outer(_MAINS_HZ, np.arange(_HUM_HARMONICS + 1)).ravel() / rate
+    hum = hum[hum < 0.5]
+    is_near = np.abs(np.abs(frequencies[:, None]) - hum) < _MAINS_ERROR * hum + 0.5 / size
+    return np.asarray(is_near.any(axis=1))
+
+
 def estimate_spectrum(
     samples: ArrayLike,
     sample_rate: float = 1.0,
@@ -223,18 +234,25 @@ def estimate_spectrum(
     series = series - static_echo
     best, is_whole = _best_repair(series, window)
     frequencies, amplitudes = best.lines(0) if len(best.starts) == 1 else best.lasting_lines()
-    motion = vibration.find_motion(
-        series,
-        best.outliers,
-        best.signal,
-        (frequencies, amplitudes) if is_whole else None,
-        best.fits.frequencies[:, 0],
-    )
+    if np.nanmax(np.abs(series.imag)) or static_echo.any():
+        motion = vibration.find_motion(
+            series,
+            best.outliers,
+            best.signal,
+            (frequencies, amplitudes) if is_whole else None,
+            best.fits.frequencies[:, 0],
+        )
+    else:
+        echoes = np.abs(frequencies[~_is_hum(frequencies, rate, best.size)])
+        motion = vibration.Motion(*echoes[:1].tolist())
+    is_unexplained = _is_hum(np.array([sway.frequency for sway in motion.sways[:1]]), rate, count)
+    if is_unexplained.all() and (broad := broad_doppler(series, motion.carrier)) is not None:
+        motion = vibration.Motion(broad)
     vibrations = tuple(
         Vibration(
             sway.frequency * rate,
-            sway.depth * metres_per_radian,
-            sway.depth,
+            sway.depth * metres_per_radian if sway.is_phase else math.nan,
+            sway.depth if sway.is_phase else math.nan,
             tuple(depth / sway.depth for depth in sway.harmonics),
         )
         for sway in motion.sways
@@ -255,5 +273,5 @@ def estimate_spectrum(
         rate,
         segments,
         vibrations,
-        static_echo,
+        complex(static_echo.mean()),
     )

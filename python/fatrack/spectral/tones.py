@@ -9,10 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import RealArray
+from fatrack._arrays import ComplexArray, RealArray
+from fatrack.spectral.drift import LOBE, Drift
 
 LEAST_CYCLES = 2.5
-_FALSE_ALARM = 0.01
+FALSE_ALARM = 0.01
+_MOST_PEAKS = 40
+# In bins on each side. The median of so many is within this factor of the truth nine times in ten.
+_HUMP, _SLACK = 16, 1.5
 # A phase that sways by less than this many radians is rounding.
 _LEAST_DEPTH = 1e-5
 _MOST_TONES = 12
@@ -42,40 +46,75 @@ class _Periodogram:
         self.frequency = np.arange(self.size // 2 + 1) / self.size
         self.gain = np.sin(np.pi * np.maximum(self.frequency, 1 / count))
 
-    def best_peak(self, steps: RealArray, known: list[float], least_depth: float) -> float | None:
-        """A peak that stands out from its surroundings. A wandering carrier raises the
-        surroundings, and makes no peak."""
+    def drift(self, power: RealArray) -> Drift:
+        bins = np.arange(self.count // 2 + 1)
+        return Drift(np.interp(bins, self.frequency * self.count, power), self.count)
+
+    def best_peak(
+        self, steps: RealArray, known: list[float], least_depth: float, false_alarm: float
+    ) -> float | None:
+        """A peak that neither noise nor drift explains, or else the fundamental under it."""
         power = np.abs(np.fft.rfft(steps * self.taper, self.size)) ** 2
+        place = self.frequency * self.count
         is_peak = np.r_[False, power[1:] > power[:-1]] & np.r_[power[:-1] >= power[1:], False]
-        peaks = np.flatnonzero(is_peak & (self.frequency * self.count >= LEAST_CYCLES))
+        peaks = np.flatnonzero(is_peak & (place >= LEAST_CYCLES))
         peaks = peaks[np.sqrt(power[peaks]) > least_depth * self.taper.sum() * self.gain[peaks]]
         for frequency in known:
-            peaks = peaks[np.abs(self.frequency[peaks] - frequency) > 1.5 / self.count]
+            peaks = peaks[np.abs(place[peaks] - frequency * self.count) > LOBE]
+        if not len(peaks):
+            return None
+        drift = self.drift(power)
+        ratio = power / drift.level(place)
+        peaks = peaks[ratio[peaks] > -math.log(false_alarm)]
         # Between displacement and velocity, so that neither drift nor a harmonic comes first.
-        rank = power[peaks] / self.gain[peaks]
-        # The first is flat for a wandering phase, the second for noise on a steady one.
-        forms = power, power / self.gain**2
-        for peak in peaks[np.argsort(-rank)][:40].tolist():
-            if all(self._stands_out(form, peak) for form in forms):
-                before, top, after = np.log(power[peak - 1 : peak + 2] + 1e-300)
-                return float(peak + (after - before) / (2 * (2 * top - before - after))) / self.size
+        peaks = peaks[np.argsort(-power[peaks] / self.gain[peaks])]
+        # Every octave is as likely as the next, and a peak may also lie between the bins.
+        tries = 2 * place * math.log(self.count / 2 / LEAST_CYCLES)
+        for peak in peaks[:_MOST_PEAKS].tolist():
+            own = power[peak] / self._raised(ratio, peak, known)
+            if tries[peak] * drift.chance(place[peak], own) > false_alarm:
+                continue
+            for lower in peaks[: peaks.tolist().index(peak)].tolist():
+                order = round(peak / lower)
+                is_under = order > 1 and abs(place[peak] / order - place[lower]) < 0.5
+                if is_under and order * drift.chance(place[lower], power[lower]) < false_alarm:
+                    peak = lower
+                    break
+            before, top, after = np.log(power[peak - 1 : peak + 2] + 1e-300)
+            return float(peak + (after - before) / (2 * (2 * top - before - after))) / self.size
         return None
 
-    def _stands_out(self, power: RealArray, peak: int) -> bool:
-        guard, reach = 3 * self.bin // 2, max(16 * self.bin, peak // 3)
-        every = 1 if reach < 64 * self.bin else self.bin  # one value a bin is all there is to know
-        below = power[max(peak - reach, self.bin // 2) : max(peak - guard, self.bin) : every]
-        around = np.concatenate([below, power[peak + guard : peak + reach : every]])
-        # A noise peak passes r times a level judged from m cells with the chance (1 + r/m)^-m. A
-        # median is worth about half its cells.
-        cells = len(around) * every / self.bin / 2
-        ratio = cells * ((self.count / _FALSE_ALARM) ** (1 / cells) - 1)
-        if power[peak] <= ratio * np.median(around) / math.log(2):
-            return False
-        return bool(power[peak] > 6 * np.median(below))
+    def _raised(self, ratio: RealArray, peak: int, known: list[float]) -> float:
+        """By what factor the level at a peak is above the drift's: on a broad hump, or on the skirt
+        of an unsteady tone, which has two sides alike."""
+        reach, lobe = _HUMP * self.bin, round(LOBE * self.bin)
+        levels = [np.median(ratio[max(peak - reach, 0) : peak + reach]) / math.log(2) / _SLACK]
+        for middle in (round(frequency * self.size) for frequency in known):
+            if abs(middle - peak) < middle / 4:
+                mirror = min(2 * middle - peak, len(ratio) - 1)
+                levels.append(ratio[max(mirror - lobe, 0) : mirror + lobe].mean())
+        return float(max(1, *levels))
 
 
-def find_tones(steps: RealArray) -> list[Tone]:
+def strongest_direction(steps: ComplexArray) -> complex | None:
+    """Along which these complex steps swing most clearly; None if they go round instead.
+
+    A swing along d gives d·A at f and d·Ā at −f. A Doppler shift gives only one of the two.
+    """
+    periodogram = _Periodogram(len(steps))
+    spectrum = np.fft.fft(steps * periodogram.taper, periodogram.size)
+    place, index = periodogram.frequency * len(steps), np.arange(len(periodogram.frequency))
+    up, down = spectrum[index], spectrum[-index]
+    power = (np.abs(up) + np.abs(down)) ** 2
+    level = periodogram.drift(power).level(place)
+    # Such a power is about twice that along any one direction.
+    odds = np.where(place < LEAST_CYCLES, -np.inf, 2 * power / level - np.log(place + 1))
+    best = int(odds.argmax())
+    weaker, stronger = sorted(np.abs([up[best], down[best]]))
+    return cmath.exp(0.5j * cmath.phase(up[best] * down[best])) if 3 * weaker > stronger else None
+
+
+def find_tones(steps: RealArray, false_alarm: float = FALSE_ALARM) -> list[Tone]:
     """In the order found. Each is taken out before the next is looked for."""
     count = len(steps)
     if count < 15:
@@ -96,7 +135,7 @@ def find_tones(steps: RealArray) -> list[Tone]:
             least = max(least, _LEAST_SHARE * abs(tones[0].amplitude))
         if len(tones) == _MOST_TONES:
             return tones
-        frequency = periodogram.best_peak(steps - fit @ design, frequencies, least)
+        frequency = periodogram.best_peak(steps - fit @ design, frequencies, least, false_alarm)
         if frequency is None:
             return tones
         frequencies.append(frequency)
@@ -108,10 +147,10 @@ def find_tones(steps: RealArray) -> list[Tone]:
 def harmonic_families(tones: list[Tone], count: int) -> list[dict[int, Tone]]:
     """Each family's tones by their harmonic number. The first tone's family comes first."""
     families: list[dict[int, Tone]] = []
-    orders = np.arange(2, _HIGHEST_HARMONIC + 1)
 
     def join(tone: Tone, *, folded: bool) -> bool:
         for family in families:
+            orders = np.arange(2, max(_HIGHEST_HARMONIC, 2 * max(family)) + 1)
             multiples = orders * family[1].frequency
             if folded:  # only the next harmonic, or chance would fold one on to any tone
                 multiples = np.where(orders == max(family) + 1, abs((multiples + 0.5) % 1 - 0.5), 9)

@@ -8,11 +8,23 @@ import numpy as np
 
 from fatrack._arrays import BoolArray, ComplexArray, RealArray
 from fatrack.spectral.phase import unwrap
-from fatrack.spectral.tones import LEAST_CYCLES, find_tones, harmonic_families
+from fatrack.spectral.tones import (
+    FALSE_ALARM,
+    LEAST_CYCLES,
+    find_tones,
+    harmonic_families,
+    strongest_direction,
+)
 
 _LEAST_SAMPLES = 16
 # Noise alone makes up to this share of the samples look wrong.
 _STRAY_OUTLIERS = 5e-4
+# In radians. A line holds 90% of a sway this deep.
+_SHORT_ARC = 1.0
+# The sine of the angle by which noise may turn a line that only just stands out.
+_SKEW = 0.4
+# A short arc moves across its line by at most this share of its movement along it.
+_THIN = 0.3
 
 
 class Sway(NamedTuple):
@@ -22,6 +34,8 @@ class Sway(NamedTuple):
     depth: float
     harmonics: tuple[float, ...] = ()
     """The depths at twice the frequency, three times, and so on."""
+    is_phase: bool = True
+    """False if the depths are known only up to one factor."""
 
 
 class Motion(NamedTuple):
@@ -49,6 +63,10 @@ def find_motion(
     if np.isfinite(samples).sum() < _LEAST_SAMPLES:
         return Motion(usual)
     motion = _from_phase(samples, outliers, signal)
+    if abs(usual) * len(samples) < 1 or not motion.sways:
+        motion = _of_a_short_arc(
+            np.where(outliers | np.isnan(samples), signal, samples), signal, motion
+        )
     if steady_lines is not None and (deep := _from_sidebands(*steady_lines, len(samples))):
         first, *others = motion.sways or deep.sways
         if abs(first.frequency - deep.sways[0].frequency) * len(samples) > 1:
@@ -57,6 +75,26 @@ def find_motion(
     # Beyond a depth of about 1.4 a sideband outgrows the carrier.
     is_deep = any(sway.depth > 1.2 for sway in motion.sways)
     return motion if is_deep else motion._replace(carrier=usual)
+
+
+def _of_a_short_arc(samples: ComplexArray, signal: ComplexArray, motion: Motion) -> Motion:
+    """An arc too short to show its centre is a straight line. If that does not go round the origin,
+    a static echo has bent the phase: the line gives the rates, and nothing gives the depths."""
+    if any(sway.depth > _SHORT_ARC for sway in motion.sways):
+        return motion
+    direction = strongest_direction(np.diff(samples))
+    if direction is None:
+        return motion
+    along, across = np.diff(samples / direction).real, np.diff(signal / direction).imag
+    if across.std() >= _THIN * along.std():
+        return motion
+    # Several directions were tried, and are worth about three.
+    sways = _sways(along / np.abs(samples).mean(), FALSE_ALARM / 3)
+    skew = abs((direction / samples.mean()).real) * abs(samples.mean())
+    if not sways or (motion.sways and skew < _SKEW):
+        return motion
+    is_known = skew < _SKEW
+    return motion._replace(sways=tuple(sway._replace(is_phase=is_known) for sway in sways))
 
 
 def _from_sidebands(frequencies: RealArray, amplitudes: ComplexArray, size: int) -> Motion | None:
@@ -118,6 +156,11 @@ def _phase_steps(samples: ComplexArray, signal: ComplexArray) -> tuple[RealArray
     return (steps - offset) * weight / weight.mean(), mean_step + float(offset)
 
 
+def _roughness(steps: RealArray) -> float:
+    """A turn that was miscounted lasts, where noise averages out."""
+    return float(np.var(np.convolve(steps, np.hanning(_LEAST_SAMPLES - 1), "valid")))
+
+
 def _from_phase(samples: ComplexArray, outliers: BoolArray, signal: ComplexArray) -> Motion:
     """Lines bridge gaps and fades best, but cannot describe a deep, slow sway. That needs the turns
     counted sample by sample."""
@@ -131,12 +174,20 @@ def _from_phase(samples: ComplexArray, outliers: BoolArray, signal: ComplexArray
         steps = np.nan_to_num(np.diff(phase.radians))
         mean_step = float(np.polyfit(np.arange(len(steps)), steps.cumsum(), 1)[0])
     else:
-        steps, mean_step = _phase_steps(np.where(outliers, np.nan, samples), signal)
+        own = np.where(outliers, np.nan, samples)
+        counts = [
+            _phase_steps(own, guide) for guide in (signal, np.where(np.isnan(own), signal, own))
+        ]
+        steps, mean_step = min(counts, key=lambda count: _roughness(count[0]))
+    return Motion(float(wrap(mean_step / (2 * np.pi))), _sways(steps, FALSE_ALARM))
+
+
+def _sways(steps: RealArray, false_alarm: float) -> tuple[Sway, ...]:
     sways = []
-    for family in harmonic_families(find_tones(steps), len(steps)):
+    for family in harmonic_families(find_tones(steps, false_alarm), len(steps)):
         depths = [
             abs(family[order].amplitude) if order in family else 0.0
             for order in range(1, max(family) + 1)
         ]
         sways.append(Sway(family[1].frequency, depths[0], tuple(depths[1:])))
-    return Motion(float(wrap(mean_step / (2 * np.pi))), tuple(sways))
+    return tuple(sways)
