@@ -38,8 +38,6 @@ if TYPE_CHECKING:
 Progress: TypeAlias = Callable[[int, int], None]
 Bar: TypeAlias = Callable[[str], AbstractContextManager[Progress]]
 
-_ANGLES = {"bearing_std", "elevation_std", "compass"}
-
 
 def no_bar(_: str) -> AbstractContextManager[Progress]:
     return nullcontext(lambda done, total: None)
@@ -94,22 +92,21 @@ def track_file(
     """`reading` holds the table reader's keywords, and `tell` hears what each stage concluded."""
     with noting_warnings() as noted:
         opened = _open(source, radar, reading["scan_period"], bar)
-        if isinstance(opened, Profiles):
-            wanted = wanted.told(None, opened.wavelength)
+        raw = capture = None
+        if not isinstance(opened, Path | Profiles):
+            capture, raw = _detect_capture(opened, wanted, initial, tell, bar)
+        if isinstance(profiles := raw or opened, Profiles):
+            wanted = wanted.told(None, profiles.wavelength)
             if not (names := wanted.for_single_scans + ["initial tracks"] * (initial is not None)):
-                tracks, detections = _track_profiles(opened, wanted, tell, bar)
+                tracks, detections = _track_profiles(profiles, wanted, tell, bar)
+                _read_along(capture, tracks, bar)
                 tracks._origin.warnings = noted
                 return tracks, detections
             message = (
                 f"{', '.join(names)} must have single scans, so weak or crossing echoes suffer"
             )
             tell(message)
-        is_free = (
-            initial is None
-            and not wanted.sensor_fields.keys() & _ANGLES
-            and "sensor" not in wanted.table
-        )
-        detections, wanted, opened = _detections_in(opened, wanted, is_free, reading, tell, bar)
+        detections, wanted = _detections_in(raw or opened, wanted, reading, tell, bar)
         with bar("Choosing settings") as progress:
             config, estimated = settle(wanted, detections, progress)
     if estimated:
@@ -117,27 +114,55 @@ def track_file(
     with bar("Tracking") as progress:
         tracks = _track_and_diagnose(detections, config, initial, estimated, progress)
     tracks._origin.warnings = [*noted, *tracks._origin.warnings]
-    if tracks and not isinstance(opened, Path) and tracks._origin.layout.has_lengths:
-        with bar("Reading along the tracks") as progress:
-            tracks._origin.readings = _read_along(opened, detections, tracks, progress)
+    _read_along(None if isinstance(opened, Path) else capture or opened, tracks, bar)
     if tracks.timing:
         tell(f"time: {tracks.timing}")
     tell_biases(tracks, tell)
     return tracks, detections
 
 
-def _read_along(
-    source: "Profiles | Capture", detections: Detections, tracks: Tracks, progress: Progress
-) -> dict[int, Reading]:
+def _detect_capture(
+    capture: "Capture",
+    wanted: "Wanted",
+    initial: InitialTracks | None,
+    tell: Callable[[str], object],
+    bar: Bar,
+) -> "tuple[Capture, Recording | Profiles]":
+    """The capture as it is to be read, and what is to be tracked.
+
+    Antennas that the echoes contradict are set aside, unless the user's settings count on them.
+    """
+    from fatrack.signal.array_check import without_angles
+    from fatrack.signal.recording import checked_detections, detect_capture, first_channel
+
+    with bar("Detecting") as progress:
+        if initial is not None or "sensor" in wanted.table or wanted.sensor_fields.keys() - {"std"}:
+            return capture, detect_capture(capture, progress)
+        raw, check = checked_detections(capture, progress)
+        if (finding := check.finding()) is None:
+            return capture, raw
+        message = f"{finding}. Until then, range alone is tracked"
+        warnings.warn(message, TrackingWarning, stacklevel=4)
+        capture = replace(capture, radar=without_angles(capture.radar))
+        if not check.is_slow or wanted.for_single_scans:
+            return capture, detect_capture(capture, progress)
+        tell(str(capture))
+        return capture, first_channel(capture, progress)
+
+
+def _read_along(source: "Profiles | Capture | None", tracks: Tracks, bar: Bar) -> None:
+    if source is None or not tracks or not tracks._origin.layout.has_lengths:
+        return
     from fatrack.signal.along import read_profiles_along
     from fatrack.signal.along_capture import read_capture_along
-    from fatrack.signal.bank import FilterBank
     from fatrack.signal.recording import counted
 
-    if isinstance(source, Profiles):
-        return read_profiles_along(FilterBank(source), tracks) if len(source.time) > 1 else {}
-    frames = counted(source, progress)
-    return read_capture_along(source.radar, frames, detections.scan_time, tracks)
+    with bar("Reading along the tracks") as progress:
+        if isinstance(source, Profiles):
+            tracks._origin.readings = read_profiles_along(source, tracks)
+        else:
+            frames = counted(source, progress)
+            tracks._origin.readings = read_capture_along(source.radar, frames, len(source), tracks)
 
 
 def _track_profiles(
@@ -148,7 +173,7 @@ def _track_profiles(
     from fatrack.signal.bank import FilterBank
     from fatrack.signal.integration import integrate
     from fatrack.signal.recording import describe
-    from fatrack.tracking.ghosts import in_reverberation, in_shared_cell
+    from fatrack.tracking.multipath import in_reverberation, in_shared_cell
     from fatrack.tracking.scan_rate import at_each_scan
     from fatrack.tuning import physics
 
@@ -218,49 +243,34 @@ def _open(
 
 
 def _detections_in(
-    source: "Path | Profiles | Capture",
+    source: "Path | Profiles | Capture | Recording",
     wanted: "Wanted",
-    may_drop_angles: bool,
     reading: dict[str, Any],
     tell: Callable[[str], object],
     bar: Bar,
-) -> "tuple[Detections, Wanted, Path | Profiles | Capture]":
-    """Also the source as it was read, since a capture's antennas may be set aside."""
+) -> "tuple[Detections, Wanted]":
     from fatrack.formats.detections import measured_by, read_detections
 
     if isinstance(source, Path):
-        return (
-            read_detections(
-                source,
-                measured=measured_by(wanted.config),
-                report=lambda text: tell(f"columns: {text}"),
-                **reading,
-            ),
-            wanted,
+        return read_detections(
             source,
-        )
-    from fatrack.signal.array_check import without_angles
-    from fatrack.signal.recording import checked_detections, detect_in
+            measured=measured_by(wanted.config),
+            report=lambda text: tell(f"columns: {text}"),
+            **reading,
+        ), wanted
+    from fatrack.signal.recording import Recording, detect_in
     from fatrack.tuning.estimate import LEAST_SCANS
     from fatrack.tuning.physics import NO_ECHO
 
     with bar("Detecting") as progress:
-        if isinstance(source, Profiles) or not may_drop_angles:
-            raw = detect_in(source, (), progress)
-        else:
-            raw, finding = checked_detections(source, progress)
-            if finding is not None:
-                message = f"{finding}. Until then, range alone is tracked"
-                warnings.warn(message, TrackingWarning, stacklevel=4)
-                source = replace(source, radar=without_angles(source.radar))
-                raw = detect_in(source, (), progress)
+        raw = source if isinstance(source, Recording) else detect_in(source, (), progress)
     tell(raw.description)
     if raw.sensor and len(np.unique(raw.detections.time)) < LEAST_SCANS <= len(
         raw.detections.scan_time
     ):
         warnings.warn(NO_ECHO, TrackingWarning, stacklevel=4)
         wanted = replace(wanted, table={"motion": Manoeuvring()} | wanted.table)
-    return raw.detections, wanted.told(raw.sensor, raw.wavelength), source
+    return raw.detections, wanted.told(raw.sensor, raw.wavelength)
 
 
 def read_recording(
@@ -298,7 +308,7 @@ def settle(
 
     own = wanted.sensor_fields
     has_bearing = "bearing" in detections.columns and "x" not in detections.columns
-    if not has_bearing and own.keys() & _ANGLES:
+    if not has_bearing and own.keys() & {"bearing_std", "elevation_std", "compass"}:
         raise InputError(
             "the detections have no bearing; name its column with --column bearing=NAME"
         )

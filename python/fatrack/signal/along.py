@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fatrack._arrays import MISSING, ComplexArray, IntArray, RealArray
+from fatrack.data.profiles import Profiles
 from fatrack.data.track import Reading, Track
 from fatrack.signal.bank import FilterBank
 from fatrack.spectral.static_echo import find_static_echo
@@ -15,9 +16,9 @@ def stays_put(path: RealArray, cell: float | RealArray) -> bool:
     return bool((np.ptp(np.quantile(path, [0.05, 0.95], axis=0), axis=0) < cell).all())
 
 
-def own_echo(moving: ComplexArray, static: ComplexArray) -> ComplexArray:
+def own_echo(moving: ComplexArray, mean: complex) -> ComplexArray:
     """The mean at the place of a target that stays put holds part of its own echo."""
-    whole = moving + np.median(static.real) + 1j * np.median(static.imag)
+    whole = moving + mean
     return whole - find_static_echo(whole)
 
 
@@ -42,11 +43,10 @@ def along_profiles(
     profiles, index = bank.profiles, np.arange(len(bank.profiles.range))
     place = np.interp(path, profiles.range, index)
     if stays := stays_put(place, 2 * bank.width):  # then its track's wander would only add noise
-        place[:] = np.median(place)
+        place[:] = np.rint(np.median(place))
     below = np.minimum(place.astype(np.int64), index[-1] - 1)
     bins = (below + np.arange(1 - bank.cell, 1 + bank.cell)[:, None]).clip(0, index[-1])
-    static = bank.mean[bins]
-    echoes = profiles.iq[scans, bins] - static
+    echoes = profiles.iq[scans, bins] - bank.mean[bins]
     # Left in, the receiver's turn from bin to bin would pass for movement.
     straight = np.exp(-1j * bank.ramp * index)
 
@@ -54,18 +54,17 @@ def along_profiles(
     signal = low + (place - below) * (high - low)
     weight = np.abs(echoes * bank.gain) ** 2 + 1e-300
     centre = (weight * profiles.range[bins]).sum(axis=0) / weight.sum(axis=0)
-    if stays:  # the filter matched to the pulse, with the phases that this echo has in its bins
-        pulse = np.exp(-0.5 * ((bins[:, 0] - place[0]) / bank.width) ** 2)
-        phases = np.angle((echoes * bank.gain) @ (signal * bank.gain).conj())
-        matched = pulse * np.exp(-1j * phases) / (pulse @ pulse)
-        signal = own_echo(matched @ echoes, matched @ static)
+    if stays:
+        signal = own_echo(signal, bank.mean[round(place[0])] * straight[round(place[0])])
     return signal, centre
 
 
-def read_profiles_along(bank: FilterBank, tracks: Sequence[Track]) -> dict[int, Reading]:
-    readings = {}
+def read_profiles_along(profiles: Profiles, tracks: Sequence[Track]) -> dict[int, Reading]:
+    if len(profiles.time) < 2:
+        return {}
+    readings, bank = {}, FilterBank(profiles)
     for track in tracks:
-        states, scans = scans_of(track, bank.profiles.time)
+        states, scans = scans_of(track, profiles.time)
         if len(states):
             path = track._line_of_sight(track._smoothed[0])[0][states]
             signal = along_profiles(bank, scans, path)[0]

@@ -63,11 +63,12 @@ def _beams(own: _Path, paths: Sequence[_Path], radar: Radar, array: AntennaArray
 
 
 def read_capture_along(
-    radar: Radar, frames: Iterable[Samples], time: RealArray, tracks: Sequence[Track]
+    radar: Radar, frames: Iterable[Samples], count: int, tracks: Sequence[Track]
 ) -> dict[int, Reading]:
     """In each track's own range, beam and Doppler cell. Phases refer to the middle sample, chirp
     and antenna, as a detection's do."""
     array, window = AntennaArray(radar), Axis(radar.samples).window * (2 if radar.real else 1)
+    time = np.arange(count) * radar.frame_period + radar.delay
     paths = [_path(track, radar, array, time) for track in tracks]
     beams = [_beams(path, paths, radar, array) for path in paths]
     turn = -2j * np.pi * (np.arange(radar.samples) - radar.samples // 2) / radar.samples
@@ -100,7 +101,7 @@ def read_capture_along(
             matched = np.exp(-2j * np.pi * np.outer(path.doppler, loops))
             signal = moving = np.asarray((own * matched) @ Axis(radar.loops).window, complex)
             if path.stays:
-                signal = own_echo(moving, static)
+                signal = own_echo(moving, complex(np.median(static.real), np.median(static.imag)))
                 own += (signal - moving)[:, None].astype(np.complex64)
             reading = Reading(at_states(track, path.states, signal))
             if radar.chirp_period and radar.loops >= _LEAST_LOOPS:

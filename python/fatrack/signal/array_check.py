@@ -16,6 +16,7 @@ _STRONG = 20
 _MISFIT = 0.2
 # In seconds: two people's phases part within half a breath, and a walker keeps their direction.
 _SOONEST, _LATEST = 0.25, 2.0
+_FEW = 0.05
 _LEAST_FRAMES, _MOST_FRAMES = 16, 2000
 
 
@@ -26,14 +27,22 @@ class ArrayCheck:
         self._radar = radar
         self._rows: list[Samples] = []
         self._dopplers: list[float] = []
+        self._peaks = self._fast = 0
 
     def add(self, cells: Cells) -> None:
+        self._peaks += len(cells.frame)
+        self._fast += int(np.sum(np.minimum(cells.doppler, self._radar.loops - cells.doppler) > 1))
         if len(cells.frame) and len(self._rows) < _MOST_FRAMES:
             rows = cells.patch[:, MIDDLE, MIDDLE]
             power = np.mean(np.abs(rows) ** 2, axis=1)
             if power[best := power.argmax()] > _STRONG * cells.noise[best]:
                 self._rows.append(rows[best].copy())
                 self._dopplers.append((cells.doppler[best] / self._radar.loops + 0.5) % 1 - 0.5)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether each frame's mean chirp holds nearly all of the echoes."""
+        return self._fast <= _FEW * self._peaks
 
     def finding(self) -> str | None:
         """Two sources also fit no one direction. But if the weaker has the share m of the power,

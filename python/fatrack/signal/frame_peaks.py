@@ -17,7 +17,7 @@ from fatrack.signal.paths import (
 )
 
 # A receiver's offset fills these bins, and at the far end the spectrum wraps round to them.
-_EDGE = 2
+EDGE = 2
 # Cells are looked at if the map's quietest noise would reach them this much more often than asked.
 _SCREEN = 100
 # The floor is a mean over about this many cells of each range bin, which gives it to 4%.
@@ -34,10 +34,10 @@ class FramePeaks:
     ) -> None:
         bins, self._looks = radar.bins, radar.channels
         last = bins if radar.max_range is None else int(radar.max_range / radar.bin_size)
-        if last < _EDGE:
-            raise InputError(f"max_range ends within the first {_EDGE} bins; raise it")
+        if last < EDGE:
+            raise InputError(f"max_range ends within the first {EDGE} bins; raise it")
         self._is_searched = np.zeros(bins, bool)
-        self._is_searched[_EDGE : min(last + 1, bins - _EDGE)] = True
+        self._is_searched[EDGE : min(last + 1, bins - EDGE)] = True
         self._cfar = Cfar((radar.loops, bins), self._looks, reference, LOBE, STRIDE)
         self._factor = self._cfar.factor(false_alarm)
         screen = threshold_factor((), self._looks, min(_SCREEN * false_alarm, 0.9))

@@ -25,8 +25,10 @@ from fatrack.signal.array_check import ArrayCheck
 from fatrack.signal.cfar import LEAST_BINS, check_bins
 from fatrack.signal.detect import detect
 from fatrack.signal.detector import FrameDetector, Watcher
+from fatrack.signal.frame_peaks import EDGE
 from fatrack.signal.measure import Cells
 from fatrack.signal.scatter import scatter
+from fatrack.signal.transform import RangeDoppler
 
 Progress = Callable[[int, int], object]
 _PROGRESS_STEPS = 200
@@ -103,8 +105,8 @@ def detect_capture(
     capture: Capture, progress: Progress | None = None, watch: Watcher | None = None, **options: Any
 ) -> Recording:
     """`options` are `FrameDetector`'s."""
-    recording, finding = checked_detections(capture, progress, watch, **options)
-    if finding is not None:
+    recording, check = checked_detections(capture, progress, watch, **options)
+    if (finding := check.finding()) is not None:
         warnings.warn(f"{finding}. Until then, the angles are wrong", TrackingWarning, stacklevel=2)
     return recording
 
@@ -119,8 +121,8 @@ class _CheckedDetector(FrameDetector):
 
 def checked_detections(
     capture: Capture, progress: Progress | None = None, watch: Watcher | None = None, **options: Any
-) -> tuple[Recording, str | None]:
-    """The same, with what is wrong with the antennas in place of a warning."""
+) -> tuple[Recording, ArrayCheck]:
+    """The same, with the check of the antennas in place of its warning."""
     detector = _CheckedDetector(capture.radar, **options)
     detector.check = ArrayCheck(capture.radar)
     if len(capture) == 1 and options.get("background") != 0:
@@ -141,7 +143,21 @@ def checked_detections(
     sensor = detector.sensor(np.median(noise, axis=0) if len(noise) else None)
     description = f"{capture}; {len(found)} detections"
     recording = Recording(detections, capture.radar.wavelength, sensor, description, capture.files)
-    return recording, detector.check.finding()
+    return recording, detector.check
+
+
+def first_channel(capture: Capture, progress: Progress | None = None) -> Profiles:
+    """Each frame's mean chirp, without the bins of the receiver's offset."""
+    radar, transform = capture.radar, RangeDoppler(capture.radar)
+    bins = np.arange(radar.bins)[EDGE:-EDGE]
+    bins = bins[bins * radar.bin_size <= (radar.max_range or math.inf)]
+    rows = np.array([transform.still(frame)[0, bins] for frame in counted(capture, progress)])
+    return Profiles(
+        rows * transform.range.centring(bins),
+        np.arange(len(rows)) * radar.frame_period + radar.delay,
+        bins * radar.bin_size - radar.range_bias,
+        wavelength=radar.wavelength,
+    )
 
 
 def describe(profiles: Profiles) -> str:

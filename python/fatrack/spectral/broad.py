@@ -41,7 +41,7 @@ def _background(power: RealArray) -> RealArray:
     return level
 
 
-def broad_doppler(samples: ComplexArray, carrier: float) -> float | None:
+def broad_doppler(samples: ComplexArray, carrier: float, *, hums: bool) -> float | None:
     """Where the strongest peak above the background stays longest. None if there is none, or if
     the line at `carrier` is an echo that moves.
 
@@ -53,10 +53,13 @@ def broad_doppler(samples: ComplexArray, carrier: float) -> float | None:
     size = 2 ** round(math.log2(len(samples)) / 2 + 0.5)
     power = short_time_power(samples, size, size // 2, size)
     bins, is_real = np.fft.fftfreq(size, 1 / size).astype(int), not np.nanmax(np.abs(samples.imag))
+    stirring = 0.0
     if not is_real and math.isfinite(carrier):
-        own, mirrored = power[[round(carrier * size), -round(carrier * size)]].mean(axis=1)
-        if own > _CLEAR * mirrored:
+        own, mirrored = power[[round(carrier * size), -round(carrier * size)]]
+        if own.mean() > _CLEAR * mirrored.mean():
             return None
+        # What fades there is no static echo. A Rayleigh amplitude has this share as its variance.
+        stirring = 0 if hums else float(np.sqrt(own).var()) / (1 - math.pi / 4)
     from scipy.special import gammainccinv
 
     background = _background(power)[:, None]
@@ -67,7 +70,7 @@ def broad_doppler(samples: ComplexArray, carrier: float) -> float | None:
     excess = np.where(ratio > threshold, ratio - 1, 0) * background
     if not is_real:
         sides = sorted([excess[bins > 0].sum(), excess[bins < 0].sum()])
-        if sides[1] <= _CLEAR * sides[0]:
+        if sides[1] <= max(_CLEAR * sides[0], stirring * len(groups)):
             return None
     excess[(bins if is_real else np.abs(bins)) <= 1] = 0  # the static echo's own
     if not excess.any():

@@ -245,9 +245,10 @@ def estimate_spectrum(
     else:
         echoes = np.abs(frequencies[~_is_hum(frequencies, rate, best.size)])
         motion = vibration.Motion(*echoes[:1].tolist())
-    is_unexplained = _is_hum(np.array([sway.frequency for sway in motion.sways[:1]]), rate, count)
-    if is_unexplained.all() and (broad := broad_doppler(series, motion.carrier)) is not None:
-        motion = vibration.Motion(broad)
+    hums = bool(_is_hum(np.array([sway.frequency for sway in motion.sways[:1]]), rate, count).any())
+    if hums or not motion.sways:
+        broad = broad_doppler(series, motion.carrier, hums=hums)
+        motion = motion if broad is None else vibration.Motion(broad)
     vibrations = tuple(
         Vibration(
             sway.frequency * rate,

@@ -14,7 +14,7 @@ from fatrack.spectral.drift import LOBE, Drift
 
 LEAST_CYCLES = 2.5
 FALSE_ALARM = 0.01
-_MOST_PEAKS = 40
+_FIRST_PEAKS, _MOST_PEAKS = 3, 40
 # In bins on each side. The median of so many is within this factor of the truth nine times in ten.
 _HUMP, _SLACK = 16, 1.5
 # A phase that sways by less than this many radians is rounding.
@@ -65,9 +65,12 @@ class _Periodogram:
             return None
         drift = self.drift(power)
         ratio = power / drift.level(place)
-        peaks = peaks[ratio[peaks] > -math.log(false_alarm)]
         # Between displacement and velocity, so that neither drift nor a harmonic comes first.
         peaks = peaks[np.argsort(-power[peaks] / self.gain[peaks])]
+        # The first few may have raised the level themselves.
+        peaks = peaks[
+            (ratio[peaks] > -math.log(false_alarm)) | (np.arange(len(peaks)) < _FIRST_PEAKS)
+        ]
         # Every octave is as likely as the next, and a peak may also lie between the bins.
         tries = 2 * place * math.log(self.count / 2 / LEAST_CYCLES)
         for peak in peaks[:_MOST_PEAKS].tolist():

@@ -1,136 +1,183 @@
-"""Multipath ghosts: tracks that only mirror a nearer one's movement."""
+"""Ghosts: tracks that carry another's displacement, as a second bounce or a false angle does.
 
+If a ghost moves k times as fast as its source, taking that away lowers the variance of its speed
+from v₀ to v₁. Over n independent values, of which k takes one, the log-likelihood ratio against a
+movement of its own is (n − 1)/2 · ln(v₀/v₁).
+"""
+
+import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from fatrack._arrays import BoolArray, RealArray
+from fatrack._arrays import ComplexArray, RealArray
 from fatrack.data.track import Track
 
-_LEAST_SCANS = 20
-_MOST_TRACKS_TRIED = 16
-# Of the ghost's change of range, the share that the target's must explain.
-_EXPLAINED = 2 / 3
-# Of the variance of a companion's position, the most that is not the other's too.
-_SHARED = 0.1
+_LEAST_SCANS = 16
+# Among more than this, few ratios outweigh the chance of a match, and to try them all takes long.
+_MOST_CANDIDATES = 16
+# The phase's speed is taken over this many scans, whichever shows the movement best.
+_BLOCKS = (1, 4, 16, 64)
+_MOST_BLOCKS = 4096
+# The first bounce is the direct echo, at a false angle.
+_BOUNCES = np.arange(1, 5)
 # A path by a wall changes at most as fast as the direct one, or twice that if it bounces back.
-_SLOWEST, _FASTEST = 0.2, 2.2
+_WALLS = np.linspace(0.2, 2.2, 41)
+# A ghost lives only while its source does, whose track may start late or end early.
+_OVERLAP = 0.9
+# Of the source's power: the longer path loses at least 1 dB.
+_STRONGEST = 0.8
+# In standard deviations, from where a bounce should lie.
+_FURTHEST = 3
+# What Kass and Raftery (1995) call positive evidence.
+_ODDS = 3
 
-# Diffuse multipath shows as clutter this many times the noise. Its strongest single paths stood up
-# to 18 dB above that clutter in two ultra-wideband recordings of a room, and the target 17 to 26.
-_REVERBERANT, _STRONGEST_PATH = 3, 100
-# The share of a ghost's detections that must fit; the rest may be another echo's.
-_NEARLY_ALL = 0.9
+
+class _Echo(NamedTuple):
+    time: RealArray
+    range: RealArray
+    iq: ComplexArray
+    position: RealArray
+    outward: RealArray
+
+    def at(self, scans: np.ndarray) -> "_Echo":
+        return _Echo(*(values[scans] for values in self))
 
 
-def in_reverberation(
-    tracks: Sequence[Track], power: RealArray, snr: RealArray, reverberation: RealArray
-) -> dict[int, int]:
-    """From a ghost's id to its source's: multipath comes later than its source, and is weaker.
+def _echo(track: Track) -> _Echo:
+    mean = track._smoothed[0]
+    distance, outward = track._line_of_sight(mean)
+    position = mean[:, : track.position.shape[1]]
+    return _Echo(track.time, np.abs(distance), track._iq, position, outward)
 
-    So may a second target, and therefore the room must be seen to echo there. The arrays have an
-    entry for each detection; see `Echoes`.
+
+def _independent(one: RealArray, other: RealArray) -> float:
+    """How many independent pairs two series are worth, by Bartlett's formula (1935)."""
+    first, second = (np.abs(np.fft.fft(own, 2 * len(own))) ** 2 + 1e-150 for own in (one, other))
+    return min(float(first.sum() * second.sum() / (2 * first @ second)), len(one))
+
+
+def _gains(ghost: _Echo, source: _Echo) -> RealArray:
+    """k at each scan: a row for each bounce, and then one for each wall.
+
+    A mirror image at the range √(r² + c) moves r / √(r² + c) times as fast as its source at r.
     """
-    ghosts = {}
-    for ghost in tracks:
-        is_hit = ghost.detection >= 0
-        rows, time = ghost.detection[is_hit], ghost.time[is_hit]
-        is_lit = reverberation[rows] > _REVERBERANT
-        if not len(rows) or is_lit.mean() <= _NEARLY_ALL or np.median(snr[rows]) > _STRONGEST_PATH:
-            continue
-        sources = [
-            track
-            for track in tracks
-            if track is not ghost and track.time[0] <= time[-1] and time[0] <= track.time[-1]
-        ]
-        is_cast = np.zeros((len(sources), len(rows)), bool)
-        for source, is_behind in zip(sources, is_cast, strict=True):
-            # An echo fades for a block or two while its multipath does not.
-            own = np.pad(np.where(source.detection < 0, 0, power[source.detection]), 2)
-            loudest = sliding_window_view(own, 5).max(axis=1)
-            is_behind[:] = (np.interp(time, source.time, loudest, 0, 0) > power[rows]) & (
-                np.interp(time, source.time, source.mean[:, 0]) < ghost.mean[is_hit, 0]
-            )
-        if np.mean(is_lit & is_cast.any(axis=0)) > _NEARLY_ALL:
-            ghosts[ghost.id] = sources[int(is_cast.sum(axis=1).argmax())].id
-    return ghosts
+    slant = (source.range + 1e-100) / (ghost.range + 1e-100)
+    steady = np.outer(_BOUNCES, np.ones(len(slant)))
+    return np.vstack([steady, np.outer(_WALLS, slant / slant.mean())])
 
 
-def in_shared_cell(tracks: Sequence[Track], is_strongest: BoolArray) -> dict[int, int]:
-    """The same for a sideband or a limb: it never leaves the range cell of a stronger echo."""
-    parts = {}
-    for part in tracks:
-        rows = part.detection[part.detection >= 0]
-        if len(rows) and np.mean(~is_strongest[rows]) > _NEARLY_ALL:
-            bodies = [t for t in tracks if t is not part and t.id not in parts]
-            paths = (np.interp(part.time, t.time, t.mean[:, 0], np.inf, np.inf) for t in bodies)
-            gaps = [np.median(np.abs(path - part.mean[:, 0])) for path in paths]
-            if min(gaps, default=np.inf) < np.inf:
-                parts[part.id] = bodies[int(np.argmin(gaps))].id
-    return parts
+def _by_place(ghost: _Echo, source: _Echo, gains: RealArray, range_std: float) -> RealArray:
+    """The kth bounce lies at k times the range, where another target may lie anywhere. A path is
+    impossible unless it is weaker, and explains half of the ghost's change of range."""
+    spread = range_std * np.hypot(1, _BOUNCES)
+    misses = np.median(ghost.range - np.outer(_BOUNCES, source.range), axis=1) / spread
+    density = ghost.range.mean() / (np.pi * spread * (1 + misses**2))  # Cauchy's
+    left = np.var(ghost.range[1:] - np.cumsum(gains[:, 1:] * np.diff(source.range), 1), axis=1)
+    is_possible = left <= ghost.range.var() / 2 + (1 + gains.mean(axis=1) ** 2) * range_std**2
+    is_possible[: len(misses)] &= np.abs(misses) < _FURTHEST
+    excess = np.abs(ghost.iq) - _STRONGEST**0.5 * np.abs(source.iq)
+    if np.sum(excess > 0) > np.sum(excess < 0):
+        is_possible[1:] = False
+    return np.where(is_possible, np.r_[np.log(density + 1e-300), 0 * _WALLS], -np.inf)
 
 
-def _ranges(track: Track) -> RealArray:
-    return np.abs(track._line_of_sight(track._smoothed[0])[0])
+def _turns(iq: ComplexArray, block: int) -> ComplexArray:
+    """Each block's mean step of phase as an angle, and the echo's power as its size."""
+    steps = np.nan_to_num(iq[1:] * iq[:-1].conj())
+    return np.asarray(steps[: len(steps) // block * block].reshape(-1, block).sum(axis=1))
 
 
-def _keep_company(one: Track, other: Track) -> bool:
-    """A mirror turns a movement round, and a second bounce stretches it. Companions just share
-    it."""
-    own = one.position
-    if own.shape[1] == 1:
-        return False
-    others = np.transpose([np.interp(one.time, other.time, axis) for axis in other.position.T])
-    return bool(np.var(own - others, axis=0).sum() < _SHARED * np.var(own, axis=0).sum())
+def _by_phase(ghost: _Echo, source: _Echo, gains: RealArray, block: int) -> RealArray:
+    own, cast = _turns(ghost.iq, block), _turns(source.iq, block)
+    seen = np.flatnonzero((own != 0) & (cast != 0))[:_MOST_BLOCKS]
+    if len(seen) < len(_BOUNCES):
+        return np.full(len(gains), -np.inf)
+    own, cast, gains = own[seen], cast[seen], gains[:, seen * block + block // 2]
+    # In a fade the phase says little. No block counts for more than a usual one.
+    weight = np.prod([np.minimum(abs(z) / np.quantile(abs(z), 0.75), 1) for z in (own, cast)], 0)
+    weight /= weight.sum()
+    x, y = (np.angle(z * np.exp(-1j * np.angle(z.sum()))) for z in (cast, own))
+    count = _independent(*(weight * (z - weight @ z) for z in (x, y)))
+    # 1 − cos is half the variance of an angle.
+    mean = np.exp(1j * np.angle(own)) @ weight
+    left = 1 - np.cos(np.angle(own) - gains * (x + np.angle(cast.sum()))) @ weight + 1e-9
+    ratios = (count - 1) / 2 * np.log((1 - abs(mean) + 1e-9) / left)
+    # A later bounce's k was not fitted, so its mean speed is one more value that it explains.
+    later = slice(1, len(_BOUNCES))
+    ratios[later] += np.log((1 - mean.real + 1e-9) / left[later]) / 2
+    return np.asarray(ratios)
 
 
-def _unexplained(far: RealArray, near: RealArray, noise: float) -> float:
-    """The share of the far range's variance that is left, fitted to the near one; 1 for no fit."""
-    # Any two movements in one direction are functions of each other, so the near one must turn.
-    receded, approached = (np.max(own - np.minimum.accumulate(own)) for own in (near, -near))
-    if (
-        (far <= near).mean() > 0.05
-        or far.std() < noise
-        or min(receded, approached) < max(6 * noise, np.ptp(near) / 4)
-    ):
-        return 1
-    # By way of a wall, the path is a hyperbola in the direct one.
-    centred = near - near.mean()
-    fit = np.polyfit(centred, far, 2)
-    left = np.var(far - np.polyval(fit, centred))
-    return float(left / far.var()) if _SLOWEST < fit[1] < _FASTEST else 1
+def _by_range(ghost: _Echo, source: _Echo, gains: RealArray, range_std: float) -> RealArray:
+    """For detections with no I/Q, and for an echo that is not coherent."""
+    # Any two movements in one direction are functions of each other, so the source must turn.
+    near = source.range
+    out_and_back = min(np.max(own - np.minimum.accumulate(own)) for own in (near, -near))
+    if out_and_back < max(6 * range_std, np.ptp(near) / 4):
+        return np.full(len(gains), -np.inf)
+    x, y, steps = np.diff(near), np.diff(ghost.range), np.diff(ghost.position, axis=0)
+    # A target of its own keeps its course. In a plane it may also keep its source company.
+    courses = [steps.mean(axis=0), np.diff(source.position, axis=0)][: steps.shape[1]]
+    own = min(
+        np.mean(((steps - course) * ghost.outward[1:]).sum(axis=1) ** 2) for course in courses
+    )
+    left = np.mean((y - gains[:, 1:] * x) ** 2, axis=1)
+    count = _independent(x - x.mean(), y - y.mean())
+    return np.asarray((count - 1) / 2 * np.log((own + 1e-300) / (left + 1e-300)))
+
+
+def _log_ratio(ghost: _Echo, source: _Echo, range_std: float) -> float:
+    _, *scans = np.intersect1d(ghost.time, source.time, assume_unique=True, return_indices=True)
+    ghost, source = ghost.at(scans[0]), source.at(scans[1])
+    if len(ghost.time) < _LEAST_SCANS:
+        return -math.inf
+    if np.quantile(source.range - ghost.range, 0.95) > 2 * range_std:  # no path is shorter
+        return -math.inf
+    gains = _gains(ghost, source)
+    by_place = _by_place(ghost, source, gains, range_std)
+    if not np.isfinite(by_place).any():
+        return -math.inf
+    ratios = [_by_phase(ghost, source, gains, block) for block in _BLOCKS]
+    # Both tell of the same movement, so they do not add.
+    ratios.append(_by_range(ghost, source, gains, range_std))
+    return float(np.max(by_place + np.max(ratios, axis=0)))
+
+
+def _log_odds(tracks: Sequence[Track]) -> dict[tuple[int, int], float]:
+    """By the ids of a ghost and its source. Its candidates share even prior odds."""
+    echoes, range_std = list(map(_echo, tracks)), tracks[0]._range_std
+    starts, ends, nearest = np.transpose([(*own.time[[0, -1]], own.range.min()) for own in echoes])
+    odds = {}
+    for k, ghost in enumerate(echoes):
+        shared = np.minimum(ends, ends[k]) - np.maximum(starts, starts[k])
+        may_cast = (shared > _OVERLAP * shared[k]) & (nearest < nearest[k] + 2 * range_std)
+        may_cast[k] = False
+        if len(others := np.flatnonzero(may_cast)) <= _MOST_CANDIDATES:
+            for j in others.tolist():
+                ratio = _log_ratio(ghost, echoes[j], range_std)
+                odds[tracks[k].id, tracks[j].id] = ratio - math.log(len(others))
+    return odds
 
 
 def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
-    """From a ghost's id to that of the track it follows. Only for one sensor's ranges."""
-    if (
-        not tracks
-        or len((layout := tracks[0]._origin.layout).channels) > 1
-        or not layout.has_lengths
-    ):
-        return {}
-    noise = layout.channels[0].range_std
+    """From a ghost's id to that of its source. Only for one sensor's ranges."""
     long = [track for track in tracks if len(track) >= _LEAST_SCANS]
-    ranges = list(map(_ranges, long))
-    starts, ends = np.array([(track.time[0], track.time[-1]) for track in long]).reshape(-1, 2).T
-    nearest = np.array([own.min() for own in ranges])
-    ghosts = dict(tracks[0]._origin.multipath or {})
-    for ghost, far in zip(long, ranges, strict=True):
-        # A ghost lives only while its target does.
-        shared = np.minimum(ends, ghost.time[-1]) - np.maximum(starts, ghost.time[0])
-        others = np.flatnonzero((shared > 0.9 * np.ptp(ghost.time)) & (nearest < far.min()))
-        if len(others) > _MOST_TRACKS_TRIED:  # among so many, some would match by chance
-            continue
-        fits = [
-            (
-                _unexplained(far, np.interp(ghost.time, long[k].time, ranges[k]), noise),
-                nearest[k],
-                long[k].id,
-            )
-            for k in others
-            if not _keep_company(ghost, long[k])
-        ]
-        if fits := [fit for fit in fits if fit[0] < 1 - _EXPLAINED]:
-            ghosts[ghost.id] = min(fits, key=lambda fit: fit[1])[2]
-    return ghosts
+    if not tracks or len((origin := tracks[0]._origin).layout.channels) > 1:
+        return {}
+    ghosts = dict(origin.multipath or {})
+    odds = _log_odds(long) if len(long) > 1 and origin.layout.has_lengths else {}
+    # Of two angles, each explains the other. The one that is detected more often is the source.
+    hits = {track.id: track.hits for track in long}
+
+    def source_of(key: int) -> int:
+        for _ in ghosts:
+            key = ghosts.get(key, key)
+        return key
+
+    for ghost, source in sorted(odds, key=lambda pair: (hits[pair[0]], -odds[pair])):
+        is_new = ghost not in ghosts and source_of(source) != ghost
+        if is_new and odds[ghost, source] > math.log(_ODDS):
+            ghosts[ghost] = source
+    return {ghost: source_of(ghost) for ghost in ghosts}
