@@ -17,6 +17,9 @@ _REACHES = (4, 16)
 _WRONG = 0.05
 # In upper quartiles of distance: Gaussian noise passes this once in 5,000 samples.
 _FAR_OUT = 2.5
+# Of a parameter, in nats: noise then shows a centre in under 1% of series.
+_PRICE = 7
+_FALSE_ALARM = 0.01
 # A circle this many times its samples' spread is a straight line to them.
 _STRAIGHT = 1e3
 
@@ -103,7 +106,11 @@ def _best_rate_gain(echoes: ComplexArray) -> RealArray:
     """How much of each row's squared steps one sinusoid in its phase explains, or one Doppler."""
     turning = (echoes[:, 1:] * echoes[:, :-1].conj()).imag
     power = np.abs(np.fft.rfft(turning, 2 * echoes.shape[1])) ** 2
-    return np.asarray(power.max(axis=1) / (np.abs(echoes) ** 2).sum(axis=1) + 1e-300)
+    power /= (np.abs(echoes) ** 2).sum(axis=1, keepdims=True) + 1e-300
+    gains = power.max(axis=1) + 1e-300
+    # What noise may reach is no reason to leave the first row's centre, the origin.
+    gains[0] = max(gains[0], np.median(power) / math.log(2) * math.log(power.size / _FALSE_ALARM))
+    return np.asarray(gains)
 
 
 def _without_noise(points: ComplexArray) -> ComplexArray:
@@ -155,9 +162,9 @@ def find_static_echo(samples: ComplexArray) -> ComplexArray:
     centres = np.array([_carried_on(places, *knot) for knot in knots])
     likelihoods = _log_likelihoods(points, centres)
     scores = likelihoods.mean(axis=1) + np.log(_best_rate_gain(points - centres))
-    # Schwarz's criterion. A fading echo's samples are not independent.
+    # A fading echo's samples are not independent.
     count = max(_independent(np.abs(points - centres[scores.argmax()])), _LEAST_SAMPLES)
-    best = int(np.argmax(count * scores - parameters * math.log(count)))
+    best = int(np.argmax(count * scores - parameters * _PRICE))
     return none if best < 2 else middle + scale * _carried_on(np.arange(len(none)), *knots[best])
 
 

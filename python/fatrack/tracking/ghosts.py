@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, RealArray
+from fatrack._arrays import BoolArray, ComplexArray, RealArray
 from fatrack.data.track import Track
 
 _LEAST_SCANS = 16
@@ -19,7 +19,7 @@ _LEAST_SCANS = 16
 _MOST_CANDIDATES = 16
 # The phase's speed is taken over this many scans, whichever shows the movement best.
 _BLOCKS = (1, 4, 16, 64)
-_MOST_BLOCKS = 4096
+_LEAST_BLOCKS, _MOST_BLOCKS = 12, 4096
 # The first bounce is the direct echo, at a false angle.
 _BOUNCES = np.arange(1, 5)
 # A path by a wall changes at most as fast as the direct one, or twice that if it bounces back.
@@ -30,8 +30,12 @@ _OVERLAP = 0.9
 _STRONGEST = 0.8
 # In standard deviations, from where a bounce should lie.
 _FURTHEST = 3
-# What Kass and Raftery (1995) call positive evidence.
-_ODDS = 3
+# Of a real neighbour's movement, this share may be leakage, or the way in which all people move.
+_LEAKED = 0.2
+# In bins: a peak of real breathing is about this wide, over half a minute.
+_BLUR = 3
+# To mark a real target is taken to be this many times as bad as to miss a ghost.
+_ODDS = 5
 
 
 class _Echo(NamedTuple):
@@ -53,8 +57,12 @@ def _echo(track: Track) -> _Echo:
 
 
 def _independent(one: RealArray, other: RealArray) -> float:
-    """How many independent pairs two series are worth, by Bartlett's formula (1935)."""
+    """How many independent pairs two series are worth, by Bartlett's formula (1935).
+
+    A target of its own need not have just this rhythm, so one spectrum is blurred by a few bins.
+    """
     first, second = (np.abs(np.fft.fft(own, 2 * len(own))) ** 2 + 1e-150 for own in (one, other))
+    second = np.mean([np.roll(second, shift) for shift in range(-2 * _BLUR, 2 * _BLUR + 1)], axis=0)
     return min(float(first.sum() * second.sum() / (2 * first @ second)), len(one))
 
 
@@ -68,19 +76,17 @@ def _gains(ghost: _Echo, source: _Echo) -> RealArray:
     return np.vstack([steady, np.outer(_WALLS, slant / slant.mean())])
 
 
-def _by_place(ghost: _Echo, source: _Echo, gains: RealArray, range_std: float) -> RealArray:
-    """The kth bounce lies at k times the range, where another target may lie anywhere. A path is
-    impossible unless it is weaker, and explains half of the ghost's change of range."""
-    spread = range_std * np.hypot(1, _BOUNCES)
-    misses = np.median(ghost.range - np.outer(_BOUNCES, source.range), axis=1) / spread
-    density = ghost.range.mean() / (np.pi * spread * (1 + misses**2))  # Cauchy's
+def _is_possible(ghost: _Echo, source: _Echo, gains: RealArray, range_std: float) -> BoolArray:
+    """A path must explain half of the ghost's change of range, and be weaker unless it is the
+    direct one. The kth bounce lies at k times the range."""
     left = np.var(ghost.range[1:] - np.cumsum(gains[:, 1:] * np.diff(source.range), 1), axis=1)
     is_possible = left <= ghost.range.var() / 2 + (1 + gains.mean(axis=1) ** 2) * range_std**2
-    is_possible[: len(misses)] &= np.abs(misses) < _FURTHEST
+    misses = np.median(np.abs(ghost.range - np.outer(_BOUNCES, source.range)), axis=1)
+    is_possible[: len(misses)] &= misses < _FURTHEST * range_std * np.hypot(1, _BOUNCES)
+    is_possible[0] &= ghost.position.shape[1] > 1
     excess = np.abs(ghost.iq) - _STRONGEST**0.5 * np.abs(source.iq)
-    if np.sum(excess > 0) > np.sum(excess < 0):
-        is_possible[1:] = False
-    return np.where(is_possible, np.r_[np.log(density + 1e-300), 0 * _WALLS], -np.inf)
+    is_possible[1:] &= np.sum(excess > 0) <= np.sum(excess < 0)
+    return np.asarray(is_possible)
 
 
 def _turns(iq: ComplexArray, block: int) -> ComplexArray:
@@ -92,8 +98,8 @@ def _turns(iq: ComplexArray, block: int) -> ComplexArray:
 def _by_phase(ghost: _Echo, source: _Echo, gains: RealArray, block: int) -> RealArray:
     own, cast = _turns(ghost.iq, block), _turns(source.iq, block)
     seen = np.flatnonzero((own != 0) & (cast != 0))[:_MOST_BLOCKS]
-    if len(seen) < len(_BOUNCES):
-        return np.full(len(gains), -np.inf)
+    if len(seen) < _LEAST_BLOCKS:
+        return np.full(len(gains), np.nan)
     own, cast, gains = own[seen], cast[seen], gains[:, seen * block + block // 2]
     # In a fade the phase says little. No block counts for more than a usual one.
     weight = np.prod([np.minimum(abs(z) / np.quantile(abs(z), 0.75), 1) for z in (own, cast)], 0)
@@ -102,11 +108,15 @@ def _by_phase(ghost: _Echo, source: _Echo, gains: RealArray, block: int) -> Real
     count = _independent(*(weight * (z - weight @ z) for z in (x, y)))
     # 1 − cos is half the variance of an angle.
     mean = np.exp(1j * np.angle(own)) @ weight
-    left = 1 - np.cos(np.angle(own) - gains * (x + np.angle(cast.sum()))) @ weight + 1e-9
-    ratios = (count - 1) / 2 * np.log((1 - abs(mean) + 1e-9) / left)
+    fits = np.exp(1j * (np.angle(own) - gains * (x + np.angle(cast.sum())))) @ weight
+    ratios = (count - 1) / 2 * np.log((1 - abs(mean) + 1e-9) / (1 - fits.real + 1e-9))
+    ratios[np.r_[0, len(_BOUNCES) : len(ratios)]] += (count - 1) / 2 * math.log(1 - _LEAKED)
     # A later bounce's k was not fitted, so its mean speed is one more value that it explains.
-    later = slice(1, len(_BOUNCES))
-    ratios[later] += np.log((1 - mean.real + 1e-9) / left[later]) / 2
+    later = fits[1 : len(_BOUNCES)]
+    doubt = 2 * (1 - np.abs(later)) / count + 1e-9
+    ratios[1 : len(_BOUNCES)] += (
+        np.log((np.angle(mean) ** 2 + doubt) / (np.angle(later) ** 2 + doubt)) / 2
+    )
     return np.asarray(ratios)
 
 
@@ -136,29 +146,30 @@ def _log_ratio(ghost: _Echo, source: _Echo, range_std: float) -> float:
     if np.quantile(source.range - ghost.range, 0.95) > 2 * range_std:  # no path is shorter
         return -math.inf
     gains = _gains(ghost, source)
-    by_place = _by_place(ghost, source, gains, range_std)
-    if not np.isfinite(by_place).any():
+    is_possible = _is_possible(ghost, source, gains, range_std)
+    if not is_possible.any():
         return -math.inf
-    ratios = [_by_phase(ghost, source, gains, block) for block in _BLOCKS]
-    # Both tell of the same movement, so they do not add.
-    ratios.append(_by_range(ghost, source, gains, range_std))
-    return float(np.max(by_place + np.max(ratios, axis=0)))
+    ratios = _by_range(ghost, source, gains, range_std)
+    by_phase = [_by_phase(ghost, source, gains, block) for block in _BLOCKS]
+    # All of these tell of the same movement, so they do not add.
+    if by_phase := [own for own in by_phase if np.isfinite(own).all()]:
+        ratios = np.maximum(ratios, np.max(by_phase, axis=0))
+    return float(ratios[is_possible].max())
 
 
-def _log_odds(tracks: Sequence[Track]) -> dict[tuple[int, int], float]:
-    """By the ids of a ghost and its source. Its candidates share even prior odds."""
+def _log_ratios(tracks: Sequence[Track]) -> dict[int, dict[int, float]]:
+    """By the id of each track, and then those of the tracks that may cast it."""
     echoes, range_std = list(map(_echo, tracks)), tracks[0]._range_std
     starts, ends, nearest = np.transpose([(*own.time[[0, -1]], own.range.min()) for own in echoes])
-    odds = {}
+    ratios = {}
     for k, ghost in enumerate(echoes):
         shared = np.minimum(ends, ends[k]) - np.maximum(starts, starts[k])
         may_cast = (shared > _OVERLAP * shared[k]) & (nearest < nearest[k] + 2 * range_std)
         may_cast[k] = False
-        if len(others := np.flatnonzero(may_cast)) <= _MOST_CANDIDATES:
-            for j in others.tolist():
-                ratio = _log_ratio(ghost, echoes[j], range_std)
-                odds[tracks[k].id, tracks[j].id] = ratio - math.log(len(others))
-    return odds
+        if 0 < len(others := np.flatnonzero(may_cast).tolist()) <= _MOST_CANDIDATES:
+            own = {tracks[j].id: _log_ratio(ghost, echoes[j], range_std) for j in others}
+            ratios[tracks[k].id] = own
+    return ratios
 
 
 def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
@@ -167,17 +178,18 @@ def find_ghosts(tracks: Sequence[Track]) -> dict[int, int]:
     if not tracks or len((origin := tracks[0]._origin).layout.channels) > 1:
         return {}
     ghosts = dict(origin.multipath or {})
-    odds = _log_odds(long) if len(long) > 1 and origin.layout.has_lengths else {}
-    # Of two angles, each explains the other. The one that is detected more often is the source.
-    hits = {track.id: track.hits for track in long}
+    ratios = _log_ratios(long) if len(long) > 1 and origin.layout.has_lengths else {}
 
     def source_of(key: int) -> int:
         for _ in ghosts:
             key = ghosts.get(key, key)
         return key
 
-    for ghost, source in sorted(odds, key=lambda pair: (hits[pair[0]], -odds[pair])):
-        is_new = ghost not in ghosts and source_of(source) != ghost
-        if is_new and odds[ghost, source] > math.log(_ODDS):
-            ghosts[ghost] = source
+    # Of two angles, each explains the other. The one that is detected more often is the source.
+    for track in sorted(long, key=lambda track: track.hits):
+        candidates = ratios.get(track.id, {})
+        own = {key: ratio for key, ratio in candidates.items() if source_of(key) != track.id}
+        # The candidates share even prior odds.
+        if own and np.logaddexp.reduce([*own.values()]) > math.log(_ODDS * len(candidates)):
+            ghosts.setdefault(track.id, max(own, key=own.__getitem__))
     return {ghost: source_of(ghost) for ghost in ghosts}
