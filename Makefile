@@ -11,7 +11,7 @@ INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation
 WERROR ?= OFF
 THREADED := (thread or solve_many or large_plain_file or thousands_of_targets) and not fork
 
-.PHONY: bench-radar bench-profiles demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
+.PHONY: bench-radar bench-profiles bench-rates demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/fatrack demo
@@ -35,6 +35,9 @@ bench-radar: $(VENV)/.extra-bench
 
 bench-profiles: $(VENV)/.extra-bench
 	$(BIN)/python bench/profiles.py $(ONLY)
+
+bench-rates: $(VENV)/.extra-bench
+	$(BIN)/python bench/rates.py $(ONLY)
 
 quality: $(VENV)/.extra-bench
 	$(BIN)/python bench/quality.py $(ONLY)

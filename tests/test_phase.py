@@ -56,6 +56,20 @@ def test_displacement_is_nan_where_the_phase_is_lost():
     assert np.isnan(fatrack.track(found, replace(settings, wavelength=None))[0].displacement).all()
 
 
+@pytest.mark.parametrize("lost", [5, 12, 60])
+def test_displacement_does_not_step_where_the_phase_is_lost_and_the_range_wanders(lost):
+    random, time = np.random.default_rng(0), np.arange(600) / 20
+    chest = 1e-3 * np.sin(2 * time)
+    echo = np.exp(4j * np.pi * chest / 0.005) + 0.1 * noise(random, 600)
+    echo[300 : 300 + lost] = noise(random, lost)
+    ranges = 1 + 0.03 * np.tanh(2 * (time - 15.2)) + random.normal(0, 0.02, 600)
+    settings = config(std=0.03, accel_std=0.1, wavelength=0.005, phase_sign=1)
+    (track,) = fatrack.track(Detections(time, ranges, echo), settings)
+    assert np.isfinite(track.displacement).mean() > (0.99 if lost < 16 else 0.85)
+    error = track.displacement - chest[-len(track) :]
+    assert np.nanmax(error) - np.nanmin(error) < (0.003 if lost < 16 else 0.01)
+
+
 def test_a_given_sign_is_obeyed():
     found, settings, _ = walker(0, speed=0)
     plus, minus = (fatrack.track(found, replace(settings, phase_sign=s))[0] for s in (1, -1))

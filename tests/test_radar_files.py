@@ -268,15 +268,17 @@ def test_acconeer_vibration(data):
 
 
 @pytest.mark.parametrize("width", [1, 2, 3])
-def test_a_stereo_wav(tmp_path, width):
+def test_a_wav_of_one_or_two_channels(tmp_path, width):
     signal = 0.5 * np.exp(0.3j * np.arange(100))
     whole = np.rint(signal.view(float) * 2 ** (8 * width - 1)).astype(int) + 128 * (width == 1)
-    for channels in (1, 2):
+    for channels in (1, 2, 4):
         with wave.open(str(tmp_path / f"{channels}.wav"), "wb") as file:
             file.setparams((channels, width, 8000, 0, "NONE", ""))
             file.writeframes(whole.astype("<i4").view("u1").reshape(-1, 4)[:, :width].tobytes())
     series = fatrack.read_series(tmp_path / "2.wav")
     np.testing.assert_allclose(series.samples, signal, atol=2 ** (1 - 8 * width))
     assert series.sample_rate == 8000
-    with pytest.raises(InputError, match="needs two"):
-        fatrack.read_series(tmp_path / "1.wav")
+    mono = fatrack.read_series(tmp_path / "1.wav").samples
+    np.testing.assert_allclose(mono, signal.view(float), atol=2 ** (1 - 8 * width))
+    with pytest.raises(InputError, match="4 channels"):
+        fatrack.read_series(tmp_path / "4.wav")

@@ -91,11 +91,51 @@ def test_pedestrians_keep_their_ids(data):
     table = pd.read_csv(data / "pedestrians.csv")
     tracks = fatrack.track(table[["time", "x", "y"]], config(std=0.1, accel_std=0.5))
     assert matched_share(table.label, tracks.assignment) > 0.95
+    assert tracks.summary().ghost_of.isna().all()
 
 
 def test_a_vendors_session_needs_no_flag(cli, data):
     cli("track --no-pictures", data / "acconeer_breathing.h5")
-    assert 60 * longest_track()[1].vibration_hz.iloc[-1] == pytest.approx(18.3, abs=1)
+    assert 60 * longest_track()[1].vibration_hz.iloc[-1] == pytest.approx(18.3, abs=0.5)
+    states, summary = longest_track()
+    assert states.displacement.notna().mean() > 0.95
+    assert states.displacement.dropna().diff().abs().max() < 0.002
+    assert summary.ghost_of.tolist()[0] == states.track.iloc[0]  # its second bounce
+
+
+def test_a_sitter_before_other_antennas_is_one_target(cli, data):
+    said = cli("track --no-pictures", data / "ti_sitter.bin", "--radar", data / "ti_sitter.toml")
+    states, summary = longest_track()
+    assert "Set antennas" in " ".join(said.split())
+    assert summary.ghost_of.isna().sum() == 1
+    assert (states.range.median(), summary.vibration_hz.iloc[-1]) == pytest.approx(
+        (0.7, 0.25), 0.05
+    )
+
+
+def test_a_tanks_bounces_are_ghosts(data):
+    summary = fatrack.track(data / "acconeer_tank.h5").summary()
+    assert len(summary) >= 5 and summary.ghost_of.isna().sum() <= 2
+
+
+def test_breathing_under_a_static_echo_that_jumps(data):
+    with pytest.warns(fatrack.TrackingWarning, match="0 were lost"):
+        samples, rate, _ = fatrack.read_series(
+            data / "rate_25_a_minute.csv", columns={"time": 1, "i": 2, "q": 4}
+        )
+    for window in (samples, *samples.reshape(5, -1)):
+        assert 60 * fatrack.estimate_spectrum(window, rate).vibration_hz == pytest.approx(
+            25.4, 0.02
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "low", "high"), [("acconeer_water.h5", 450, 750), ("vehicles.wav", 1300, 2400)]
+)
+def test_broad_echoes(cli, data, name, low, high):
+    cli("spectrum -o out", data / name)
+    summary = pd.read_csv("out/summary.csv").iloc[0]
+    assert low < summary.doppler_hz < high and np.isnan(summary.vibration_hz)
 
 
 def test_real_point_clouds_need_no_settings(data):

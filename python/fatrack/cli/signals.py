@@ -1,8 +1,10 @@
 """fatrack detect, fatrack spectrum"""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 import typer
 
 import fatrack
@@ -111,12 +113,28 @@ def detect(
     say(f"wrote {output} and {picture}")
 
 
+def _say_motion(found: "fatrack.Spectrum", *, is_real: bool) -> None:
+    from fatrack.analysis.drawing import hertz
+
+    say(f"Doppler: {hertz(found.doppler_hz)}")
+    if is_real:
+        say(
+            "One real channel has no phase: the Doppler's sign is unknown, and so is any vibration."
+        )
+        return
+    say(f"vibration: {hertz(found.vibration_hz).replace('none', 'NaN (no rate stands out)')}")
+    if found.displacement > 0:
+        say(f"displacement: {found.displacement:.3g} m (amplitude)")
+    elif found.vibrations and math.isnan(found.vibrations[0].depth):
+        say("displacement: unknown, since the I/Q's arc is too short to locate its static echo")
+
+
 @flags.reads_tables
 def spectrum(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="One I/Q series, a stereo WAV, or a recording with range bins."
+            metavar="FILE", help="One I/Q series, a WAV, or a recording with range bins."
         ),
     ],
     output: flags.Folder = Path("out-spectrum"),
@@ -168,10 +186,7 @@ def spectrum(
     say(f"{len(lines)} line(s){'; the strongest:' if len(lines) else ''}")
     if len(lines):
         show_table(list(lines.columns), list(lines.head(8).itertuples(index=False)))
-    say(f"Doppler: {hertz(found.doppler_hz)}")
-    say(f"vibration: {hertz(found.vibration_hz).replace('none', 'NaN (nothing vibrates)')}")
-    if found.displacement > 0:
-        say(f"displacement: {found.displacement:.3g} m (amplitude)")
+    _say_motion(found, is_real=not np.nan_to_num(series.samples).imag.any())
     if len(table := vibration_table(found.vibrations)) > 1:
         table = table.dropna(axis=1)
         show_table(list(table.columns), list(table.itertuples(index=False)))

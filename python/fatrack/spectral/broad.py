@@ -41,7 +41,7 @@ def _background(power: RealArray) -> RealArray:
     return level
 
 
-def broad_doppler(samples: ComplexArray, carrier: float, *, hums: bool) -> float | None:
+def broad_doppler(samples: ComplexArray, carrier: float) -> float | None:
     """Where the strongest peak above the background stays longest. None if there is none, or if
     the line at `carrier` is an echo that moves.
 
@@ -59,7 +59,7 @@ def broad_doppler(samples: ComplexArray, carrier: float, *, hums: bool) -> float
         if own.mean() > _CLEAR * mirrored.mean():
             return None
         # What fades there is no static echo. A Rayleigh amplitude has this share as its variance.
-        stirring = 0 if hums else float(np.sqrt(own).var()) / (1 - math.pi / 4)
+        stirring = float(np.sqrt(own).var()) / (1 - math.pi / 4)
     from scipy.special import gammainccinv
 
     background = _background(power)[:, None]

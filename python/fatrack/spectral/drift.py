@@ -13,8 +13,11 @@ from fatrack._arrays import RealArray
 _BANDS_AN_OCTAVE = 4
 # A real spectrum follows the model to about a third, which is what this many cells would show.
 _MOST_WORTH = 9
+_LEAST_WORTH = 3  # the model's parameters
 # Bands further than this factor from a peak say nothing of the level there.
 _NEAR = 6
+# One breath's length differs from the next's by about this share.
+_UNSTEADY = 0.15
 # The taper spreads a tone over this many bins on each side.
 LOBE = 1.5
 
@@ -34,7 +37,6 @@ class Drift:
         means, variances = np.transpose([(own.sum(), own @ own) for own in terms])
         self._levels = np.array(middles) / means + 1e-300
         self._worth = np.minimum(means**2 / variances, _MOST_WORTH)
-        self._is_wide = sizes > 2 * LOBE
         knees = np.geomspace(1 / count, 4, round(octaves) + 2)
         # Where the drift falls below the noise, as a value of g.
         crossings = np.geomspace(0.3 / count, 100, 2 * round(octaves) + 16)
@@ -61,8 +63,12 @@ class Drift:
 
     def chance(self, place: float, power: float) -> float:
         """That the bin at this place reaches this power, given the bins about it."""
-        is_apart = self._is_wide | (np.abs(self._bins - place) > LOBE)
+        # If it is a vibration, the bins about it and about its second harmonic are its own.
+        apart = np.minimum(np.abs(self._bins - place), np.abs(self._bins / 2 - place))
+        is_apart = apart > max(LOBE, _UNSTEADY * place)
         worth = self._worth * is_apart * (np.abs(np.log(self._bins / place)) < math.log(_NEAR))
+        if worth.sum() < _LEAST_WORTH:
+            return 1
         scale, chance = self._fit(worth)
         ratio = power / (scale * self._shape(np.array([place]))[:, 0])
         # A level judged from m cells is passed r times over with the chance (1 + r/m)^−m.

@@ -247,7 +247,9 @@ def estimate_spectrum(
         motion = vibration.Motion(*echoes[:1].tolist())
     hums = bool(_is_hum(np.array([sway.frequency for sway in motion.sways[:1]]), rate, count).any())
     if hums or not motion.sways:
-        broad = broad_doppler(series, motion.carrier, hums=hums)
+        # Hum has lines of its own, where a target's vibration has them about its carrier.
+        is_hum = hums and _is_hum(frequencies, rate, best.size).any()
+        broad = broad_doppler(series, math.nan if is_hum else motion.carrier)
         motion = motion if broad is None else vibration.Motion(broad)
     vibrations = tuple(
         Vibration(

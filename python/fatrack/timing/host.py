@@ -43,10 +43,13 @@ def grid_behind(stamps: RealArray, given_period: float | None) -> Grid | None:
 def _places(periods: RealArray, span: int) -> IntArray:
     delay, gaps = periods - np.arange(len(periods)), np.diff(periods)
     lost = np.zeros(len(periods), np.int64)
-    for after in (np.flatnonzero(gaps > 1.5) + 1).tolist():
-        before = slice(max(after - span, 0), after)
-        # As they would be if all the losses so far had come earlier.
-        earlier = delay[before] + lost[before].sum() - lost[before].cumsum()
-        step = delay[after : after + span].min() - earlier.min()
-        lost[after] = max(round(min(step, gaps[after - 1] - 1)), 0)
+    # The last few stamps cannot tell a loss from a delay.
+    last_loss, level = -span, 0.0
+    for after in (np.flatnonzero(gaps[: -span // 2] > 1.5) + 1).tolist():
+        # A loss may have been put a little early, so the stamps just after it set no new level.
+        if after - last_loss >= span:
+            level = delay[max(after - span, 0) : after].min()
+        step = min(delay[after : after + span].min() - level, gaps[after - 1] - 1)
+        if round(step) > 0:
+            lost[after], last_loss, level = round(step), after, level + round(step)
     return np.asarray(np.arange(len(periods)) + lost.cumsum())
