@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from fatrack.data.radar import Radar
     from fatrack.formats.capture import Capture
     from fatrack.formats.settings import Wanted
+    from fatrack.signal.maps import Reverberation
     from fatrack.signal.recording import Recording
 
 Progress: TypeAlias = Callable[[int, int], None]
@@ -92,9 +93,9 @@ def track_file(
     """`reading` holds the table reader's keywords, and `tell` hears what each stage concluded."""
     with noting_warnings() as noted:
         opened = _open(source, radar, reading["scan_period"], bar)
-        raw = capture = None
+        capture = raw = room = None
         if not isinstance(opened, Path | Profiles):
-            capture, raw = _detect_capture(opened, wanted, initial, tell, bar)
+            capture, raw, room = _detect_capture(opened, wanted, initial, tell, bar)
         if isinstance(profiles := raw or opened, Profiles):
             wanted = wanted.told(None, profiles.wavelength)
             if not (names := wanted.for_single_scans + ["initial tracks"] * (initial is not None)):
@@ -115,6 +116,8 @@ def track_file(
         tracks = _track_and_diagnose(detections, config, initial, estimated, progress)
     tracks._origin.warnings = [*noted, *tracks._origin.warnings]
     _read_along(None if isinstance(opened, Path) else capture or opened, tracks, bar)
+    if room is not None:
+        _mark_multipath(tracks, detections, room)
     if tracks.timing:
         tell(f"time: {tracks.timing}")
     tell_biases(tracks, tell)
@@ -127,27 +130,38 @@ def _detect_capture(
     initial: InitialTracks | None,
     tell: Callable[[str], object],
     bar: Bar,
-) -> "tuple[Capture, Recording | Profiles]":
-    """The capture as it is to be read, and what is to be tracked.
+) -> "tuple[Capture, Recording | Profiles, Reverberation]":
+    """The capture as it is to be read, what is to be tracked, and how the room echoes.
 
     Antennas that the echoes contradict are set aside, unless the user's settings count on them.
     """
     from fatrack.signal.array_check import without_angles
+    from fatrack.signal.maps import Reverberation
     from fatrack.signal.recording import checked_detections, detect_capture, first_channel
 
+    room = Reverberation(capture)
     with bar("Detecting") as progress:
-        if initial is not None or "sensor" in wanted.table or wanted.sensor_fields.keys() - {"std"}:
-            return capture, detect_capture(capture, progress)
-        raw, check = checked_detections(capture, progress)
+        if initial is not None or wanted.counts_on_angles:
+            return capture, detect_capture(capture, progress, room.add), room
+        raw, check = checked_detections(capture, progress, room.add)
         if (finding := check.finding()) is None:
-            return capture, raw
+            return capture, raw, room
         message = f"{finding}. Until then, range alone is tracked"
         warnings.warn(message, TrackingWarning, stacklevel=4)
         capture = replace(capture, radar=without_angles(capture.radar))
         if not check.is_slow or wanted.for_single_scans:
-            return capture, detect_capture(capture, progress)
+            return capture, detect_capture(capture, progress), room
         tell(str(capture))
-        return capture, first_channel(capture, progress)
+        return capture, first_channel(capture, progress), room
+
+
+def _mark_multipath(tracks: Tracks, detections: Detections, room: "Reverberation") -> None:
+    from fatrack.tracking.multipath import in_reverberation
+
+    if tracks and detections.feature is not None and detections.snr_db is not None:
+        power, snr = np.abs(detections.feature) ** 2, 10 ** (detections.snr_db / 10)
+        lit = room.at(detections.position[:, 0])
+        tracks._origin.multipath = in_reverberation(tracks, power, snr, lit)
 
 
 def _read_along(source: "Profiles | Capture | None", tracks: Tracks, bar: Bar) -> None:

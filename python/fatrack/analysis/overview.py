@@ -136,7 +136,9 @@ def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> 
         title = f"Doppler {hertz(track.doppler_hz)}, {title}"
     else:
         picture = track.spectrogram().thinned(_MOST_COLUMNS)
-        time, frequency, level = picture.time - origin, picture.frequency_hz, picture.decibels
+        time, level = picture.time - origin, picture.decibels
+        unit, scale = ("kHz", 1e-3) if track._has_chirps else ("Hz", 1)
+        frequency = scale * picture.frequency_hz
         corners = (
             time[0],
             max(time[-1], time[0] + 1 / spectrum.sample_rate),
@@ -148,7 +150,7 @@ def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> 
         )
         if not track._has_chirps:
             axes.plot(track.time - origin, track.doppler, ".", ms=1.5, color=_colour(track))
-        axes.set(xlabel=time_label, ylabel="Doppler (Hz)")
+        axes.set(xlabel=time_label, ylabel=f"Doppler ({unit})")
     axes.set_title(f"track {track.id}: {title}", fontsize="small", y=1)
     axes.locator_params(nbins=4)
 

@@ -89,6 +89,14 @@ class Wanted:
         }
         return names + [name for name, is_fit in fits.items() if not is_fit]
 
+    @property
+    def counts_on_angles(self) -> bool:
+        """Whether a sensor with a bearing was given, or a flag that only such a one has."""
+        if "sensor" not in self.table:
+            return bool(self.sensor_fields.keys() - {"std", "range_rate_std", "max_range_rate"})
+        sensor = _with_stand_ins(self.table).sensor
+        return any("bearing" in own.measured for own in named(sensor).values())
+
     def told(self, sensor: Sensor | None, wavelength: float | None) -> "Wanted":
         """With what a raw recording says of itself."""
         table = ({"wavelength": wavelength} if wavelength else {}) | self.table

@@ -1,14 +1,18 @@
-"""What the pictures of a capture need, gathered frame by frame in bounded memory."""
+"""What is gathered from a capture's maps of power, frame by frame in bounded memory."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.ndimage import median_filter
 
 from fatrack._arrays import RealArray
 from fatrack.formats.capture import Capture
 
 _MOST_TIMES = 1000
+_FRAMES_JUDGED = 64
+# As many range bins as give the detector its level of clutter.
+_BINS_JUDGED = 21
 
 
 class PowerMaps:
@@ -34,3 +38,23 @@ class PowerMaps:
     @property
     def range_doppler(self) -> NDArray[np.float32]:
         return np.fft.fftshift(self._range_doppler, axes=0)
+
+
+class Reverberation:
+    """Diffuse multipath over the noise, which is that of the quieter Dopplers at each range."""
+
+    def __init__(self, capture: Capture) -> None:
+        self._radar, self._step = capture.radar, math.ceil(len(capture) / _FRAMES_JUDGED)
+        # A geometric mean, which someone who passes hardly raises.
+        self._logs, self._count = np.zeros((capture.radar.loops, capture.radar.bins)), 0
+
+    def add(self, frame: int, power: NDArray[np.float32]) -> None:
+        if not frame % self._step:
+            self._logs += np.log(power + 1e-30)
+            self._count += 1
+
+    def at(self, ranges: RealArray) -> RealArray:
+        loud, quiet = self._logs.max(axis=0), np.quantile(self._logs, 0.25, axis=0, method="lower")
+        logs = median_filter((loud - quiet) / max(self._count, 1), _BINS_JUDGED, mode="reflect")
+        places = (ranges + self._radar.range_bias) / self._radar.bin_size
+        return np.exp(np.interp(places, np.arange(len(logs)), logs))

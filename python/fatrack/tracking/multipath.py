@@ -1,4 +1,4 @@
-"""Ghosts in range profiles that carry no one displacement: diffuse multipath, and limbs."""
+"""Ghosts that carry no one displacement: diffuse multipath, and limbs."""
 
 from collections.abc import Sequence
 
@@ -23,7 +23,7 @@ def in_reverberation(
     So may a second target, and therefore the room must be seen to echo there. The arrays have an
     entry for each detection; see `Echoes`.
     """
-    ghosts = {}
+    ghosts, ranges = {}, {track.id: track._line_of_sight(track.mean)[0] for track in tracks}
     for ghost in tracks:
         is_hit = ghost.detection >= 0
         rows, time = ghost.detection[is_hit], ghost.time[is_hit]
@@ -41,7 +41,7 @@ def in_reverberation(
             own = np.pad(np.where(source.detection < 0, 0, power[source.detection]), 2)
             loudest = sliding_window_view(own, 5).max(axis=1)
             is_behind[:] = (np.interp(time, source.time, loudest, 0, 0) > power[rows]) & (
-                np.interp(time, source.time, source.mean[:, 0]) < ghost.mean[is_hit, 0]
+                np.interp(time, source.time, ranges[source.id]) < ranges[ghost.id][is_hit]
             )
         if np.mean(is_lit & is_cast.any(axis=0)) > _NEARLY_ALL:
             ghosts[ghost.id] = sources[int(is_cast.sum(axis=1).argmax())].id
