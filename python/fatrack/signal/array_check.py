@@ -16,6 +16,7 @@ _STRONG = 20
 _MISFIT = 0.2
 # In seconds: two people's phases part within half a breath, and a walker keeps their direction.
 _SOONEST, _LATEST = 0.25, 2.0
+# Of all peaks, the share that may be false alarms and limbs.
 _FEW = 0.05
 _LEAST_FRAMES, _MOST_FRAMES = 16, 2000
 

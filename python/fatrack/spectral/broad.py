@@ -18,6 +18,8 @@ _NARROW = 9
 # A steady line is there at least nine tenths of the time.
 _ALWAYS = 0.1
 _FALSE_ALARM = 1e-3
+# Of the greatest power: what single-precision samples leave in a recording with no noise.
+_ROUNDING = 1e-14
 # The ratio of powers by which a line stands out, or one side of zero outweighs the other.
 _CLEAR = 3
 # A car shows its speed to this share until it is 25° from heading straight at the radar.
@@ -62,9 +64,9 @@ def broad_doppler(samples: ComplexArray, carrier: float) -> float | None:
         stirring = float(np.sqrt(own).var()) / (1 - math.pi / 4)
     from scipy.special import gammainccinv
 
-    background = _background(power)[:, None]
+    background = _background(power)[:, None] + _ROUNDING * power.max() + 1e-300
     groups = np.array_split(power, min(_GROUPS, max(power.shape[1] // _LOOKS, 1)), axis=1)
-    ratio = np.column_stack([group.mean(axis=1) for group in groups]) / (background + 1e-300)
+    ratio = np.column_stack([group.mean(axis=1) for group in groups]) / background
     looks = groups[-1].shape[1]
     threshold = gammainccinv(looks, _FALSE_ALARM / ratio.size) / looks
     excess = np.where(ratio > threshold, ratio - 1, 0) * background

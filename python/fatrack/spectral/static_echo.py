@@ -17,7 +17,8 @@ _REACHES = (4, 16)
 _WRONG = 0.05
 # In upper quartiles of distance: Gaussian noise passes this once in 5,000 samples.
 _FAR_OUT = 2.5
-# Of a parameter, in nats: noise then shows a centre in under 1% of series.
+# Of a parameter, in nats: Schwarz's price, doubled, for 1,000 samples. Noise then shows a centre in
+# about 1% of series.
 _PRICE = 7
 _FALSE_ALARM = 0.01
 # A circle this many times its samples' spread is a straight line to them.
