@@ -66,6 +66,11 @@ def as_finite(values: object, name: str) -> RealArray:
     return array
 
 
+def is_real(samples: ComplexArray) -> bool:
+    """Whether they come from one real channel, and so have no phase."""
+    return not samples.imag[np.isfinite(samples)].any()
+
+
 def as_samples(values: object, name: str) -> ComplexArray:
     """Complex samples, with NaN where one is missing."""
     array = as_complex(values, name)

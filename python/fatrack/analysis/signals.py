@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fatrack._arrays import ComplexArray, RealArray
+from fatrack._arrays import ComplexArray, RealArray, is_real
 from fatrack.analysis.drawing import (
     MOST_POINTS,
     draw_periodogram,
@@ -77,7 +77,7 @@ def draw_series(samples: ComplexArray, spectrum: Spectrum, start: float = 0.0) -
         time, frequency = start - origin + picture.time, picture.frequency_hz
         _draw_levels(figure, panels[2], time, frequency, picture.decibels, "viridis")
         panels[2].set(xlabel=time_label, ylabel="frequency (Hz)")
-    if not np.nan_to_num(samples).imag.any():  # the other side is a mirror image
+    if is_real(samples):  # the other side is a mirror image
         panels[1].set_xlim(left=0)
         if is_long:
             panels[2].set_ylim(bottom=0)

@@ -4,11 +4,10 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import typer
 
 import fatrack
-from fatrack._arrays import check_positive
+from fatrack._arrays import check_positive, is_real
 from fatrack._files import refuse_overwrite, write_all
 from fatrack.cli import flags
 from fatrack.cli.captures import RadarFile
@@ -113,11 +112,11 @@ def detect(
     say(f"wrote {output} and {picture}")
 
 
-def _say_motion(found: "fatrack.Spectrum", *, is_real: bool) -> None:
+def _say_motion(found: "fatrack.Spectrum", *, has_phase: bool) -> None:
     from fatrack.analysis.drawing import hertz
 
     say(f"Doppler: {hertz(found.doppler_hz)}")
-    if is_real:
+    if not has_phase:
         say(
             "One real channel has no phase: the Doppler's sign is unknown, and so is any vibration."
         )
@@ -186,7 +185,7 @@ def spectrum(
     say(f"{len(lines)} line(s){'; the strongest:' if len(lines) else ''}")
     if len(lines):
         show_table(list(lines.columns), list(lines.head(8).itertuples(index=False)))
-    _say_motion(found, is_real=not np.nan_to_num(series.samples).imag.any())
+    _say_motion(found, has_phase=not is_real(series.samples))
     if len(table := vibration_table(found.vibrations)) > 1:
         table = table.dropna(axis=1)
         show_table(list(table.columns), list(table.itertuples(index=False)))

@@ -164,11 +164,14 @@ class Track:
         return [(self._origin.texts or {}).get(code) for code in codes.tolist()]
 
     @property
+    def _reading(self) -> Reading | None:
+        return (self._origin.readings or {}).get(self.id)
+
+    @property
     def signal(self) -> ComplexArray | None:
         """Its echo at every scan, detected or not, read from the recording along its path. None for
         a track of detections."""
-        reading = (self._origin.readings or {}).get(self.id)
-        return None if reading is None else reading.signal
+        return None if self._reading is None else self._reading.signal
 
     @property
     def _iq(self) -> ComplexArray:
@@ -177,8 +180,7 @@ class Track:
     @property
     def _has_chirps(self) -> bool:
         """Then its spectrogram shows the whole Doppler, of which `doppler` is an alias."""
-        reading = (self._origin.readings or {}).get(self.id)
-        return reading is not None and reading.chirps is not None
+        return self._reading is not None and self._reading.chirps is not None
 
     def spectrogram(self) -> Spectrogram:
         """Its micro-Doppler picture: `time`, `frequency_hz`, and `power` with a row for each
@@ -186,8 +188,7 @@ class Track:
 
             time, frequency_hz, power = track.spectrogram()
         """
-        reading = (self._origin.readings or {}).get(self.id)
-        if reading is not None and reading.chirps is not None:
+        if (reading := self._reading) is not None and reading.chirps is not None:
             return of_chirps(self.time, np.nan_to_num(reading.chirps), reading.chirp_rate)
         echo, spectrum = self._echo, self.spectrum
         if not np.isfinite(echo._iq).any():

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, RealArray, check_number
+from fatrack._arrays import RealArray, check_number
 from fatrack.data.profiles import Profiles
 from fatrack.errors import InputError
 from fatrack.formats.acconeer import WAVELENGTH, Session, read_session
 from fatrack.formats.capture import Capture
 from fatrack.formats.kinds import kind_of, reading
 from fatrack.formats.series import Series, evenly_spaced
-from fatrack.signal.recording import Progress, counted, open_signal
-from fatrack.signal.transform import RangeDoppler
+from fatrack.signal.frame_peaks import EDGE
+from fatrack.signal.recording import Progress, mean_chirps, open_signal
 
 
 class Bin(NamedTuple):
@@ -25,7 +25,7 @@ class Bin(NamedTuple):
     remark: str = ""
 
 
-def _choose(rows: Iterable[ComplexArray], ranges: RealArray, wanted: float | None) -> int:
+def _choose(rows: Iterable[np.ndarray], ranges: RealArray, wanted: float | None) -> int:
     """The bin at the `wanted` range, or else the one whose I/Q varies most over the rows."""
     if wanted is not None:
         half = np.diff(ranges).max(initial=0.01) / 2
@@ -57,15 +57,10 @@ def _of_session(path: Path, session: Session, wanted: float | None) -> Bin:
 
 
 def _of_capture(capture: Capture, wanted: float | None, progress: Progress | None) -> Bin:
-    """Each frame's mean chirp in the first channel, without the bins of the receiver's offset."""
-    radar, transform = capture.radar, RangeDoppler(capture.radar)
-    ranges = (np.arange(radar.bins) * radar.bin_size - radar.range_bias)[2:-2]
-
-    def rows() -> Iterable[ComplexArray]:
-        return (transform.still(frame)[0, 2:-2] for frame in counted(capture, progress))
-
-    cell = _choose(rows(), ranges, wanted)
-    samples = np.array([row[cell] for row in rows()], complex)
+    radar = capture.radar
+    ranges = (np.arange(radar.bins) * radar.bin_size - radar.range_bias)[EDGE:-EDGE]
+    cell = _choose(mean_chirps(capture, progress), ranges, wanted)
+    samples = np.array([row[cell] for row in mean_chirps(capture, progress)], complex)
     series = Series(samples, 1 / radar.frame_period, radar.delay)
     return Bin(series, float(ranges[cell]), radar.wavelength, capture.files)
 

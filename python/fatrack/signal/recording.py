@@ -28,7 +28,7 @@ from fatrack.signal.detector import FrameDetector, Watcher
 from fatrack.signal.frame_peaks import EDGE
 from fatrack.signal.measure import Cells
 from fatrack.signal.scatter import scatter
-from fatrack.signal.transform import RangeDoppler
+from fatrack.signal.transform import Axis, RangeDoppler
 
 Progress = Callable[[int, int], object]
 _PROGRESS_STEPS = 200
@@ -146,14 +146,19 @@ def checked_detections(
     return recording, detector.check
 
 
+def mean_chirps(capture: Capture, progress: Progress | None) -> Iterator[Samples]:
+    """Each frame's in the first channel, over range, without the bins of the receiver's offset."""
+    transform = RangeDoppler(capture.radar)
+    return (transform.still(frame)[0, EDGE:-EDGE] for frame in counted(capture, progress))
+
+
 def first_channel(capture: Capture, progress: Progress | None = None) -> Profiles:
-    """Each frame's mean chirp, without the bins of the receiver's offset."""
-    radar, transform = capture.radar, RangeDoppler(capture.radar)
+    radar = capture.radar
     bins = np.arange(radar.bins)[EDGE:-EDGE]
     bins = bins[bins * radar.bin_size <= (radar.max_range or math.inf)]
-    rows = np.array([transform.still(frame)[0, bins] for frame in counted(capture, progress)])
+    rows = np.array([row[: len(bins)].copy() for row in mean_chirps(capture, progress)])
     return Profiles(
-        rows * transform.range.centring(bins),
+        rows * Axis(radar.samples).centring(bins),
         np.arange(len(rows)) * radar.frame_period + radar.delay,
         bins * radar.bin_size - radar.range_bias,
         wavelength=radar.wavelength,

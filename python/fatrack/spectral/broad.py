@@ -7,9 +7,10 @@ import math
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, RealArray
+from fatrack._arrays import ComplexArray, RealArray, is_real
 from fatrack.spectral.spectrogram import short_time_power
 
+# Fewer give under two groups of spectra.
 _LEAST_SAMPLES = 128
 # The spectra are averaged in up to this many groups, of at least this many each.
 _GROUPS, _LOOKS = 32, 8
@@ -21,6 +22,7 @@ _FALSE_ALARM = 1e-3
 # Of the greatest power: what single-precision samples leave in a recording with no noise.
 _ROUNDING = 1e-14
 # The ratio of powers by which a line stands out, or one side of zero outweighs the other.
+# Assumed, and tried on one recording of water and one of vehicles.
 _CLEAR = 3
 # A car shows its speed to this share until it is 25° from heading straight at the radar.
 _ALIKE = 0.1
@@ -54,9 +56,9 @@ def broad_doppler(samples: ComplexArray, carrier: float) -> float | None:
         return None
     size = 2 ** round(math.log2(len(samples)) / 2 + 0.5)
     power = short_time_power(samples, size, size // 2, size)
-    bins, is_real = np.fft.fftfreq(size, 1 / size).astype(int), not np.nanmax(np.abs(samples.imag))
+    bins, has_sign = np.fft.fftfreq(size, 1 / size).astype(int), not is_real(samples)
     stirring = 0.0
-    if not is_real and math.isfinite(carrier):
+    if has_sign and math.isfinite(carrier):
         own, mirrored = power[[round(carrier * size), -round(carrier * size)]]
         if own.mean() > _CLEAR * mirrored.mean():
             return None
@@ -70,11 +72,11 @@ def broad_doppler(samples: ComplexArray, carrier: float) -> float | None:
     looks = groups[-1].shape[1]
     threshold = gammainccinv(looks, _FALSE_ALARM / ratio.size) / looks
     excess = np.where(ratio > threshold, ratio - 1, 0) * background
-    if not is_real:
+    if has_sign:
         sides = sorted([excess[bins > 0].sum(), excess[bins < 0].sum()])
         if sides[1] <= max(_CLEAR * sides[0], stirring * len(groups)):
             return None
-    excess[(bins if is_real else np.abs(bins)) <= 1] = 0  # the static echo's own
+    excess[(np.abs(bins) if has_sign else bins) <= 1] = 0  # the static echo's own
     if not excess.any():
         return None
     peaks = bins[excess.argmax(axis=0)[excess.any(axis=0)]]

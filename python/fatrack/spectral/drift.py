@@ -11,12 +11,12 @@ import numpy as np
 from fatrack._arrays import RealArray
 
 _BANDS_AN_OCTAVE = 4
-# A real spectrum follows the model to about a third, which is what this many cells would show.
+# A real spectrum is assumed to follow the model to a third, which this many cells would show.
 _MOST_WORTH = 9
 _LEAST_WORTH = 3  # the model's parameters
 # Bands further than this factor from a peak say nothing of the level there.
 _NEAR = 6
-# One breath's length differs from the next's by about this share.
+# Half the width of a breathing peak, over its frequency, as one real recording shows it.
 _UNSTEADY = 0.15
 # The taper spreads a tone over this many bins on each side.
 LOBE = 1.5

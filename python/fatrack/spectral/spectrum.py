@@ -14,6 +14,7 @@ from fatrack._arrays import (
     as_samples,
     check_count,
     check_positive,
+    is_real,
     thread_count,
 )
 from fatrack.errors import InputError
@@ -234,7 +235,7 @@ def estimate_spectrum(
     series = series - static_echo
     best, is_whole = _best_repair(series, window)
     frequencies, amplitudes = best.lines(0) if len(best.starts) == 1 else best.lasting_lines()
-    if np.nanmax(np.abs(series.imag)) or static_echo.any():
+    if static_echo.any() or not is_real(series):
         motion = vibration.find_motion(
             series,
             best.outliers,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fatrack._arrays import ComplexArray, RealArray
+from fatrack._arrays import ComplexArray, RealArray, is_real
 
 _LEAST_SAMPLES = 16
 # A long series is judged on this many runs of samples, spread over it.
@@ -13,12 +13,12 @@ _RUNS, _RUN = 16, 256
 _PARTS = (1, 4, 16)
 # The neighbours on each side that may foretell a sample's phase.
 _REACHES = (4, 16)
-# The prior share of samples that are not the target's.
+# The share of samples that are not the target's: an assumed prior.
 _WRONG = 0.05
 # In upper quartiles of distance: Gaussian noise passes this once in 5,000 samples.
 _FAR_OUT = 2.5
-# Of a parameter, in nats: Schwarz's price, doubled, for 1,000 samples. Noise then shows a centre in
-# about 1% of series.
+# Of a parameter, in nats. Chosen on simulated noise, which then shows a centre in about 1% of
+# series.
 _PRICE = 7
 _FALSE_ALARM = 0.01
 # A circle this many times its samples' spread is a straight line to them.
@@ -137,7 +137,7 @@ def find_static_echo(samples: ComplexArray) -> ComplexArray:
     It is zero unless the samples show a centre elsewhere, which too short an arc does not.
     """
     places, none = np.flatnonzero(np.isfinite(samples)), np.zeros(len(samples), complex)
-    if len(places) < _LEAST_SAMPLES or not samples[places].imag.any():
+    if len(places) < _LEAST_SAMPLES or is_real(samples):
         return none
     if len(places) > _RUNS * _RUN:
         starts = np.linspace(0, len(places) - _RUN, _RUNS).astype(int)

@@ -15,6 +15,7 @@ from fatrack.spectral.drift import LOBE, Drift
 LEAST_CYCLES = 2.5
 # A series is searched in its phase and along a line, and so gets a false tone once in a hundred.
 FALSE_ALARM = 0.005
+# These bound the work: each peak that is tried gets a fit of its own.
 _FIRST_PEAKS, _MOST_PEAKS = 3, 40
 # In bins on each side. The median of so many is within this factor of the truth nine times in ten.
 _HUMP, _SLACK = 16, 1.5

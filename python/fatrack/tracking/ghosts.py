@@ -26,15 +26,16 @@ _BOUNCES = np.arange(1, 5)
 _WALLS = np.linspace(0.2, 2.2, 41)
 # A ghost lives only while its source does, whose track may start late or end early.
 _OVERLAP = 0.9
-# Of the source's power: the longer path loses at least 1 dB.
+# Of the source's power. A real wall's ghost was 2.4 dB weaker, and equal echoes differ by under 1.
 _STRONGEST = 0.8
 # In standard deviations, from where a bounce should lie.
 _FURTHEST = 3
+# The next three were chosen together, on five real recordings and on simulated pairs of people. The
+# weakest real bounce then has odds of 15, and the likeliest of 360 pedestrians 2.
 # Of a real neighbour's movement, this share may be leakage, or the way in which all people move.
 _LEAKED = 0.2
-# In bins: a peak of real breathing is about this wide, over half a minute.
+# In bins.
 _BLUR = 3
-# To mark a real target is taken to be this many times as bad as to miss a ghost.
 _ODDS = 5
 
 

@@ -63,16 +63,16 @@ def _without_note(line: str) -> str:
     return _TRAILING_NOTE.sub("", line)
 
 
-def _is_marked(header: str, rows: list[str]) -> bool:
-    """Whether a mark parts it as it does the rows, so that its spaces lie within names."""
-    shape = next(filter(None, map(_row_shape, rows)), (" ", 0))
-    return shape[0] != " " and 2 < shape[1] == len(split_cells(header, shape[0]))
+def _is_marked(header: str, separator: str, width: int) -> bool:
+    """Whether the rows' mark parts it as it does them, so that its spaces lie within names."""
+    return separator != " " and 2 < width == len(split_cells(header, separator))
 
 
 def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
     """The header is the line that names roles and is as wide as the rows below it. A comment can be
     the header, as NumPy writes it, but only for want of a plain line."""
     bare = [_without_note(line) for line in lines]
+    shape = next(filter(None, map(_row_shape, bare[-2:])), (" ", 0))
     wanted = {plain(str(name)) for name in options.columns.values() if not str(name).isdigit()}
     best: tuple[tuple[bool, bool, bool, int], Dialect] | None = None
     for number, line in enumerate(lines):
@@ -85,7 +85,7 @@ def find_dialect(lines: list[str], options: ReadOptions) -> Dialect:
         # What looks like a note may be part of a name, as in "Frame # time".
         for header, separator in product(dict.fromkeys((line, bare[number])), _SEPARATORS):
             cells = split_cells(_uncommented(header), separator)
-            if len(cells) > MAX_COLUMNS or (separator == " " and _is_marked(header, bare[-2:])):
+            if len(cells) > MAX_COLUMNS or (separator == " " and _is_marked(header, *shape)):
                 continue
             roles = {
                 plain(cell) if plain(cell) in wanted else interpret(cell).role for cell in cells
