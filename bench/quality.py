@@ -15,6 +15,7 @@ import ablation
 import echoes
 import numpy as np
 import recordings
+import standard
 from problems import independent_gap, varied_problem
 from tables import publish
 from threadpoolctl import threadpool_limits
@@ -194,6 +195,10 @@ def hindsight() -> None:
         ablation.hindsight(DATA, SEED)
 
 
+def standard_scenes() -> None:
+    standard.compare(SEED)
+
+
 def _soup_scores(settings: tuple[int, float, int], seed: tuple[int, int]) -> tuple[float, float]:
     import soup
 
@@ -242,6 +247,7 @@ def main(names: list[str]) -> None:
             unknown_targets,
             offsets,
             hindsight,
+            standard_scenes,
             ruler,
             recordings.real_scenes,
             recordings.noise_estimates,

@@ -128,12 +128,9 @@ def test_a_runaway_is_brought_back():
     feature = np.r_[np.exp(1j * time[2:]) + 0.2 * noise(random, 57), noise(random, 6)]
     detections = Detections(times[order], position[order], feature[order])
     initial = fatrack.InitialTracks(0, [[0, 4]], np.diag([1.0, 4]))
-    plain, aided = (
-        fatrack.track(detections, config(method, 1, 0.02, clutter_density=0.01), initial)[0]
-        for method in ("jpda", "fa-jpda")
-    )
-    assert plain.mean[-1, 0] > 100
-    assert np.abs(aided.mean[3:, 0]).max() < 3
+    for method in ("jpda", "fa-jpda"):
+        (track,) = fatrack.track(detections, config(method, 1, 0.02, clutter_density=0.01), initial)
+        assert np.abs(track.mean[3:, 0]).max() < 3
 
 
 def test_known_tracks_that_change_places_are_changed_back():
@@ -143,6 +140,6 @@ def test_known_tracks_that_change_places_are_changed_back():
     feature = np.exp(1j * np.outer(time, [1, -2])) + 0.2 * noise(random, 57, 2)
     detections = Detections(time.repeat(2), position.ravel(), feature.ravel())
     initial = fatrack.InitialTracks(0, [[0, 4], [20, -4]], np.diag([4.0, 9]))
-    for method, ends in (("jpda", [20, 0]), ("fa-jpda", [0, 20])):
+    for method in ("jpda", "fa-jpda"):
         tracks = fatrack.track(detections, config(method, 3, 0.05, clutter_density=0.005), initial)
-        np.testing.assert_allclose([track.mean[-1, 0] for track in tracks], ends, atol=3)
+        np.testing.assert_allclose([track.mean[-1, 0] for track in tracks], [0, 20], atol=3)

@@ -177,6 +177,8 @@ def test_the_engine_in_any_order(data):
                     0.5,
                 ),
                 "samples": (0,),
+                "improve": (done - 2,),
+                "newest": (True,),
                 "set_forecasts": (
                     0,
                     np.ones((rows, 20), complex),

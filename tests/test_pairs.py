@@ -17,7 +17,7 @@ FEATURES = (
     *("coherence", "lines", "strength", "category"),
     *("own noise", "own time", "hindsight"),
 )
-PASSES = ("earlier_detections", "recapture", "messages", "restart", "path_search", "identities")
+MOVES = ("link", "cut", "exchange", "give", "extend", "stop", "messages")
 TIME = np.arange(90.0)
 
 pytestmark = pytest.mark.filterwarnings("ignore::fatrack.TrackingWarning")
@@ -78,7 +78,7 @@ def states(features, is_cloud):
     """Each track's position at each whole second."""
     table, config = scene(features, is_cloud)
     tracker = fatrack.Tracker(config)
-    tracker._engine_options = {"hindsight": dict.fromkeys(PASSES, "hindsight" in features)}
+    tracker._engine_options = {"moves": dict.fromkeys(MOVES, "hindsight" in features)}
     with pytest.MonkeyPatch.context() as patch:
         if "lines" not in features:
             patch.setattr(Run, "_begin_refit", lambda run: None)

@@ -133,7 +133,7 @@ def test_doppler_follows_a_jump_and_the_track_survives_it():
 
 def test_the_phase_confirms_a_weak_target_sooner():
     waits = np.zeros(2)
-    for random in map(np.random.default_rng, range(20)):
+    for random in map(np.random.default_rng, range(150)):
         positions = np.c_[random.normal(500, 5, 60), random.uniform(0, 1000, (60, 14))]
         samples = np.c_[np.exp(1j * np.arange(60)) + 0.5 * noise(random, 60), noise(random, 60, 14)]
         for side, method in enumerate(("jpda", "fa-jpda")):
@@ -161,7 +161,7 @@ def test_pure_noise_gives_one_warning_and_coherent_echoes_none():
 def test_coherent_static_clutter_does_not_capture_a_passing_track(is_coherent):
     captured, time = np.zeros(2), np.arange(120.0)
     start = fatrack.InitialTracks(0, [[-60, 1]], np.diag([10, 0.1]))
-    for random in map(np.random.default_rng, range(60)):
+    for random in map(np.random.default_rng, range(300)):
         own = np.exp(2j * time) if is_coherent else noise(random, 120)
         positions = np.c_[time - 60, 0 * time] + random.normal(0, 5, (120, 2))
         samples = np.c_[own, 1 + 0 * time] + 0.3 * noise(random, 120, 2)

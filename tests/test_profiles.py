@@ -96,9 +96,13 @@ def test_a_seated_person_in_few_bins(bins, amplitude):
 
 
 def test_a_strong_echo_does_not_mask_its_neighbour():
-    case = simulated([sitter(2), sitter(2.3, 0.33)], [100, 3], 100, wavelength=0.005)
-    tracks = fatrack.track(case.profiles)
-    assert len(tracks) == 2 and case.held(tracks) > 0.97 and not find_ghosts(tracks)
+    held = []
+    for seed in range(3):
+        case = simulated([sitter(2), sitter(2.3, 0.33)], [100, 3], 100, seed=seed, wavelength=0.005)
+        tracks = fatrack.track(case.profiles)
+        assert len(tracks) == 2 and not find_ghosts(tracks)
+        held.append(case.held(tracks))
+    assert np.mean(held) > 0.98
 
 
 def test_three_reflectors_in_an_infineon_capture(tmp_path):
@@ -211,6 +215,8 @@ def test_real_echoes_that_cross_or_are_weak(data):
 
     assert share(crossing(data, seed) for seed in range(60)) > 0.89
     assert share(weakened(data, "breathing", -6, seed) for seed in range(10)) > 0.7
-    assert share(weakened(data, "moving_target", -3, seed) for seed in range(10)) > 0.85
+    # In seed 4, two tracks without an id share the one target.
+    held = [share([weakened(data, "moving_target", -3, seed)]) for seed in range(10)]
+    assert np.mean(held) > 0.85 and min(held) > 0.7
     whole = weakened(data, "moving_target", 0, 0)
     assert whole.held(fatrack.track(data / "moving_target_profiles.npz")) > 0.95

@@ -61,7 +61,7 @@ def test_a_walkers_signal_and_spectrogram_come_from_the_chirps(tmp_path, change)
 
 def test_the_signal_is_read_where_nothing_was_detected(tmp_path):
     frames, chest = sitter(2, 0.2, 0.5, 7.4e-4)  # so deep that none of it is in the background
-    frames[80:92] *= 0.005
+    frames[80:96] *= 0.005
     (track,) = fatrack.track(capture(tmp_path, frames, std=1))
     assert (track.detection < 0).sum() >= 3 and np.isfinite(track.signal).all()
     assert np.isfinite(track.displacement).all()

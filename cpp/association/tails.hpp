@@ -11,8 +11,13 @@ namespace fatrack::tracking {
 class Tails {
  public:
   Tails() = default;
-  Tails(double share, int axes) : share_(share), height_(share * std::pow(kWidth, -axes)) {}
+  Tails(double share, int axes) : share_(share), height_(share) {
+    for (int axis = 0; axis < axes; ++axis) {
+      height_ /= kWidth;
+    }
+  }
 
+  [[nodiscard]] double share() const { return share_; }
   // The mixture's density over the plain Gaussian's, at this squared Mahalanobis distance.
   [[nodiscard]] double factor(double distance) const { return 1 - share_ + wide(distance); }
   // The probability that an innovation of this size came from the wide part.

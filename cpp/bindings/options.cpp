@@ -157,13 +157,15 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
   life_cycle.read("confirm_score", options.life_cycle.confirm_score);
   life_cycle.read("max_misses", options.life_cycle.max_misses);
 
-  const Table hindsight(all["hindsight"]);
-  hindsight.read("earlier_detections", options.hindsight.earlier_detections);
-  hindsight.read("recapture", options.hindsight.recapture);
-  hindsight.read("messages", options.hindsight.messages);
-  hindsight.read("restart", options.hindsight.restart);
-  hindsight.read("path_search", options.hindsight.path_search);
-  hindsight.read("identities", options.hindsight.identities);
+  const Table moves(all["moves"]);
+  moves.read("link", options.moves.link);
+  moves.read("cut", options.moves.cut);
+  moves.read("exchange", options.moves.exchange);
+  moves.read("give", options.moves.give);
+  moves.read("extend", options.moves.extend);
+  moves.read("stop", options.moves.stop);
+  moves.read("messages", options.moves.messages);
+  all.read("logs_moves", options.logs_moves);
   return options;
 }
 

@@ -235,10 +235,11 @@ class Engine {
     return engine_->finish_refilter();
   }
 
-  void search_paths() {
+  bool improve(py::handle end_in) {
+    const auto end = to_number<Index>(end_in, "end");
     const WithoutGil release;
     const Team team;
-    engine_->search_paths();
+    return engine_->improve(end);
   }
 
   void finalise(py::handle end, py::handle keep) {
@@ -250,8 +251,9 @@ class Engine {
 
   py::dict take() { return to_table(std::exchange(report_, {}), context()); }
 
-  [[nodiscard]] py::dict newest() const {
-    return to_table(tracking::report_newest(context()), context());
+  [[nodiscard]] py::dict newest(py::handle tentative) const {
+    return to_table(tracking::report_newest(context(), to_number<bool>(tentative, "tentative")),
+                    context());
   }
 
   [[nodiscard]] py::dict status() const {
@@ -264,6 +266,14 @@ class Engine {
                     "log_likelihood"_a = context().log_likelihood,
                     "coherence"_a = context().most_evidence,
                     "clutter_density"_a = context().channels[0].background.mean_density());
+  }
+
+  [[nodiscard]] py::list moves() const {
+    py::list made;
+    for (const auto& [name, gain, rise] : context().moves_made) {
+      made.append(py::make_tuple(name, gain, rise));
+    }
+    return made;
   }
 
   [[nodiscard]] py::list offsets() const {
@@ -349,7 +359,8 @@ void bind_tracking(py::module_& module) {
       .def("set_forecasts", &Engine::set_forecasts)
       .def("begin_refilter", &Engine::begin_refilter)
       .def("finish_refilter", &Engine::finish_refilter)
-      .def("search_paths", &Engine::search_paths)
+      .def("improve", &Engine::improve)
+      .def("moves", &Engine::moves)
       .def("finalise", &Engine::finalise)
       .def("finish", &Engine::finish)
       .def("take", &Engine::take)

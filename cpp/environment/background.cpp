@@ -55,6 +55,10 @@ void Background::archive(Archive& archive) {
     archive.number("looks", looks_, 0);
     archive.number("count", count_, 0);
   }
+  if (archive.section("birth")) {
+    archive.any("density", birth_density_);
+    archive.number("most", most_birth_probability_, 0, 1);
+  }
   if (archive.section("coverage")) {
     coverage_.archive(archive);
   }

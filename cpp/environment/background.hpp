@@ -36,6 +36,9 @@ class Background {
   // Unclaimed detections a scan, and a scan and unit of measurement space.
   [[nodiscard]] double rate() const { return (count_ + 0.5) / std::max(looks_, 1.0); }
   [[nodiscard]] double mean_density() const { return rate() / volume(); }
+  // New targets a scan, and the volume in which they may appear.
+  [[nodiscard]] double births() const { return birth_density_ * volume(); }
+  [[nodiscard]] double volume() const { return std::max(coverage_.volume(), least_volume_); }
   // The probability that an unclaimed detection of the last scan is a new target.
   [[nodiscard]] double birth_probability(double density) const {
     return std::min(birth_density_ / density, most_birth_probability_);
@@ -45,8 +48,6 @@ class Background {
 
  private:
   [[nodiscard]] bool is_mapped() const { return std::isnan(options_.clutter_density); }
-
-  [[nodiscard]] double volume() const { return std::max(coverage_.volume(), least_volume_); }
 
   BackgroundOptions options_;
   double least_volume_;

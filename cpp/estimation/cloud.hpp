@@ -24,10 +24,20 @@ struct Cloud {
   // Their centroid at the scan's time, and its noise. That is 0 if there were none.
   MeasurementVector centre{};
   Detail centre_noise;
+  double gain = 0;  // what all of them say for a target beyond what one does, in nats
 
   [[nodiscard]] double rate() const { return returns / scans; }
 };
 using SharedCloud = std::shared_ptr<const Cloud>;
+
+// The same target, at a scan in which it gave no return.
+inline SharedCloud unseen(Cloud cloud) {
+  cloud.rows.clear();
+  cloud.sample = kMissing;
+  cloud.centre_noise = {};
+  cloud.gain = 0;
+  return std::make_shared<const Cloud>(std::move(cloud));
+}
 
 // A scan's likelihood with a Poisson cloud of this mean count that gives any return, over that with
 // none. `gain` is the sum over the detections of log(1 + its intensity / the others').
@@ -65,6 +75,14 @@ inline void archive_centre(Archive& archive, SharedCloud& shared) {
     archive.number("deviation", cloud.centre_noise.deviation[axis], 0);
   }
   shared = std::make_shared<const Cloud>(std::move(cloud));
+}
+
+inline void archive_gain(Archive& archive, SharedCloud& shared) {
+  if (shared) {
+    Cloud cloud = *shared;
+    archive.any("gain", cloud.gain);
+    shared = std::make_shared<const Cloud>(std::move(cloud));
+  }
 }
 
 }  // namespace fatrack::tracking

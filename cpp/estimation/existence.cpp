@@ -7,8 +7,6 @@ namespace {
 
 // An echo's strength changes with aspect and range, so the counts fade over 50 scans.
 constexpr double kCountMemory = 0.98;
-// A miss must stay possible: the target may fall outside the gate.
-constexpr double kMostDetection = 0.9999;
 
 double next_visible(double visible, const TargetRates& rates) {
   return (visible * (1 - rates.hiding)) + ((1 - visible) * rates.returning);
@@ -49,6 +47,17 @@ void Presence::update(const TargetRates& rates, double hit, double covered) {
     hits = (memory * hits) + (hit / exists);
     misses = (memory * misses) + (scale * existence_before * in_view * covered_miss / exists);
   }
+}
+
+void Faintness::update(double usual, double hit, double miss) {
+  const double mixed = detection(usual);
+  const double if_hit = hit * belief * own() / mixed;
+  const double if_missed = miss * belief * (1 - own()) / (1 - mixed);
+  const double memory = 1 - ((if_hit + if_missed) * (1 - kCountMemory));
+  hits = (memory * hits) + if_hit;
+  misses = (memory * misses) + if_missed;
+  belief = if_hit + if_missed + (std::max(1 - hit - miss, 0.0) * belief);
+  belief += (1 - kCountMemory) * (0.5 - belief);
 }
 
 void Presence::archive(Archive& archive) {

@@ -5,6 +5,11 @@
 // Whether a track's target exists, whether it is in view, and how often it is then detected.
 namespace fatrack::tracking {
 
+// A miss must stay possible: the target may fall outside the gate.
+inline constexpr double kMostDetection = 0.9999;
+// As `detection_scans`, it leaves a track no say in its own detection probability.
+inline constexpr double kNeverOutweighed = 1e30;
+
 // What holds for a scene's targets in general, over one scan.
 struct TargetRates {
   double survival = 1;
@@ -14,7 +19,8 @@ struct TargetRates {
   double detection_scans = 4;
   double hiding = 0;
   double returning = 1;
-  double view = 1;  // that the target in hand lies in the sensor's coverage
+  double merging = 0;  // that its echo is lost in another which overlaps it
+  double view = 1;     // that the target in hand lies in the sensor's coverage
 };
 
 struct Presence {
@@ -26,6 +32,8 @@ struct Presence {
   double misses = 0;
 
   [[nodiscard]] double existence() const { return 1 - absence; }
+  // Until it has had ten detections, a track may yet be a false echo that lasted.
+  [[nodiscard]] bool is_mature() const { return hits >= 10; }
   [[nodiscard]] double detection_probability(const TargetRates& rates) const;
   // The chance of a detection, given that the target exists.
   [[nodiscard]] double detectability(const TargetRates& rates) const {
@@ -46,6 +54,19 @@ struct Presence {
   void update(const TargetRates& rates, double hit, double covered = 0);
 
   void archive(Archive& archive);
+};
+
+// A target is detected as often as the scene's others, or at a rate of its own, and may change from
+// the one to the other at any scan. That rate has Jeffreys's prior.
+struct Faintness {
+  double belief = 0.5;  // in its own rate
+  double hits = 0;
+  double misses = 0;
+
+  [[nodiscard]] double own() const { return (hits + 0.5) / (hits + misses + 1); }
+  [[nodiscard]] double detection(double usual) const { return usual + (belief * (own() - usual)); }
+  // The probabilities that it was detected, and that it was in view and missed.
+  void update(double usual, double hit, double miss);
 };
 
 }  // namespace fatrack::tracking

@@ -22,9 +22,4 @@ inline double kinematic_probability(const Edge& chosen, std::span<const Edge> ed
   return own / std::max(reweighted_total(edges, without_features), own);
 }
 
-// That a path whose samples turn so, a scan, is static clutter's and not this target's.
-inline double static_clutter_chance(Complex turn, const Evidence::Notes& notes) {
-  return static_clutter_chance(turn, std::get<Coherence::Note>(notes).speed);
-}
-
 }  // namespace fatrack::tracking

@@ -100,6 +100,7 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   }
   for_each_member([&](Member& member, std::span<Edge> edges) { correct(member, edges); });
   for (const Member& member : members_) {
+    note_rival(member);
     if (member.track->is_confirmed() && member.seen > 0.5) {
       context_->channel(number_).population.count_cloud(member.centroid.count, member.chances);
     }
@@ -119,6 +120,7 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   collapse(state, centre.view());
 
   member.rates = context_->rates(number_);
+  member.rates.survival = context_->survival_at(member.rates.survival, track.state(number_ - 1));
   member.rates.view = filter_->view(centre.view());
   step.presence = context_->store.presence_before(track, number_);
   step.presence.predict(member.rates);
@@ -129,6 +131,7 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   member.cloud.rows.clear();
   member.cloud.centre_noise = {};
   member.cloud.sample = kMissing;
+  member.cloud.gain = 0;
   member.spread = spread_of(member.cloud, *filter_, centre.view());
 
   Expectation expected;
@@ -280,7 +283,32 @@ void CloudUpdate::name_returns(Member& member, std::span<const Edge> edges) cons
   }
   if (central != nullptr) {
     member.cloud.sample = weight > 0 ? sum / weight : kMissing;
-    context_->store.assign(*member.track, number_, {central->detection, member.seen, member.seen});
+    member.cloud.gain = std::log(member.ratio * member.cloud.rate() / central->weight);
+    context_->store.assign(*member.track, number_,
+                           {.detection = central->detection,
+                            .probability = member.seen,
+                            .trust = member.seen,
+                            .may_be_newcomer = member.track->step(number_ - 1).detection() < 0});
+  }
+}
+
+// The other cloud that has the return which this one wanted most.
+void CloudUpdate::note_rival(const Member& member) {
+  const Edge* wanted = nullptr;
+  for (const Edge& edge : graph_.row(&member - members_.data())) {
+    const Edge* owner = owners_[edge.detection];
+    if (owner != nullptr && owner != &edge && edge.weight > kWorthWeighing * owner->weight &&
+        (wanted == nullptr || edge.weight > wanted->weight)) {
+      wanted = &edge;
+    }
+  }
+  if (wanted != nullptr) {
+    const Index other =
+        std::ranges::upper_bound(graph_.starts, owners_[wanted->detection] - graph_.edges.data()) -
+        graph_.starts.begin() - 1;
+    Assignment own = member.track->newest().assignment();
+    own.rival = members_[other].track->newest().detection();
+    context_->store.assign(*member.track, number_, own);
   }
 }
 
@@ -303,8 +331,8 @@ void CloudUpdate::start_tracks(std::span<const double> unclaimed) {
       continue;
     }
     Track& track = store.add_track();
-    const DetectionId first{number_, cluster.central};
-    store.replace_past(track, {&first, 1}, number_ + 1);
+    const Take first{{.detection = cluster.central, .probability = 1, .trust = 1}};
+    store.rewrite(track, number_, {&first, 1}, true);
     LocalGaussian start(context_->shape.size);
     start_at(*filter_, cluster, scan_->pace, speeds.typical_variance(speeds.weight()),
              start.view());

@@ -39,6 +39,7 @@ class CloudUpdate {
   void correct(Member& member, std::span<const Edge> edges) const;
   void update_evidence(const Member& member, std::span<const Edge> edges, double seen) const;
   void name_returns(Member& member, std::span<const Edge> edges) const;
+  void note_rival(const Member& member);
   void start_tracks(std::span<const double> unclaimed);
 
   Context* context_;

@@ -10,6 +10,10 @@ namespace {
 // it, it averages over this many extents in each direction, in place of the sensor's noise.
 constexpr double kExtentsAveraged = 3;
 
+// confirm_score is the log likelihood ratio that would confirm a track whose first detection had
+// these odds of being a target. The default of 9 then asks for an existence of 0.995.
+constexpr double kNominalBirthOdds = 1.0 / 40;
+
 BackgroundOptions background_for(const TrackerOptions& options, const Imm& filter) {
   BackgroundOptions own = options.background;
   if (options.extent > 0) {
@@ -64,7 +68,22 @@ Context::Context(TrackerOptions checked)
       speeds(options.initiator.max_speed, deviation),
       store(shape, std::ssize(channels)),
       has_evidence(channels[0].evidence.is_in_use()),
-      has_memory(channels[0].evidence.has_memory()) {}
+      has_memory(channels[0].evidence.has_memory()),
+      most_absence_(1 / (1 + (kNominalBirthOdds * std::exp(options.life_cycle.confirm_score)))) {}
+
+Places::Place Context::place_of(ConstMixture state) const {
+  Places::Place place{};
+  for (int axis = 0; axis < motion.axes(); ++axis) {
+    place[axis] = state.mode(0).mean()[axis] / deviation;
+  }
+  return place;
+}
+
+Tails Context::tails(Index number) const {
+  return store.has_known_tracks()
+             ? Tails()
+             : Tails(channel(number).population.outlier_share(), filter(number).sensor().size());
+}
 
 TargetRates Context::rates(Index number) const {
   const Population& population = channel(number).population;

@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "environment/persistence.hpp"
+#include "environment/places.hpp"
 #include "environment/speed_prior.hpp"
 #include "tracker/options.hpp"
 #include "tracker/track_store.hpp"
@@ -20,6 +21,14 @@ struct Channel {
   Evidence evidence;
   Persistence persistence;
   Population population;
+  Places entries;  // where its targets are first detected
+};
+
+// What a move was to gain, and by how much the score of all the tracks then rose.
+struct MoveMade {
+  const char* name;
+  double gain;
+  double rise;
 };
 
 // The models and the memory that the tracker's steps share.
@@ -39,6 +48,15 @@ struct Context {
     motion.transition(store.seconds_before(number), store.scan(number).pace, step);
   }
   [[nodiscard]] TargetRates rates(Index number) const;
+  // A target's chance of living through a scan from this state, given that of the scene's mean.
+  [[nodiscard]] double survival_at(double mean, ConstMixture state) const {
+    return exits.places().is_in_use() ? std::pow(mean, exits.places().ratio(place_of(state)))
+                                      : mean;
+  }
+  [[nodiscard]] Places::Place place_of(ConstMixture state) const;
+  [[nodiscard]] Tails tails(Index number) const;
+  // Below this, a track gets its id.
+  [[nodiscard]] double most_absence() const { return most_absence_; }
   [[nodiscard]] bool locates(Index number) const { return filter(number).sensor().locates(); }
 
   // Whether tracks start from crossings alone, so that some of them are mirror images or ghosts.
@@ -60,6 +78,8 @@ struct Context {
   std::deque<Channel> channels;
   double deviation;  // the noise, in metres, of the first sensor that measures a length
   SpeedPrior speeds;
+  Exits exits;
+  Returns returns;
   TrackStore store;
   // Whether any sensor's evidence is in use, and whether it keeps a memory.
   bool has_evidence;
@@ -68,6 +88,11 @@ struct Context {
   double samples_taken = 0;
   double most_evidence = 0;
   double log_likelihood = 0;  // see TrackerOptions
+  Index moves_taken = 0;
+  std::vector<MoveMade> moves_made;
+
+ private:
+  double most_absence_;
 };
 
 }  // namespace fatrack::tracking

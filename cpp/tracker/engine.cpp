@@ -6,11 +6,10 @@
 #include <utility>
 
 #include "common/require.hpp"
-#include "tracker/identities.hpp"
+#include "tracker/hindsight.hpp"
 #include "tracker/life_cycle.hpp"
 #include "tracker/memories.hpp"
 #include "tracker/messages.hpp"
-#include "tracker/path_search.hpp"
 #include "tracker/track_start.hpp"
 
 namespace fatrack::tracking {
@@ -26,8 +25,6 @@ TrackerOptions checked(TrackerOptions options) {
   if (!std::isnan(options.extent)) {
     require(options.extent > 0 && options.motion.order > 0,
             "an extent must be positive, and needs kinematic motion");
-    // The other passes choose one detection for a track.
-    options.hindsight = {options.hindsight.earlier_detections, false, false, false, false, false};
   }
   require(!(options.background.clutter_density < 0) && options.association.gate > 0 &&
               options.association.bias >= 0 && options.association.threshold >= 0,
@@ -160,6 +157,7 @@ void Engine::add_scan(Scan scan) {
   if (!store.has_known_tracks()) {
     confirm_and_delete(context_, registration_);
     learn_persistence();
+    Hindsight(context_).improve_crowded();
   }
 }
 
@@ -195,27 +193,36 @@ bool Engine::learns_background() const {
           context_.options.association.rule == Association::kJoint);
 }
 
-void Engine::describe_background(ScanRecord& record) {
-  // Clutter at this rate leaves one scan in a thousand empty, so such a scan is likelier an outage.
+// Such a scan counts against the tracks, but teaches nothing of the clutter.
+bool Engine::may_be_outage(const Scan& scan) const {
+  // Clutter at this rate leaves one scan in a thousand empty.
   constexpr double kNeverEmpty = 7;
+  return scan.is_silent ||
+         (scan.size() == 0 && context_.channels[scan.sensor].background.rate() > kNeverEmpty);
+}
+
+void Engine::describe_background(ScanRecord& record) {
   Channel& channel = context_.channels[record.scan.sensor];
   const int threads = context_.options.threads;
-  Scan& scan = record.scan;
+  const Scan& scan = record.scan;
   context_.speeds.set_period(scan.pace);
   if (!learns_background()) {
     record.background.assign(scan.size(),
                              std::max(kLeastDensity, context_.options.background.clutter_density));
     return;
   }
-  scan.is_silent |= scan.size() == 0 && channel.background.rate() > kNeverEmpty;
-  if (!scan.is_silent) {
+  if (!may_be_outage(scan)) {
     channel.background.estimate(scan, channel.population.birth_share(), threads, record.background);
   }
+  const double residents = channel.population.count_undetected(
+      context_.rates(context_.store.end_scan() - 1), channel.background.births(), scan.is_silent);
+  // Loci that cross by chance, or one stray return, would pass for such a target.
+  record.residents = record.filter->sensor().locates() && !context_.has_clouds() ? residents : 0;
 }
 
 void Engine::learn_background(const ScanRecord& record) {
   Channel& channel = context_.channels[record.scan.sensor];
-  if (record.scan.is_silent) {
+  if (may_be_outage(record.scan)) {
     return;
   }
   const double unclaimed = std::reduce(unclaimed_.begin(), unclaimed_.end());
@@ -263,26 +270,26 @@ void Engine::learn_persistence() {
 }
 
 Index Engine::confirmed_tracks() const {
-  return std::ranges::count_if(context_.store.tracks(), &Track::is_confirmed);
+  return std::ranges::count_if(context_.store.tracks(), [&](const Track& track) {
+    return context_.store.is_current(track);
+  });
 }
 
 std::span<Track* const> Engine::confirmed() {
   confirmed_.clear();
   for (Track& track : context_.store.tracks()) {
-    if (track.is_confirmed()) {
+    if (context_.store.is_current(track)) {
       confirmed_.push_back(&track);
     }
   }
   return confirmed_;
 }
 
-// Where tracks can start, a lost target gets a new one.
-void Engine::search_paths() {
+bool Engine::improve(Index end) {
   finish_refilter();
-  if (context_.options.hindsight.path_search && context_.store.has_known_tracks() &&
-      find_lost_targets(context_)) {
-    needs_refilter_ = true;
-  }
+  const Index before = context_.moves_taken;
+  Hindsight(context_).improve_all(end);
+  return context_.moves_taken > before;
 }
 
 Series Engine::series(int sensor) const {
@@ -350,27 +357,8 @@ void Engine::set_forecasts(const Series& series, const WindowForecasts& window) 
   needs_refilter_ = needs_refilter_ || is_aided;
 }
 
-// A young track chose its first detections before it knew its velocity or its lines.
-void Engine::restart_young_tracks() {
-  // Later detections must pin the state down before they can choose earlier ones.
-  constexpr Index kScansToTrust = 8;
-  TrackStore& store = context_.store;
-  for (Track& track : store.tracks()) {
-    const Index trusted = track.end() - kScansToTrust;
-    if (!store.has_known_tracks() && track.first() >= store.first_open_scan() &&
-        track.first() < trusted && track.forecasts.has_any() && retrace(context_, track, trusted)) {
-      poll_interrupt();
-      store.settle(track, track.first());
-      track.reported_from = track.first();
-      // From one detection, filtering without messages could go anywhere.
-      track.guided_until = std::max(track.guided_until, track.first() + kScansToTrust);
-    }
-  }
-}
-
 void Engine::begin_refilter() {
   const TrackStore& store = context_.store;
-  const HindsightOptions& hindsight = context_.options.hindsight;
   finish_refilter();
   // A young ghost would take earlier detections from the track whose loci it shares.
   if (!std::exchange(needs_refilter_, false) || context_.has_clouds() ||
@@ -378,15 +366,8 @@ void Engine::begin_refilter() {
     return;
   }
   // The paper's methods filter again, and no more.
-  if (context_.options.association.rule == Association::kJoint && hindsight.messages) {
-    if (hindsight.restart) {
-      restart_young_tracks();
-    }
+  if (context_.options.association.rule == Association::kJoint && context_.options.moves.messages) {
     send_messages_back(context_);
-    if (hindsight.identities) {
-      choices_changed_ =
-          2 * (store.end_scan() - store.window_start()) * restore_identities(context_);
-    }
   }
   const Index first = std::max(store.first_open_scan(), store.window_start() + 1);
   next_to_refilter_ = first;
@@ -418,8 +399,9 @@ void Engine::finalise(Index end, Index keep, Report& report) {
   end = std::clamp(end, store.first_open_scan(), store.end_scan());
   registration_.learn(end - 1);
   registration_.join_twins();
-  look_back_again(context_, end);
-  report_final(context_, end, false, report);
+  // The last final scan stays: the next re-filtering starts from its states.
+  keep = std::max(std::min(keep, end - 1), store.window_start());
+  report_final(context_, end, store.first_to_keep(keep), report);
   if (context_.has_memory) {
     settle_memories(context_, end);
   }
@@ -430,8 +412,9 @@ void Engine::finish(Report& report) {
   finish_refilter();
   const Index end = context_.store.end_scan();
   registration_.learn(end);
-  report_final(context_, end, true, report);
-  context_.store.advance(end, end, context_.options.threads);
+  report_final(context_, end, 0, report);
+  context_.store.advance(end, std::max(end - 1, context_.store.window_start()),
+                         context_.options.threads);
 }
 
 void Engine::archive(Archive& archive) {
@@ -453,6 +436,13 @@ void Engine::archive(Archive& archive) {
     if (archive.section("population")) {
       channel.population.archive(archive);
     }
+    if (archive.section("entry")) {
+      channel.entries.archive(archive);
+    }
+  }
+  if (archive.section("exit")) {
+    context_.exits.archive(archive);
+    context_.returns.archive(archive);
   }
   if (archive.section("speed")) {
     context_.speeds.archive(archive);

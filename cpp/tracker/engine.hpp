@@ -77,8 +77,8 @@ class Engine {
   void set_known_tracks(std::span<const double> means, std::span<const double> covariances);
   void add_scans(const ScanBatch& batch);
 
-  // See find_lost_targets.
-  void search_paths();
+  // Takes up the doubts before scan `end`, and returns whether a track changed. See Hindsight.
+  bool improve(Index end);
   [[nodiscard]] Series series(int sensor) const;
   void read_samples(const Series& series, const WindowSamples& window);
   void set_forecasts(const Series& series, const WindowForecasts& window);
@@ -106,7 +106,7 @@ class Engine {
   void learn_background(const ScanRecord& record);
   void learn_persistence();
   [[nodiscard]] bool learns_background() const;
-  void restart_young_tracks();
+  [[nodiscard]] bool may_be_outage(const Scan& scan) const;
   void refilter_until(Index end);
   std::span<Track* const> confirmed();
 

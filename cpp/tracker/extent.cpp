@@ -216,7 +216,9 @@ void learn_extent(const Context& context, Index number, std::span<const Edge> ed
   }
 }
 
-Cloud lone_return(const Context& context, Index number, int detection, Cloud cloud) {
+Cloud lone_return(const Context& context, Index number, const Edge& one, std::span<const Edge> all,
+                  Cloud cloud) {
+  const int detection = one.detection;
   const Scan& scan = context.store.scan(number);
   const Imm& filter = context.filter(number);
   const Sighting sighting = scan.sighting(detection);
@@ -228,6 +230,21 @@ Cloud lone_return(const Context& context, Index number, int detection, Cloud clo
   centroid.keep(spread_of(cloud, filter, place.view()), filter.sensor().size(), cloud);
   cloud.sample = scan.feature(detection);
   cloud.rows = {scan.row(detection)};
+  // Their number must suit the cloud too. A stray point is otherwise as good as a body.
+  const auto weight = [&](const Edge& edge) {
+    return edge.likelihood() / context.store.record(number).background[edge.detection];
+  };
+  const Strengths chances = context.channel(number).population.strength_chances();
+  double ratio = 0;
+  for (size_t k = 0; k < kStrengths.size(); ++k) {
+    const double count = kStrengths[k] * cloud.rate();
+    double gain = 0;
+    for (const Edge& edge : all) {
+      gain += std::log1p(count * weight(edge));
+    }
+    ratio += chances[k] * cloud_ratio(gain, count);
+  }
+  cloud.gain = std::log(ratio / weight(one));
   return cloud;
 }
 

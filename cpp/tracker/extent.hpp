@@ -41,8 +41,9 @@ void learn_extent(const Context& context, Index number, std::span<const Edge> ed
                   std::span<const Return> returns, const Centroid& centroid, double seen,
                   Cloud& cloud);
 
-// What `cloud` would be at a scan where this detection was its only return.
-Cloud lone_return(const Context& context, Index number, int detection, Cloud cloud);
+// What `cloud` would be at a scan where one return stood for all of these.
+Cloud lone_return(const Context& context, Index number, const Edge& one, std::span<const Edge> all,
+                  Cloud cloud);
 
 // Unclaimed detections of the newest scan that lie too close together to be clutter.
 struct Cluster {

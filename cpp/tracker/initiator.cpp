@@ -171,21 +171,36 @@ void Initiator::weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph
       seed.view * seed.existence * rates_.survival * cohort.presence.detectability(rates_);
   const double odds = chance / (1 - chance);
   const double least_weight = pruning * seed.floor;
-  std::optional<Displacement> own;
-  if (!cohort.shared) {
-    own = cohort.model.displacement(first, context_->speeds);
+  if (cohort.shared) {
+    gate_seed(cohort, k, *cohort.shared, least_weight / odds, graph);
+  } else {
+    gate_seed(cohort, k, cohort.model.displacement(first, context_->speeds), least_weight / odds,
+              graph);
   }
-  const Displacement& displacement = own ? *own : *cohort.shared;
+  if (graph.open_row().empty()) {
+    return;
+  }
+  Evidence::Notes notes;
+  recall_seed(cohort, k, {&notes});
+  pairing_.weigh({&notes}, odds, cohort.repeat, graph.open_row());
+  graph.drop_from_open_row(
+      [&](const Edge& edge) { return !(edge.weight * free_[edge.detection] > least_weight); });
+  keep_heaviest(graph);
+}
+
+// Appends the detections whose density may be `least` times the background's.
+void Initiator::gate_seed(const Cohort& cohort, Index k, const Displacement& displacement,
+                          double least, Graph& graph) const {
+  const Scan& scan = record_->scan;
   MeasurementVector reach{};
   // Another sensor's densities are in other units.
   const double background = context_->store.scan(cohort.scan).sensor == scan.sensor
-                                ? seed.background
+                                ? cohort.seeds[k].background
                                 : channel_->background.mean_density();
-  if (!displacement.reach(least_weight * background / odds, context_->options.association.gate,
-                          reach)) {
+  if (!displacement.reach(least * background, context_->options.association.gate, reach)) {
     return;
   }
-  const MeasurementVector centre = cohort.model.centre(first);
+  const MeasurementVector centre = cohort.model.centre(first_of(cohort, k));
   scan.search(centre, reach, 1, [&](std::span<const int> detections) {
     for (const int detection : detections) {
       const MeasurementVector offset = cohort.model.offset(centre, scan.position(detection));
@@ -198,15 +213,6 @@ void Initiator::weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph
       }
     }
   });
-  if (graph.open_row().empty()) {
-    return;
-  }
-  Evidence::Notes notes;
-  recall_seed(cohort, k, {&notes});
-  pairing_.weigh({&notes}, odds, cohort.repeat, graph.open_row());
-  graph.drop_from_open_row(
-      [&](const Edge& edge) { return !(edge.weight * free_[edge.detection] > least_weight); });
-  keep_heaviest(graph);
 }
 
 std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,

@@ -91,6 +91,8 @@ class Initiator {
   void weigh_candidate(Index k, Graph& graph);
   void recall_seed(const Cohort& cohort, Index k, const Subject& subject) const;
   void weigh_seed(Cohort& cohort, Index k, double pruning, Graph& graph) const;
+  void gate_seed(const Cohort& cohort, Index k, const Displacement& displacement, double least,
+                 Graph& graph) const;
   void list_parents(const Graph& graph);
   void continue_parent(const Parent& parent, int detection, Gaussian continued);
   void merge_parents(int detection, Index place);

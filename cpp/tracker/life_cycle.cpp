@@ -1,16 +1,10 @@
 #include "tracker/life_cycle.hpp"
 
-#include "tracker/look_back.hpp"
-#include "tracker/recapture.hpp"
-#include "tracker/report.hpp"
+#include "tracker/hindsight.hpp"
 #include "tracker/track_start.hpp"
 
 namespace fatrack::tracking {
 namespace {
-
-// confirm_score is the log likelihood ratio that would confirm a track whose first detection had
-// these odds of being a target. The default of 9 then asks for an existence of 0.995.
-constexpr double kNominalBirthOdds = 1.0 / 40;
 
 // The probability that a target was there, given that it is absent at the next scan.
 double died_next(const Presence& presence, const TargetRates& rates) {
@@ -18,77 +12,83 @@ double died_next(const Presence& presence, const TargetRates& rates) {
   return died > 0 ? died / (died + presence.absence) : 0;
 }
 
-void find_start(Context& context, Track& track) {
-  if (context.options.hindsight.earlier_detections && look_back(context, track)) {
-    context.store.settle(track, track.end() - 1);
-  }
-  track.reported_from = track.first();
-  while (track.reported_from < track.end() - 1 && track.step(track.reported_from).detection() < 0) {
-    ++track.reported_from;
-  }
-  track.withheld = {};
-  withhold_final(context, track);
+// A target is likelier to be found at the first look than later, but so is a false echo that lasts.
+// So that helps a track to its id only once it has outlasted those.
+bool deserves_an_id(const Context& context, const Track& track) {
+  const Presence& presence = track.newest().presence;
+  const double help = presence.is_mature() ? 0 : context.store.record(track.first()).residents;
+  return presence.absence * (1 + help) <= context.most_absence();
 }
 
-void confirm(Context& context, Track& track) {
-  context.store.confirm(track);
-  find_start(context, track);
-  track.is_new = true;
+void learn_death(Context& context, const Track& track) {
   for (Channel& channel : context.channels) {
-    channel.population.count_birth();
-    channel.persistence.count_birth();
+    channel.population.count_death();
   }
-  context.speeds.learn(speed_classes(context, track));
+  context.returns.count_vanishing();
+  if (track.first() < track.end()) {
+    context.exits.add(context.place_of(track.state(track.last_detection(track.end()))));
+  }
 }
 
 }  // namespace
 
-void confirm_and_delete(Context& context, Registration& registration) {
+bool is_lost(const Context& context, const Track& track) {
   const LifeCycleOptions& options = context.options.life_cycle;
+  const double existence = track.newest().presence.existence();
+  if (options.max_misses > 0 && track.newest().scans_missed >= options.max_misses) {
+    return true;
+  }
+  const double least = options.max_misses > 0 ? 0 : options.deletion;
+  return !(existence >= (track.is_confirmed() ? least : options.tentative_deletion));
+}
+
+void learn_birth(Context& context, const Track& track) {
+  const Trajectory path = trajectory_of(context, track);
+  const double resident = Pairing(context, path.first).resident_chance();
+  for (Channel& channel : context.channels) {
+    channel.population.count_birth(1 - resident);
+    channel.persistence.count_birth();
+  }
+  context.speeds.learn(speed_classes(context, path, std::ssize(path.takes)));
+  if (path.head != nullptr) {
+    return;
+  }
+  Channel& channel = context.channel(path.first);
+  const Sensor& sensor = context.filter(path.first).sensor();
+  const double cell = sensor.cell_volume() / channel.background.volume();
+  channel.entries.add(Pairing(context, path.first).place_of(path.takes[0].assignment.detection),
+                      [&](const Places::Site& site) {
+                        return cell * std::pow(site.variance, sensor.size() / 2.0);
+                      });
+}
+
+void confirm_and_delete(Context& context, Registration& registration) {
   TrackStore& store = context.store;
-  const double most_absence = 1 / (1 + (kNominalBirthOdds * std::exp(options.confirm_score)));
   bool has_ended = false;
-  Recapture recapture(context);
-  for (Track& track : store.tracks()) {
+  Hindsight hindsight(context);
+  for (Index m = 0; m < std::ssize(store.tracks()); ++m) {
+    Track& track = store.tracks()[m];
     if (track.has_ended()) {
       continue;
     }
-    const Step& step = track.newest();
-    const bool is_lost = options.max_misses > 0 && step.scans_missed >= options.max_misses;
-    if (is_lost || !(step.presence.existence() >=
-                     (track.is_confirmed() ? options.deletion : options.tentative_deletion))) {
+    if (is_lost(context, track)) {
+      store.end_track(track, track.is_confirmed() ? end_of_likely_detections(context, track) : 0);
       if (track.is_confirmed()) {
-        for (Channel& channel : context.channels) {
-          channel.population.count_death();
-        }
+        learn_death(context, track);
       }
-      store.end_track(track, track.is_confirmed() ? end_of_likely_detections(context, track)
-                                                  : store.first_open_scan());
       has_ended = true;
-    } else if (!track.is_confirmed() && step.presence.absence <= most_absence) {
+    } else if (!track.is_confirmed() && deserves_an_id(context, track)) {
       poll_interrupt();
-      if ((context.options.hindsight.recapture && recapture.offer(track)) ||
-          registration.offer(track)) {
+      if (hindsight.link(m) || registration.offer(track)) {
         has_ended = true;
       } else {
-        confirm(context, track);
+        store.confirm(track);
+        learn_birth(context, track);
       }
     }
   }
   if (has_ended) {
     store.remove_ended();
-  }
-}
-
-void look_back_again(Context& context, Index end) {
-  for (Track& track : context.store.tracks()) {
-    if (track.is_new && track.first() < end) {
-      track.is_new = false;
-      if (!track.has_ended()) {
-        poll_interrupt();
-        find_start(context, track);
-      }
-    }
   }
 }
 
@@ -103,19 +103,24 @@ void learn_population(Context& context, double unclaimed) {
     }
     alive += track.newest().presence.existence();
     population.count_outlier(track.newest().outlier);
+    population.weigh_merging(track.newest().merging);
+    constexpr Index kScansAVisit = 16;  // a sample is enough
+    if ((track.id() + number) % kScansAVisit == 0 && track.newest().detection() >= 0) {
+      context.exits.visit(context.place_of(track.state(number)));
+    }
     if (track.newest().detection() >= 0) {
       const Step& before = context.store.last_look(track, number);
       const double returned = (1 - before.presence.visible) * rates.returning;
       const double stayed = before.presence.visible * (1 - rates.hiding);
       population.count_detection(before.looks_missed,
-                                 before.looks_missed > 0 ? returned / (returned + stayed) : 0);
+                                 before.looks_missed > 0 ? returned / stayed : 0);
     }
   }
   population.count_scan(unclaimed, alive * context.store.record(number).seconds_unseen);
 }
 
 Index end_of_likely_detections(const Context& context, const Track& track) {
-  const Index begin = std::max(track.first(), context.store.first_open_scan());
+  const Index begin = std::max(track.first(), track.reported_from);
   // Unless the target is surely there now, suppose that it has gone.
   constexpr double kSurelyThere = 0.995;
   const Presence& newest = track.newest().presence;

@@ -4,11 +4,6 @@
 
 namespace fatrack::tracking {
 
-// Adds the track's detection at scan `number` to the message about that scan, and takes the sum a
-// scan back.
-void pass_back(const Context& context, const Track& track, Index number, ConstGaussian later,
-               Gaussian earlier);
-
 // Lines show that a track's detections are one target's. For such tracks this gathers what the
 // later detections say of each state, so that re-filtering can tell early clutter from the target.
 // A track without lines gets no messages: they would only confirm whatever it had followed.

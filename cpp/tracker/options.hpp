@@ -16,10 +16,6 @@ struct AssociationOptions {
   bool is_gate_given = false;  // if not, joint association widens it for the tails
   double bias = 0;             // the paper's B
   double threshold = 0.15;     // the paper's eta
-  // Two targets within this many of the sensor's cells may give one detection, with this chance.
-  // Were it certain, a second track on one target would never end.
-  double merge_probability = 0.5;
-  double resolution_cells = 3;
 };
 
 struct InitiatorOptions {
@@ -32,22 +28,22 @@ struct InitiatorOptions {
 
 struct LifeCycleOptions {
   double confirm_score = 9;
-  // A track whose existence is below this ends. At the first rates, that is some 50 misses.
+  // A track whose existence is below this ends.
   double deletion = 1e-3;
   // The same before it is confirmed. It has then fallen tenfold since it was given a track.
   double tentative_deletion = 0.05;
   int max_misses = 0;  // if given, it ends tracks in place of the above
 };
 
-// The passes that use later scans to choose among earlier detections. Each can be switched off, to
-// measure what it is worth.
-struct HindsightOptions {
-  bool earlier_detections = true;
-  bool recapture = true;
-  bool messages = true;
-  bool restart = true;
-  bool path_search = true;
-  bool identities = true;
+// Each move can be switched off, to measure what it is worth.
+struct MoveOptions {
+  bool link = true;
+  bool cut = true;
+  bool exchange = true;
+  bool give = true;
+  bool extend = true;
+  bool stop = true;
+  bool messages = true;  // no move: see messages.hpp
 };
 
 struct ChannelOptions {
@@ -67,7 +63,8 @@ struct TrackerOptions {
   BackgroundOptions background;
   InitiatorOptions initiator;
   LifeCycleOptions life_cycle;
-  HindsightOptions hindsight;
+  MoveOptions moves;
+  bool logs_moves = false;
   int threads = 1;
 };
 

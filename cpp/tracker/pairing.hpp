@@ -69,8 +69,29 @@ class Pairing {
   }
   // The probability that a detection which no track claims is a new target's, given that ratio.
   [[nodiscard]] double birth_probability(int detection, double ratio = 1) const {
-    const double birth = channel_->background.birth_probability(record_->background[detection]);
+    const double birth = mean_birth_probability(detection);
+    ratio *= birth_factor(detection);
     return birth * ratio / (1 + (birth * (ratio - 1)));
+  }
+  // The density of new targets at a detection, over the background's.
+  [[nodiscard]] double birth_ratio(int detection) const {
+    return mean_birth_probability(detection) * birth_factor(detection);
+  }
+  [[nodiscard]] double birth_density(int detection) const {
+    return birth_ratio(detection) * record_->background[detection];
+  }
+  [[nodiscard]] double mean_birth_probability(int detection) const {
+    return channel_->background.birth_probability(record_->background[detection]);
+  }
+  // That a target which is first detected now was there from the start.
+  [[nodiscard]] double resident_chance() const { return 1 - (1 / (1 + record_->residents)); }
+  [[nodiscard]] Places::Place place_of(int detection) const {
+    Places::Place place{};
+    const Sensor& sensor = record_->filter->sensor();
+    for (int axis = 0; axis < sensor.size(); ++axis) {
+      place[axis] = record_->scan.position(detection)[axis] / sensor.deviation(axis);
+    }
+    return place;
   }
 
   // A memory's steps: from the sensor's scan before to this one or back, and taking a detection.
@@ -82,6 +103,12 @@ class Pairing {
   }
 
  private:
+  // How much likelier than usual a first detection is, at this place and so soon after the start.
+  [[nodiscard]] double birth_factor(int detection) const {
+    const Places& entries = channel_->entries;
+    return (entries.is_in_use() ? entries.ratio(place_of(detection)) : 1) + record_->residents;
+  }
+
   const ScanRecord* record_ = nullptr;
   const Channel* channel_ = nullptr;
   const Evidence* evidence_ = nullptr;  // none, while no sensor has any in use

@@ -3,8 +3,7 @@
 #include <algorithm>
 #include <numeric>
 
-#include "tracker/pairing.hpp"
-#include "tracker/track_start.hpp"
+#include "tracker/account.hpp"
 
 namespace fatrack::tracking {
 
@@ -197,8 +196,8 @@ double Registration::twin_log_odds(const Track& young, const Track& old) const {
   };
   const Pairing first(*context_, youngs[0].scan);
   const int detection = young.step(youngs[0].scan).detection();
-  const double births = first.birth_probability(detection) * first.record().background[detection];
-  return log_evidence({&both}) - log_evidence({&olds, &youngs}) - std::log(births);
+  return log_evidence({&both}) - log_evidence({&olds, &youngs}) -
+         std::log(first.birth_density(detection));
 }
 
 Track* Registration::find_twin(const Track& young) const {
@@ -226,10 +225,10 @@ bool Registration::offer(Track& young) {
   // The tracks are moved before they are joined, since each is off by its own sensors' offsets.
   learn_from(merged(fixes_of(*twin, young.first()), fixes_of(young, young.first())));
   apply();
-  const Index first = std::max(young.first(), context_->store.first_open(*twin));
   context_->store.absorb(young, *twin);
   if (!context_->has_clouds()) {
-    replay(*context_, *twin, first, twin->end());
+    context_->store.release_open(*twin);
+    adopt(*context_, *twin, Account(*context_, trajectory_of(*context_, *twin)));
   }
   return true;
 }

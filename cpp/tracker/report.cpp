@@ -49,13 +49,13 @@ void append(const Context& context, const Track& track, Index begin, Index end, 
 
 }  // namespace
 
-void report_final(Context& context, Index end, bool is_last, Report& report) {
+void report_final(Context& context, Index end, Index oldest, Report& report) {
   const TrackStore& store = context.store;
   if (end <= store.first_open_scan()) {
     return;
   }
   // While the sensor is silent there is no telling, and its next report is already at hand.
-  const bool can_tell = !is_last && !store.scan(store.end_scan() - 1).is_silent;
+  const bool can_tell = !store.scan(store.end_scan() - 1).is_silent;
   const Index before = std::ssize(report);
   report.resize(before + store.tracks().size());
   for_each_track(context.store.tracks(), context.options.threads, [&](Track& track, Index m) {
@@ -65,31 +65,44 @@ void report_final(Context& context, Index end, bool is_last, Report& report) {
     const bool is_there =
         store.has_known_tracks() ||
         (can_tell && !track.has_ended() && track.newest().presence.existence() >= kProbablyThere);
-    const Index begin = std::max({track.first(), track.reported_from, store.first_open_scan()});
-    const Index stop = std::min(end, track.end());
-    const Index likely = is_there ? track.end() : end_of_likely_detections(context, track);
+    Index begin = std::max(track.first(), track.reported_from);
+    const Index likely =
+        is_there || track.has_ended() ? track.end() : end_of_likely_detections(context, track);
+    while (track.is_new && begin < likely && track.step(begin).detection() < 0) {
+      ++begin;
+    }
+    const Index stop = std::min(end, likely);
     Piece& piece = report[before + m];
-    if (likely > begin) {
+    if (stop > begin) {
       piece = std::exchange(track.withheld, {});
+      append(context, track, begin, stop, piece);
+      track.is_new = false;
+      track.reported_from = stop;
     }
     piece.id = track.id();
-    append(context, track, begin, std::min(stop, likely), piece);
-    append(context, track, std::max(begin, likely), stop, track.withheld);
+    if (const Index dropped = std::min(oldest, track.end());
+        !track.is_new && dropped > track.reported_from) {
+      append(context, track, std::max(begin, stop), dropped, track.withheld);
+      track.reported_from = dropped;
+    }
   });
 }
 
-void withhold_final(const Context& context, Track& track) {
-  append(context, track, track.reported_from, context.store.first_open_scan(), track.withheld);
-}
-
-Report report_newest(const Context& context) {
+Report report_newest(const Context& context, bool has_tentative) {
   Report report;
+  std::int64_t tentative = 0;
   for (const Track& track : context.store.tracks()) {
-    if (track.is_confirmed() && !track.has_ended() && context.store.end_scan() > 0 &&
-        track.newest().presence.existence() >= kLeastShownExistence) {
+    if (!(track.is_confirmed() || has_tentative) || track.has_ended() ||
+        context.store.end_scan() == 0) {
+      continue;
+    }
+    const double existence =
+        context.channel(track.end() - 1).population.shown_existence(track.newest().presence);
+    if (existence >= kLeastShownExistence) {
       Piece& piece = report.emplace_back();
-      piece.id = track.id();
+      piece.id = track.is_confirmed() ? track.id() : --tentative;
       append(context, track, track.end() - 1, track.end(), piece);
+      piece.entries[0].existence = existence;
     }
   }
   return report;

@@ -15,14 +15,14 @@ constexpr Index kLookAhead = 3;
 // Less likely pairs name no detection, and are not offered to the paper's association.
 constexpr double kLeastProbability = 0.01;
 
-// The most likely edge that `allowed` accepts, if it is more likely than no detection.
-template <class Allowed>
-const Edge* best_edge(std::span<const Edge> edges, const Allowed& allowed) {
+// A cut is tried where a death and a birth are at least this likely, by one scan's evidence.
+constexpr double kLeastNewcomer = 1e-3;
+
+// The most likely edge, if it is more likely than no detection.
+const Edge* best_edge(std::span<const Edge> edges) {
   const Edge* best = nullptr;
   for (const Edge& edge : edges) {
-    if ((best == nullptr || edge.probability > best->probability) && allowed(edge)) {
-      best = &edge;
-    }
+    best = best == nullptr || edge.probability > best->probability ? &edge : best;
   }
   const double to_beat = std::max(1 - hit_probability(edges), kLeastProbability);
   return best != nullptr && best->probability > to_beat ? best : nullptr;
@@ -56,8 +56,8 @@ void ScanUpdate::weigh_tracks(Index number) {
   holds_ = store.holds(number);
   rates_ = context_->rates(number);
   context_->transition(number, step_);
+  tails_ = context_->tails(number);
   if (!store.has_known_tracks()) {
-    tails_ = {channel_->population.outlier_share(), filter_->sensor().size()};
     const std::vector<double>& background = store.record(number).background;
     least_background_ = background.empty() ? 1 : std::ranges::min(background);
   }
@@ -107,7 +107,9 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   views_[m] = filter_->view(track.state(number).mode(0));
   step.presence = context_->store.presence_before(track, number);
   if (track.is_confirmed()) {
-    step.presence.predict(rates_);
+    TargetRates here = rates_;
+    here.survival = context_->survival_at(rates_.survival, track.state(number - 1));
+    step.presence.predict(here);
   } else {
     step.presence.predict_tentative(rates_);
   }
@@ -115,7 +117,7 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   if (track.is_confirmed() || !only_refines()) {
     gate_track(m, odds, graph);
   }
-  const double repeat = is_established(track) || context_->store.has_known_tracks()
+  const double repeat = last_look(track).presence.is_mature() || context_->store.has_known_tracks()
                             ? 0
                             : channel_->persistence.probability(last_look(track).scans_missed + 1);
   TrackSubject subject(*context_, pairing_, track, number, tails_);
@@ -125,9 +127,9 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   }
 }
 
-// Only such a track is believed to jump, and is no longer taken for a false echo that lasts.
+// Only such a track is believed to jump.
 bool ScanUpdate::is_established(const Track& track) const {
-  return track.is_confirmed() && last_look(track).is_mature();
+  return track.is_confirmed() && last_look(track).presence.is_mature();
 }
 
 void ScanUpdate::gate_track(Index m, double odds, Graph& graph) {
@@ -219,7 +221,7 @@ void ScanUpdate::choose_detections() {
   claim_.assign(graph.detections, nullptr);
   held_.assign(graph.detections, 0);
   for (Index m = 0; m < count; ++m) {
-    if (const Edge* edge = chosen_[m] = best_edge(graph.row(m), [](const Edge&) { return true; })) {
+    if (const Edge* edge = chosen_[m] = best_edge(graph.row(m))) {
       const Edge*& claim = claim_[edge->detection];
       claim = claim == nullptr || edge->probability > claim->probability ? edge : claim;
     }
@@ -227,13 +229,25 @@ void ScanUpdate::choose_detections() {
       held_[edge.detection] += edge.probability;
     }
   }
+  // Among close neighbours no one pair is likely, though each detection is surely one of theirs.
+  std::vector<std::pair<const Edge*, Index>> left;
   for (Index m = 0; m < count; ++m) {
-    if (chosen_[m] != nullptr && claim_[chosen_[m]->detection] != chosen_[m]) {
-      chosen_[m] = best_edge(graph.row(m),
-                             [&](const Edge& edge) { return claim_[edge.detection] == nullptr; });
-      if (chosen_[m] != nullptr) {
-        claim_[chosen_[m]->detection] = chosen_[m];
+    if (chosen_[m] != nullptr && claim_[chosen_[m]->detection] == chosen_[m]) {
+      continue;
+    }
+    chosen_[m] = nullptr;
+    const double miss = 1 - hit_probability(graph.row(m));
+    for (const Edge& edge : graph.row(m)) {
+      if (edge.probability > kLeastProbability &&
+          (edge.probability > miss || (miss < 0.5 && held_[edge.detection] > 0.5))) {
+        left.emplace_back(&edge, m);
       }
+    }
+  }
+  std::ranges::stable_sort(left, {}, [](const auto& pair) { return -pair.first->probability; });
+  for (const auto& [edge, m] : left) {
+    if (chosen_[m] == nullptr && claim_[edge->detection] == nullptr) {
+      claim_[edge->detection] = chosen_[m] = edge;
     }
   }
 }
@@ -260,10 +274,10 @@ Index ScanUpdate::update_tracks(bool is_new) {
   return changed;
 }
 
-// The probability that the target lies too close to another track's detection to give its own.
-double ScanUpdate::covered(std::span<const Edge> edges) const {
-  const double volume =
-      context_->options.association.resolution_cells * filter_->sensor().cell_volume();
+// The probability that the target lies too close to another track's detection to be told from it.
+double ScanUpdate::overlap(std::span<const Edge> edges) const {
+  constexpr double kResolutionCells = 3;
+  const double volume = kResolutionCells * filter_->sensor().cell_volume();
   double clear = 1;
   for (const Edge& edge : edges) {
     if (const double others = std::min(held_[edge.detection] - edge.probability, 1.0);
@@ -271,23 +285,62 @@ double ScanUpdate::covered(std::span<const Edge> edges) const {
       clear *= 1 + (others * std::expm1(-volume * edge.likelihood()));
     }
   }
-  return context_->options.association.merge_probability * (1 - clear);
+  return 1 - clear;
+}
+
+void ScanUpdate::update_presence(Index m, double near) {
+  Step& step = tracks_[m]->step(number_);
+  const std::span<const Edge> edges = graph_.row(m);
+  const double covered = rates_.merging * near;
+  const double hit = std::min(hit_probability(edges), 1.0);
+  const Presence before = step.presence;
+  step.presence.update(rates(m), hit, covered);
+  step.outlier = 0;
+  const double lost = kMergeChance * near;
+  step.merging = static_cast<float>(
+      near > 0 ? std::log1p(lost * (chosen_[m] != nullptr ? -1 : before.detection_odds(rates(m))))
+               : 0);
+  if (only_refines()) {
+    step.presence.absence = before.absence;
+  }
+  for (const Edge& edge : edges) {
+    step.outlier += static_cast<float>(edge.probability * tails_.posterior(edge.distance));
+  }
+}
+
+// The rival is another track's detection if there is one to doubt, and else a free one.
+void ScanUpdate::note_doubts(Index m, double absence, Assignment& assignment) const {
+  const Edge* chosen = chosen_[m];
+  const double least = kLeastProbability * (chosen != nullptr ? chosen->weight : 1);
+  // Lines and messages only confirm the choices that they were made from, so a doubt outlasts them.
+  const Assignment& before = tracks_[m]->step(number_).assignment();
+  assignment.rival = before.rival != assignment.detection ? before.rival : before.detection;
+  std::pair best(assignment.rival >= 0 && claim_[assignment.rival] != nullptr, 0.0);
+  for (const Edge& edge : graph_.row(m)) {
+    const std::pair own(claim_[edge.detection] != nullptr, edge.weight);
+    if (&edge != chosen && own > best &&
+        (own.first ? edge.weight > least : edge.probability > kLeastProbability)) {
+      best = own;
+      assignment.rival = edge.detection;
+      assignment.rival_share = static_cast<float>(
+          chosen != nullptr ? edge.probability / (edge.probability + chosen->probability)
+                            : !own.first);
+    }
+  }
+  assignment.may_be_newcomer =
+      chosen != nullptr && absence * pairing_.mean_birth_probability(chosen->detection) >
+                               kLeastNewcomer * chosen->weight;
 }
 
 bool ScanUpdate::update_track(Index m, bool is_new) {
   const Index number = number_;
   Track& track = *tracks_[m];
   Step& step = track.step(number);
+  const double absence = step.presence.absence;
+  double near = 0;
   if (!context_->store.has_known_tracks() && !scan_->is_silent) {
-    const double absence = step.presence.absence;
-    step.presence.update(rates(m), hit_probability(graph_.row(m)), covered(graph_.row(m)));
-    if (only_refines()) {
-      step.presence.absence = absence;
-    }
-    step.outlier = 0;
-    for (const Edge& edge : graph_.row(m)) {
-      step.outlier += edge.probability * tails_.posterior(edge.distance);
-    }
+    near = overlap(graph_.row(m));
+    update_presence(m, near);
   }
   const std::span<Edge> edges = deciding().row(m);
   if (const double existence = step.presence.existence(); !is_nearest() && existence < 1) {
@@ -314,9 +367,9 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
   }
   step.count_misses(track.step(number - 1), last_look(track), assignment.detection < 0, views_[m],
                     scan_->is_silent);
-  if (context_->options.life_cycle.max_misses > 0 && track.is_confirmed()) {
-    // The user has said how long a track may coast, so until then it must be able to recover.
-    step.presence.absence = std::min(step.presence.absence, 0.75);
+  assignment.overlap = static_cast<float>(near);
+  if (!is_nearest()) {
+    note_doubts(m, absence, assignment);
   }
   const bool has_changed = assignment.detection != step.detection();
   context_->store.assign(track, number, assignment);

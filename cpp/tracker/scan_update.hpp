@@ -58,7 +58,9 @@ class ScanUpdate {
   bool gate_with_hindsight(Track& track, std::vector<Edge>& edges) const;
   void assign_nearest();
   void choose_detections();
-  [[nodiscard]] double covered(std::span<const Edge> edges) const;
+  [[nodiscard]] double overlap(std::span<const Edge> edges) const;
+  void update_presence(Index m, double near);
+  void note_doubts(Index m, double absence, Assignment& assignment) const;
   bool update_track(Index m, bool is_new);
 
   Context* context_;

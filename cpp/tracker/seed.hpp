@@ -33,13 +33,13 @@ class SeedModel {
   [[nodiscard]] PerSpeed speed_classes(const Displacement& displacement, Sighting first,
                                        Measurement next) const;
 
-  void archive(Archive& archive);
-
- private:
   [[nodiscard]] double seconds() const {
     return elapsed_.matrix[Index{filter_->motion().axes()} * filter_->shape().size];
   }
 
+  void archive(Archive& archive);
+
+ private:
   const Imm* filter_;
   const Imm* next_;
   StateVector variance_;

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "association/scan.hpp"
 #include "estimation/cloud.hpp"
 #include "estimation/existence.hpp"
 #include "estimation/state.hpp"
@@ -20,6 +21,31 @@ struct Assignment {
   // names few, and without these would lose its echo to a candidate, which takes every one.
   int unnamed = -1;
   float unnamed_probability = 0;
+  // Where hindsight is to look: another detection that it might have taken, and whether this one
+  // might be a new target's first.
+  int rival = -1;
+  float rival_share = 0;  // of the two detections' probability
+  bool may_be_newcomer = false;
+  bool follows_stop = false;  // as later detections have shown
+  float overlap = 0;  // the probability that it lay too close to another track's to be told apart
+
+  [[nodiscard]] bool is_doubtful() const { return probability < 0.9; }
+};
+
+// What a target gave at one scan.
+struct Take {
+  Assignment assignment;
+  SharedCloud cloud{};
+
+  // Of one that has a detection. A cloud's is its centroid.
+  [[nodiscard]] Sighting sighting(const Scan& scan) const {
+    const Sighting named = scan.sighting(assignment.detection);
+    return cloud && cloud->centre_noise.deviation[0] > 0
+               ? Sighting{std::span(cloud->centre).first(named.position.size()),
+                          &cloud->centre_noise}
+               : named;
+  }
+  [[nodiscard]] double gain() const { return cloud ? cloud->gain : 0; }
 };
 
 // A track at one scan, apart from its state.
@@ -27,9 +53,7 @@ class Step {
  public:
   [[nodiscard]] const Assignment& assignment() const { return assignment_; }
   [[nodiscard]] int detection() const { return assignment_.detection; }
-
-  // Until it has had ten detections, a track may yet be a false echo that lasted.
-  [[nodiscard]] bool is_mature() const { return presence.hits >= 10; }
+  [[nodiscard]] Take take() const { return {assignment_, cloud}; }
 
   // `last_look` is its step at the same sensor's scan before.
   void count_misses(const Step& before, const Step& last_look, bool is_missed, double view,
@@ -42,7 +66,10 @@ class Step {
 
   Presence presence;
   Evidence::Notes notes;
-  double outlier = 0;    // the probability of a detection from the tails; not saved
+  // The probability of a detection from the tails, and what the scan says for a sensor that merges
+  // echoes, in nats. They are not saved.
+  float outlier = 0;
+  float merging = 0;
   int scans_missed = 0;  // in a row
   int looks_missed = 0;  // the same for this sensor, without its silent scans
   SharedCloud cloud;
@@ -82,8 +109,8 @@ struct Memories {
   MemoryAt settled;
 };
 
-// Scans are numbered from the start of the run. A track keeps those of the current window. Only the
-// TrackStore changes which scans it spans, and which detections it takes.
+// Scans are numbered from the start of the run. A track keeps those of the window, and those since
+// its anchor. Only the TrackStore changes which scans it spans, and which detections it takes.
 class alignas(64) Track {
  public:
   [[nodiscard]] Index first() const { return first_; }
@@ -99,6 +126,20 @@ class alignas(64) Track {
   [[nodiscard]] bool is_confirmed() const { return id_ >= 0; }
   [[nodiscard]] std::int64_t id() const { return id_; }
   [[nodiscard]] bool has_ended() const { return has_ended_; }
+  [[nodiscard]] bool is_unreported() const { return id_ < 0 || is_new; }
+  [[nodiscard]] Index first_unreported() const { return std::max(reported_from, first_ + 1); }
+  // Before this scan; or else its first scan.
+  [[nodiscard]] Index last_detection(Index before) const {
+    Index scan = std::min(before, end()) - 1;
+    while (scan > first_ && step(scan).detection() < 0) {
+      --scan;
+    }
+    return std::max(scan, first_);
+  }
+  // The scan from which all that may yet change of it follows.
+  [[nodiscard]] Index anchor() const {
+    return is_unreported() ? first_ : last_detection(reported_from);
+  }
 
   // What later scans say of its state; only while re-filtering.
   [[nodiscard]] bool has_messages() const { return !messages_.empty(); }
@@ -129,9 +170,9 @@ class alignas(64) Track {
   std::vector<Memories> memories;  // for each sensor, if the evidence keeps any
   double feature_evidence = 0;  // that its echo is coherent, in nats, since that was last in doubt
   Index guided_until = 0;       // before this scan it gets messages, whether it has lines or not
-  Index reported_from = 0;
-  bool is_new = false;  // it has an id, and nothing of it has been reported
-  // Final estimates from a time when the target had probably gone. They are reported if it returns.
+  Index reported_from = 0;      // the scan of its next estimate to go out
+  bool is_new = false;          // it has an id, and nothing of it has been reported
+  // From scans no longer kept, when the target had probably gone. They are reported if it returns.
   Piece withheld;
 };
 

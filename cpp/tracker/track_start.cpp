@@ -2,44 +2,12 @@
 
 #include <algorithm>
 
-#include "association/gating.hpp"
-#include "tracker/messages.hpp"
+#include "tracker/account.hpp"
 
 namespace fatrack::tracking {
 namespace {
 
 using Hold = TrackStore::Hold;
-
-// The search for earlier detections stops once its log likelihood is this far below its best.
-constexpr double kHopelessPast = 6;
-
-// The likeliest detection that a track could take at an earlier scan, given a message from its
-// later ones. Its weight is its likelihood over the background's.
-Edge look_back_for_detection(const Context& context, const Track& track, Index number,
-                             ConstGaussian informed) {
-  const ScanRecord& record = context.store.record(number);
-  const Kalman& kalman = context.kalman(number);
-  Expectation expected;
-  kalman.expect(informed, expected);
-  std::vector<Edge> edges;
-  gate(record.scan, kalman, expected, context.options.association.gate, edges);
-  Evidence::Notes notes = track.newest().notes;
-  const Subject subject{.notes = &notes, .forecast = record.forecast_of(track)};
-  const Pairing pairing(context, number);
-  pairing.predict(subject);
-  pairing.weigh(subject, 1, 0, edges);
-  const int own = track.spans(number) ? track.step(number).detection() : -1;
-  Edge best{.detection = -1};
-  for (const Edge& edge : edges) {
-    const Hold hold = context.store.holds(number)[edge.detection];
-    const bool is_own =
-        edge.detection == own && (hold == Hold::kTaken || number <= track.settled());
-    if ((hold == Hold::kFree || is_own) && edge.weight > best.weight) {
-      best = edge;
-    }
-  }
-  return best;
-}
 
 // A track's first and last detections that give a position, and the time between them.
 struct Ends {
@@ -48,18 +16,13 @@ struct Ends {
   SeedModel model;
 };
 
-std::optional<Ends> ends_of(const Context& context, const Track& track, Index most_scans) {
-  const auto is_hit = [&](Index number) {
-    return track.step(number).detection() >= 0 && context.locates(number);
-  };
+std::optional<Ends> ends_of(const Context& context, const Trajectory& path, Index most_scans) {
+  const auto is_hit = [&](Index number) { return path.has_hit(number) && context.locates(number); };
   const auto sighting = [&](Index number) {
-    return context.store.scan(number).sighting(track.step(number).detection());
+    return context.store.scan(number).sighting(path.at(number).assignment.detection);
   };
-  Index first = track.first();
-  while (first < track.end() - 1 && !is_hit(first)) {
-    ++first;
-  }
-  Index last = first + std::min(track.end() - 1 - first, most_scans);
+  const Index first = path.first;
+  Index last = is_hit(first) ? std::min(path.end() - 1, first + most_scans) : first;
   while (first < last && !is_hit(last)) {
     --last;
   }
@@ -75,104 +38,34 @@ std::optional<Ends> ends_of(const Context& context, const Track& track, Index mo
   return Ends{sighting(first), sighting(last).position, model};
 }
 
-Sighting first_sighting(const Context& context, const Track& track) {
-  constexpr Index kScansToUnfold = 12;
-  const Index first = track.first();
-  if (context.filter(first).sensor().folded_axis() >= 0 && context.locates(first)) {
-    if (const std::optional<Ends> ends = ends_of(context, track, kScansToUnfold)) {
-      return ends->model.unfolded(ends->first, ends->last);
-    }
-  }
-  return context.store.sighting(track, first);
+PerSpeed classes_of(const Context& context, const std::optional<Ends>& ends) {
+  return ends ? ends->model.speed_classes(ends->model.displacement(ends->first, context.speeds),
+                                          ends->first, ends->last)
+              : context.speeds.weight();
 }
 
 }  // namespace
 
-double take_for_certain(const Context& context, Index number, const Track& taker,
-                        ConstMixture before, Mixture state, Presence& presence,
-                        const Subject& subject) {
-  const Imm& filter = context.filter(number);
-  const ScanRecord& record = context.store.record(number);
-  TargetRates rates = context.rates(number);
-  Transition step;
-  context.transition(number, step);
-  filter.predict(step, before, state);
-  rates.view = filter.view(state.mode(0));
-  presence.predict_tentative(rates);
-  const Pairing pairing(context, number);
-  pairing.predict(subject);
-  if (record.scan.is_silent) {
-    return 1;
-  }
-  const double detected = presence.detectability(rates);
-  const int detection = taker.spans(number) ? taker.step(number).detection() : -1;
-  double ratio = 0;
-  if (detection >= 0) {
-    const Sighting taken = context.store.sighting(taker, number);
-    const Sightings alone{taken.position, {taken.detail, taken.detail != nullptr ? 1U : 0U}};
-    const Edge only{.probability = 1};
-    std::array<Expectation, kMaxModes> expected;
-    thread_local std::vector<Edge> edges;
-    filter.expect(state, expected);
-    for (int mode = 0; mode < state.modes(); ++mode) {
-      edges.clear();
-      filter.kalman().gate(expected[mode], alone, {&only.detection, 1}, kInfinity, edges);
-      ratio += edges.empty() ? 0 : state.weight(mode) * edges[0].likelihood();
-    }
-    edges.assign(1, {.detection = detection, .peak = ratio, .probability = 1});
-    pairing.weigh(subject, 1, 0, edges);
-    ratio = edges[0].weight;
-    pairing.update(subject, edges);
-    filter.update(expected, alone, {&only, 1}, state);
-  }
-  const double weight = ratio * presence.detection_odds(rates);
-  presence.update(rates, weight > 0 ? 1 / (1 + (1 / weight)) : 0);
-  return detection >= 0 ? detected * ratio : 1 - detected;
+PerSpeed speed_classes(const Context& context, const Trajectory& path, Index scans) {
+  return classes_of(context, ends_of(context, path, scans));
 }
 
-void replay(const Context& context, Track& track, Index from, Index end) {
-  const TrackStore& store = context.store;
-  if (from == track.first()) {
-    Step& own = track.step(from);
-    LocalGaussian start(context.shape.size);
-    SeedModel(context.filter(from), store.scan(from).pace)
-        .initiate(first_sighting(context, track),
-                  context.speeds.mean_variance(speed_classes(context, track)), start.view());
-    fill_modes(start.view(), track.state(from));
-    const Pairing pairing(context, from);
-    own.presence = {.absence =
-                        1 - pairing.birth_probability(
-                                own.detection(), pairing.begin(own.detection(), {&own.notes}))};
-    own.scans_missed = own.looks_missed = 0;
-    ++from;
-  }
-  for (Index number = from; number < end; ++number) {
-    const Step& before = track.step(number - 1);
-    Step& own = track.step(number);
-    own.presence = store.presence_before(track, number);
-    take_for_certain(context, number, track, track.state(number - 1), track.state(number),
-                     own.presence,
-                     {&own.notes, &before.notes, &store.last_look(track, number).notes});
-    own.count_misses(before, store.last_look(track, number), own.detection() < 0,
-                     context.filter(number).view(track.state(number).mode(0)),
-                     store.scan(number).is_silent);
-  }
-}
-
-void restart_from(Context& context, Track& track, std::span<const DetectionId> path, Index until) {
-  const Presence newest = track.newest().presence;
-  context.store.replace_past(track, path, until);
-  replay(context, track, track.first(), track.end());
-  track.step(track.end() - 1).presence = newest;
-}
-
-PerSpeed speed_classes(const Context& context, const Track& track) {
-  const std::optional<Ends> ends = ends_of(context, track, track.end());
-  if (!ends) {
-    return context.speeds.weight();
-  }
-  return ends->model.speed_classes(ends->model.displacement(ends->first, context.speeds),
-                                   ends->first, ends->last);
+double start_state(const Context& context, const Trajectory& path, Gaussian state) {
+  const Scan& scan = context.store.scan(path.first);
+  const Imm& filter = context.filter(path.first);
+  const std::optional<Ends> ends = ends_of(context, path, kScansToStart);
+  const PerSpeed classes = classes_of(context, ends);
+  const double speed = path.is_provisional && ends && ends->model.seconds() > 0
+                           ? context.speeds.mean_variance(classes)
+                           : context.speeds.typical_variance(classes);
+  SeedModel(filter, scan.pace)
+      .initiate(ends && filter.sensor().folded_axis() >= 0
+                    ? ends->model.unfolded(ends->first, ends->last)
+                    : path.takes[0].sighting(scan),
+                speed, state);
+  // By Bayes's rule, the evidence is that in one class, times its prior over its posterior.
+  const Index likeliest = std::ranges::max_element(classes) - classes.begin();
+  return std::min(context.speeds.weight()[likeliest] / classes[likeliest], 1.0);
 }
 
 void start_track(Context& context, const Initiator::Promoted& candidate) {
@@ -201,11 +94,14 @@ void start_track(Context& context, const Initiator::Promoted& candidate) {
     path.pop_back();
     is_whole = false;
   }
-  std::ranges::reverse(path);
+  Trajectory whole{.first = path.back().scan, .is_provisional = true};
+  whole.takes.resize(newest + 1 - whole.first);
+  for (const auto& [scan, detection] : path) {
+    whole.takes[scan - whole.first] = {{.detection = detection, .probability = 1, .trust = 1}};
+  }
   Track& track = store.add_track();
-  store.replace_past(track, path, newest + 1);
+  adopt(context, track, Account(context, std::move(whole)));
   store.settle(track, newest);
-  replay(context, track, track.first(), track.end());
   track.step(newest).presence = candidate.presence;
   if (candidate.notes != nullptr) {
     track.step(newest).notes = *candidate.notes;
@@ -216,71 +112,6 @@ void start_track(Context& context, const Initiator::Promoted& candidate) {
     context.filter(newest).sensor().align(track.state(newest).mode(0).mean(), known.view().mean());
     fill_modes(known.view(), track.state(newest));
   }
-}
-
-bool retrace(Context& context, Track& track, Index trusted) {
-  // So much wider than the track's own state that only the message counts.
-  constexpr double kVague = 1e4;
-  const TrackStore& store = context.store;
-  const int size = context.shape.size;
-  LocalGaussian message(size);
-  LocalGaussian informed(size);
-  std::ranges::fill(message.view().values(), 0);
-  for (Index number = track.end() - 1; number >= trusted; --number) {
-    pass_back(context, track, number, message.view(), message.view());
-  }
-  std::vector<DetectionId> path;
-  size_t best_length = 0;
-  double score = 0;
-  double best_score = 0;
-  Presence presence = track.step(trusted).presence;
-  presence.absence = 0;
-  presence.visible = 1;
-  Transition step;
-  for (Index number = trusted - 1;
-       number >= store.first_open_scan() && score > best_score - kHopelessPast; --number) {
-    const Kalman& kalman = context.kalman(number);
-    const ConstMixture near = track.state(std::max(number, track.first()));
-    collapse(near, informed.view());
-    for (double& value : informed.view().covariance()) {
-      value *= kVague;
-    }
-    if (!kalman.combine(informed.view(), message.view(), informed.view())) {
-      break;
-    }
-    const TargetRates rates = context.rates(number);
-    presence.predict_tentative(rates);
-    const double detected = presence.detectability(rates);
-    const Edge edge = look_back_for_detection(context, track, number, informed.view());
-    if (const double odds = edge.weight * detected / (1 - detected); odds > 1) {
-      path.push_back({number, edge.detection});
-      kalman.inform(informed.view(), store.scan(number).sighting(edge.detection),
-                    square(1 / (1 + (1 / odds))), message.view());
-      score += std::log(edge.weight * detected);
-      presence.update(rates, 1);
-      best_length = score > best_score ? path.size() : best_length;
-      best_score = std::max(best_score, score);
-    } else if (!store.scan(number).is_silent) {
-      score += std::log(1 - detected);
-      presence.update(rates, 0);
-    }
-    context.transition(number, step);
-    kalman.retrodict(step, context.filter(number).drive(near), message.view(), message.view());
-  }
-  path.resize(best_length);
-  while (!path.empty() && !context.locates(path.back().scan)) {
-    path.pop_back();
-  }
-  if (path.empty()) {
-    if (track.step(trusted).detection() < 0 || !context.locates(trusted)) {
-      return false;
-    }
-    path.push_back({trusted, track.step(trusted).detection()});
-    ++trusted;
-  }
-  std::ranges::reverse(path);
-  restart_from(context, track, path, trusted);
-  return true;
 }
 
 }  // namespace fatrack::tracking

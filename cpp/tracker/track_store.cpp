@@ -71,6 +71,22 @@ Track& TrackStore::add_track() {
   return track;
 }
 
+void TrackStore::make_room(size_t count) {
+  if (tracks_.capacity() < tracks_.size() + count) {
+    tracks_.reserve(2 * (tracks_.size() + count));
+  }
+}
+
+const Step& TrackStore::last_step_of(int sensor, const Track& track, Index number) const {
+  static const Step unseen;
+  for (; track.spans(number); --number) {
+    if (scan(number).sensor == sensor) {
+      return track.step(number);
+    }
+  }
+  return track.earlier_.empty() ? unseen : track.earlier_[sensor];
+}
+
 void TrackStore::reopen(Index number) {
   for (Hold& hold : slot(number).holds) {
     hold = hold == Hold::kTaken ? Hold::kFree : hold;
@@ -78,51 +94,43 @@ void TrackStore::reopen(Index number) {
 }
 
 void TrackStore::assign(Track& track, Index number, const Assignment& assignment) {
-  propose(track, number, assignment);
+  track.step(number).assignment_ = assignment;
   if (assignment.detection >= 0) {
     slot(number).holds[assignment.detection] = Hold::kTaken;
   }
-}
-
-void TrackStore::exchange(Track& one, Track& other) {
-  one.steps_.swap(other.steps_);
-  one.messages_.swap(other.messages_);
-  std::swap(one.forecasts, other.forecasts);
-  one.memories.swap(other.memories);
-  std::swap(one.feature_evidence, other.feature_evidence);
-  std::swap(one.guided_until, other.guided_until);
 }
 
 void TrackStore::release(const Track& track, Index begin, Index end) {
   for (Index number = std::max(begin, track.first_); number < std::min(end, track.end());
        ++number) {
     if (const int detection = track.step(number).detection(); detection >= 0) {
-      // A proposal may name a detection that another track has pinned since.
-      Hold& hold = slot(number).holds[detection];
-      hold = hold == Hold::kTaken || number <= track.settled_ ? Hold::kFree : hold;
+      slot(number).holds[detection] = Hold::kFree;
     }
   }
 }
 
-void TrackStore::replace_past(Track& track, std::span<const DetectionId> path, Index until) {
-  release(track, track.first_, until);
-  resize(track, path.front().scan, track.end());
-  for (Index number = track.first_; number < until; ++number) {
-    propose(track, number, {});
-  }
-  for (const DetectionId& taken : path) {
-    assign(track, taken.scan, {.detection = taken.detection, .probability = 1, .trust = 1});
-  }
+void TrackStore::release_open(const Track& track) {
+  release(track, track.anchor() + (track.is_unreported() ? 0 : 1), track.end());
 }
 
-void TrackStore::hand_over(Track& young, Track& heir, Index from) {
-  release(heir, from, heir.end());
-  release(young, young.first_, young.end());
-  for (Index number = from; number < heir.end(); ++number) {
-    assign(heir, number, young.spans(number) ? young.step(number).assignment() : Assignment{});
+void TrackStore::rewrite(Track& track, Index first, std::span<const Take> takes, bool is_born) {
+  if (is_born) {
+    resize(track, track.first_, track.first_);
+    track.first_ = first;
+    track.earlier_.clear();
   }
-  resize(young, young.first_, young.first_);
-  young.has_ended_ = true;
+  resize(track, track.first_, end_scan());
+  track.has_ended_ = false;
+  for (Index number = first + (is_born ? 0 : 1); number < end_scan(); ++number) {
+    track.step(number).assignment_ = takes[number - first].assignment;
+    track.step(number).cloud = takes[number - first].cloud;
+  }
+  settle(track, std::max(track.settled_, is_born ? first : 0));
+}
+
+void TrackStore::discard(Track& track) {
+  resize(track, track.first_, track.first_);
+  track.has_ended_ = true;
 }
 
 void TrackStore::absorb(Track& young, Track& heir) {
@@ -137,13 +145,11 @@ void TrackStore::absorb(Track& young, Track& heir) {
       slot(number).holds[step.detection()] = number <= heir.settled_ ? Hold::kPinned : Hold::kTaken;
     }
   }
-  resize(young, young.first_, young.first_);
-  young.has_ended_ = true;
+  discard(young);
 }
 
 void TrackStore::settle(Track& track, Index number) {
-  for (Index past = track.first_;
-       past < std::min(track.end(), std::max(number, track.settled_) + 1); ++past) {
+  for (Index past = track.first_; past < track.end(); ++past) {
     if (const int detection = track.step(past).detection(); detection >= 0) {
       slot(past).holds[detection] = past <= number ? Hold::kPinned : Hold::kTaken;
     }
@@ -160,28 +166,11 @@ void TrackStore::end_track(Track& track, Index end) {
 
 void TrackStore::remove_ended() {
   std::erase_if(tracks_, [&](const Track& track) {
-    return track.has_ended_ && track.end() <= std::max(track.first_, first_open_scan_);
+    return track.has_ended_ && (!track.is_confirmed() || track.steps_.empty());
   });
 }
 
-void TrackStore::advance(Index end, Index keep, int threads) {
-  first_open_scan_ = end;
-  remove_ended();
-  // The last final scan stays: the next re-filtering starts from its states.
-  keep = std::max(std::min(keep, end - 1), window_start_);
-  std::vector<Index> first_ticks(looks_.size());
-  for (; window_start_ < keep; ++window_start_) {
-    first_ticks[scan(window_start_).sensor] = record(window_start_).tick + 1;
-  }
-  for_each_track(tracks(), threads, [&](Track& track, Index) {
-    for (Index number = track.first_; looks_.size() > 1 && number < std::min(keep, track.end());
-         ++number) {
-      track.earlier_.resize(looks_.size());
-      track.earlier_[scan(number).sensor] = track.step(number);
-    }
-    resize(track, std::max(track.first_, keep), track.end());
-    track.forecasts.forget_before(first_ticks);
-  });
+Index TrackStore::first_to_keep(Index keep) const {
   // A minute or so of a short-range radar, in which a weak target may go unconfirmed.
   // A large scene keeps fewer, to bound the memory.
   constexpr Index kScansToLookBack = 1024;
@@ -193,8 +182,29 @@ void TrackStore::advance(Index end, Index keep, int threads) {
       break;
     }
   }
-  slots_.erase(slots_.begin(), slots_.begin() + (keep - first_scan_));
-  first_scan_ = keep;
+  return keep;
+}
+
+void TrackStore::advance(Index end, Index keep, int threads) {
+  first_open_scan_ = end;
+  const Index oldest = first_to_keep(keep);
+  std::vector<Index> first_ticks(looks_.size());
+  for (; window_start_ < keep; ++window_start_) {
+    first_ticks[scan(window_start_).sensor] = record(window_start_).tick + 1;
+  }
+  for_each_track(tracks(), threads, [&](Track& track, Index) {
+    const Index first =
+        std::clamp(std::max(oldest, std::min(keep, track.anchor())), track.first_, track.end());
+    for (Index number = track.first_; looks_.size() > 1 && number < first; ++number) {
+      track.earlier_.resize(looks_.size());
+      track.earlier_[scan(number).sensor] = track.step(number);
+    }
+    resize(track, first, track.end());
+    track.forecasts.forget_before(first_ticks);
+  });
+  remove_ended();
+  slots_.erase(slots_.begin(), slots_.begin() + (oldest - first_scan_));
+  first_scan_ = oldest;
 }
 
 }  // namespace fatrack::tracking

@@ -33,6 +33,8 @@ struct ScanRecord {
   // Its place among that sensor's evenly spaced scans. After an uneven gap it leaps ahead.
   Index tick = 0;
   std::vector<double> background;  // see Background
+  // Targets that were there before the sensor looked, and are first detected now, for each birth.
+  double residents = 0;
   std::vector<Link> links;
   Evidence::Marks marks;
   Evidence::Interval interval;  // from the last look
@@ -49,7 +51,7 @@ class TrackStore {
   TrackStore(MixtureShape shape, Index sensors) : shape_(shape), looks_(sensors) {}
 
   [[nodiscard]] Index first_scan() const { return first_scan_; }
-  // Scans before this one are kept only for new tracks to look back on.
+  // Scans before this one are kept only for tracks to be linked or extended across.
   [[nodiscard]] Index window_start() const { return window_start_; }
   // Scans before this one are final.
   [[nodiscard]] Index first_open_scan() const { return first_open_scan_; }
@@ -69,22 +71,21 @@ class TrackStore {
   [[nodiscard]] std::int64_t ids_given() const { return next_id_; }
   // Given at the start: none is born, and none ends.
   [[nodiscard]] bool has_known_tracks() const { return has_known_tracks_; }
+  // Whether it has an id, and scans that are not final.
+  [[nodiscard]] bool is_current(const Track& track) const {
+    return track.is_confirmed() && (!track.has_ended() || track.end() > first_open_scan_);
+  }
   // The first scan that re-filtering may change for this track.
   [[nodiscard]] Index first_open(const Track& track) const {
     return std::max({first_open_scan_, track.first() + 1, track.settled() + 1});
   }
   // What a track has learnt of one sensor carries on from its step at that sensor's scan before.
   [[nodiscard]] const Step& last_look(const Track& track, Index number) const {
-    static const Step unseen;
-    if (looks_.size() == 1) {
-      return track.step(number - 1);
-    }
-    const ScanRecord& now = record(number);
-    if (track.spans(now.last_look)) {
-      return track.step(now.last_look);
-    }
-    return track.earlier_.empty() ? unseen : track.earlier_[now.scan.sensor];
+    return looks_.size() == 1 ? track.step(number - 1)
+                              : last_step_of(scan(number).sensor, track, record(number).last_look);
   }
+  // Up to this scan.
+  [[nodiscard]] const Step& last_step_of(int sensor, const Track& track, Index number) const;
   // The same for its presence, but existence is common to all sensors.
   [[nodiscard]] Presence presence_before(const Track& track, Index number) const {
     Presence presence = last_look(track, number).presence;
@@ -98,14 +99,8 @@ class TrackStore {
     const int detection = track.step(number).detection();
     return detection >= 0 ? scan(number).feature(detection) : kMissing;
   }
-  // Of a track that has a detection at this scan. A cloud's is its centroid.
   [[nodiscard]] Sighting sighting(const Track& track, Index number) const {
-    const Sighting named = scan(number).sighting(track.step(number).detection());
-    const SharedCloud& cloud = track.step(number).cloud;
-    return cloud && cloud->centre_noise.deviation[0] > 0
-               ? Sighting{std::span(cloud->centre).first(named.position.size()),
-                          &cloud->centre_noise}
-               : named;
+    return track.step(number).take().sighting(scan(number));
   }
 
   enum class Hold : std::uint8_t { kFree, kTaken, kPinned };
@@ -116,32 +111,33 @@ class TrackStore {
   void set_known_tracks(Index count);
   // A track with no step yet, which ends with the newest scan.
   Track& add_track();
-  void confirm(Track& track) { track.id_ = next_id_++; }
+  // So many more can then be added without moving the others.
+  void make_room(size_t count);
+  void confirm(Track& track) {
+    track.id_ = next_id_++;
+    track.is_new = !has_known_tracks_;
+  }
 
   // Frees the detections that are not pinned, before a scan's tracks are assigned anew.
   void reopen(Index number);
   // Threads may assign different detections at once.
   void assign(Track& track, Index number, const Assignment& assignment);
-  // The same, as a suggestion that holds nothing. Re-filtering must follow.
-  static void propose(Track& track, Index number, const Assignment& assignment) {
-    track.step(number).assignment_ = assignment;
-  }
-  // Two tracks take over each other's detections. Re-filtering must follow.
-  static void exchange(Track& one, Track& other);
-  // The track begins anew with these detections, in order of time, in place of all that it had
-  // before scan `until`. They must be free or its own. Its states are left to the caller.
-  void replace_past(Track& track, std::span<const DetectionId> path, Index until);
-  // From scan `from` on, `heir` has the other's detections in place of its own, and the other ends.
-  // The states are left to the caller.
-  void hand_over(Track& young, Track& heir, Index from);
-  // The same, where the two never have a detection at one scan, and `heir` keeps its own.
+  // Frees the detections that may yet change, before the track is rewritten or discarded.
+  void release_open(const Track& track);
+  // The track lives, with these free detections from scan `first` to the newest. Unless it
+  // `is_born` there, it keeps that scan and those before. Its states are left to the caller.
+  void rewrite(Track& track, Index first, std::span<const Take> takes, bool is_born);
+  void discard(Track& track);
+  // Of two tracks that never have a detection at one scan, `heir` takes the other's, which ends.
   void absorb(Track& young, Track& heir);
   void settle(Track& track, Index number);
   // Its steps from scan `end` on are dropped.
   void end_track(Track& track, Index end);
-  // Drops the ended tracks that have nothing left to report.
+  // An ended track is kept for as long as one of its scans is, since its target may come back.
   void remove_ended();
 
+  // The first scan that will still be kept, once those before `keep` have left the window.
+  [[nodiscard]] Index first_to_keep(Index keep) const;
   // Scans before `end` become final, and those before `keep` leave the window.
   void advance(Index end, Index keep, int threads);
 

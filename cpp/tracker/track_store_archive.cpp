@@ -141,14 +141,35 @@ void TrackStore::archive(Archive& archive, const FilterFor& filter_for) {
   if (archive.section("cloud_centre")) {
     each_step([&](Step& step) { archive_centre(archive, step.cloud); });
   }
-  if (archive.section("unnamed")) {
+  if (archive.section("resident")) {
+    for (Slot& own : slots_) {
+      archive.number("share", own.record.residents, 0);
+    }
+  }
+  if (archive.section("cloud")) {
+    each_step([&](Step& step) { archive_gain(archive, step.cloud); });
+  }
+  const auto each_assignment = [&](const auto& visit) {
     for (Track& track : tracks_) {
       for (Index number = track.first_; number < track.end(); ++number) {
-        Assignment& own = track.step(number).assignment_;
-        archive.number("detection", own.unnamed, -1, slots_.empty() ? -1 : scan(number).size() - 1);
-        archive.number("probability", own.unnamed_probability, 0, 2);
+        visit(track.step(number).assignment_, slots_.empty() ? -1 : scan(number).size() - 1);
       }
     }
+  };
+  if (archive.section("doubt")) {
+    each_assignment([&](Assignment& own, Index last) {
+      archive.number("rival", own.rival, -1, last);
+      archive.number("rival_share", own.rival_share, 0, 1);
+      archive.number("overlap", own.overlap, 0, 1);
+      archive.number("may_be_newcomer", own.may_be_newcomer, 0, 1);
+      archive.number("follows_stop", own.follows_stop, 0, 1);
+    });
+  }
+  if (archive.section("unnamed")) {
+    each_assignment([&](Assignment& own, Index last) {
+      archive.number("detection", own.unnamed, -1, last);
+      archive.number("probability", own.unnamed_probability, 0, 2);
+    });
   }
 }
 

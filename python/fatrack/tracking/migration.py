@@ -210,6 +210,10 @@ def from_version_2(old: Mapping[str, RealArray], config: Config) -> _Columns:
         new["candidate_coherence.speed"] = np.zeros(count)
     if "track.id" in old:
         new["track.forecast_others"] = np.zeros(len(old["track.id"]))
+        # All that was final had been reported, or withheld.
+        new["track.reported_from"] = np.maximum(
+            old["track.reported_from"], old["store.first_open_scan"]
+        )
     return new | _ticks(old)
 
 

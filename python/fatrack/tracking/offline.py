@@ -65,7 +65,6 @@ def run_scored(detections: Detections, config: Config) -> tuple[Tracks, float]:
     tracker = Tracker(config)
     # The likelihood is the forward pass's. Looking back, a cloud that is set too small would make
     # itself long from the rest of its body, and seem to fit.
-    hindsight = {"earlier_detections": config.extent is None}
-    tracker._engine_options = {"sums_likelihood": True, "hindsight": hindsight}
+    tracker._engine_options = {"sums_likelihood": True, "moves": {"extend": config.extent is None}}
     tracks, done = run_tracker(tracker, detections), tracker._state.run
     return tracks, 0.0 if done is None else done.engine.status()["log_likelihood"]

@@ -21,7 +21,6 @@ _FEW_CHANGES = 1.5  # for each track, in a window
 
 def begin_lines(engine: "Engine", sensors: int, horizon: int, threads: int) -> list[WindowFits]:
     """fa-jpda: fit each sensor's samples in the window, and start to filter it again."""
-    engine.search_paths()
     found = []
     for sensor in range(sensors):
         window = engine.samples(sensor)

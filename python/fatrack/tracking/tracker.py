@@ -137,9 +137,11 @@ class Tracker:
         turns = [own.period for clock in clocks if (own := clock.timing) and clock.edge is not None]
         return reorder.push(scan, window * len(clocks), window * max(turns, default=0))
 
-    def current(self) -> Tracks:
+    def current(self, *, tentative: bool = False) -> Tracks:
         """The newest state of each track whose existence is at least 0.1. Re-filtering may yet
-        change it, but not its id."""
+        change it. `tentative` adds those that have no id yet: theirs are negative, and hold for
+        this call alone."""
+        check_flag(tentative, "tentative")
         state = self._state
         with self._exclusive():
             run = state.run
@@ -147,7 +149,7 @@ class Tracker:
                 timetable = state.timetable.copy()
                 if scans := self._rest(timetable):
                     (run := self._new_run(timetable)).advance(scans)
-            return self._nothing() if run is None else run.newest()
+            return self._nothing() if run is None else run.newest(tentative)
 
     def flush(self) -> Tracks:
         """End the run, and return all the estimates that were not yet final."""

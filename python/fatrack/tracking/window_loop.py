@@ -122,7 +122,8 @@ class Run:
 
     def finish(self) -> None:
         self._finish_closing()
-        if self.progress.scans > self.progress.closed:
+        has_changed = self.engine.improve(self.progress.scans)
+        if has_changed or self.progress.scans > self.progress.closed:
             self._begin_refit()
             self._keep_fits()
         self.engine.finish()
@@ -142,8 +143,8 @@ class Run:
         self._has_news = False
         return Tracks(self.engine.take(), origin)
 
-    def newest(self) -> Tracks:
-        return Tracks(self.engine.newest(), self._origin([]))
+    def newest(self, tentative: bool) -> Tracks:
+        return Tracks(self.engine.newest(tentative), self._origin([]))
 
     def warn(self) -> None:
         """Apart from `advance`, so that a warning turned into an error leaves the run whole."""
@@ -170,6 +171,9 @@ class Run:
         return self.progress.closed + self._hop if self.progress.closed else self.first_close
 
     def _close_window(self) -> None:
+        # The early closes of fa-jpda serve its lines alone.
+        if self.progress.scans >= self.config.window or self.engine.status()["samples"]:
+            self.engine.improve(self._final_after(self.progress.scans))
         self._begin_refit()
         self.progress.closed = self.progress.scans
         can_wait = self._feature == "lines" and self._is_one_series
@@ -187,9 +191,13 @@ class Run:
         self._fits += self.closing
         self.closing = []
 
+    def _final_after(self, scans: int) -> int:
+        """How many scans are final once a window has closed with so many."""
+        return scans + self._hop - self.config.window + 1
+
     def _finalise(self) -> None:
         scans = self.progress.closed
-        next_start = scans + self._hop - self.config.window
+        next_start = self._final_after(scans) - 1
         if next_start > 0:
             # Lines need a window of each sensor's own samples.
             has_lines = self._feature == "lines" and self.engine.status()["samples"]

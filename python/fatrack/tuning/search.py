@@ -275,9 +275,9 @@ class Search:
         """A real echo wanders over its target, smoothly but for jumps. The likeliest noise is that
         of the smooth part, and breaks the track at each jump. So the noise or the extent grows, for
         as long as that joins tracks and loses no detections."""
-        for wider in self.tried if trial.guess.extent else ():
-            if (wider.guess.extent or 0) > (trial.guess.extent or 0) and wider.joins(trial):
-                trial = wider
+        if trial.guess.extent:
+            joining = [own for own in self.tried if own.guess.extent and own.joins(trial)]
+            trial = max([trial, *joining], key=lambda own: own.guess.extent or 0)
         guess = likeliest = trial.guess
         misses = 0
         is_fixed = self.given.get("extent") if guess.extent else self.is_noise_given
