@@ -11,6 +11,7 @@ namespace {
 
 // That targets hide, or that echoes merge, must be shown. Believed unseen, either would keep a dead
 // target on show. A dead target among others looks just like a merged one, so that takes more.
+// Both were chosen on the standard scenes and the real recordings together.
 constexpr double kOddsAgainstHiding = 20;
 constexpr double kOddsAgainstMerging = 100;
 
@@ -135,7 +136,7 @@ void Population::archive(Archive& archive) {
     archive.number("undetected", undetected_, 0);
   } else {
     // Release 0.2.0 took both for granted, and knew of no undetected targets.
-    constexpr double kProof = 20;
+    constexpr double kProof = 20;  // nats; any that dwarfs the odds against would do
     merging_ = hiding_ = kProof;
     undetected_ = 0;
   }

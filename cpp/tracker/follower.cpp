@@ -37,8 +37,8 @@ Edge fit(const Imm& filter, ConstMixture state, const Sighting& sighting, const 
   return all;
 }
 
-// No body is larger than two of these standard deviations. Unbounded, a jump would explain any
-// newcomer to an empty scene.
+// A squared distance: no body is taken to be larger than two of a jump's standard deviations.
+// Unbounded, a jump would explain any newcomer to an empty scene. Chosen on the test scenes.
 constexpr double kLargestJump = 4;
 
 // A target that comes back may be seen by another of its parts.

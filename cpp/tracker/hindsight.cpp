@@ -25,7 +25,7 @@ double nearness(const Context& context, ConstGaussian last, double seconds, doub
     still += (last.covariance()[axis * (size + 1)] + place.covariance()[axis * (size + 1)]) / axes;
     spread += square(seconds) * last.covariance()[(axes + axis) * (size + 1)] / axes;
   }
-  // With room for a jump, and for a track that had strayed.
+  // With room for a jump, and for a track that had strayed: three times as wide, as the tails are.
   constexpr double kRoom = 9;
   const auto density = [&](double distance, double variance) {
     return distance < kRoom * variance * context.options.association.gate
@@ -42,7 +42,8 @@ bool is_astray(const Context& context, const Track& track) {
       context.options.association.rule != Association::kJoint) {
     return false;
   }
-  // A sound track names a detection in most scans, and is fairly sure of it.
+  // A sound track names a detection in most scans, and is fairly sure of it. The bound is assumed;
+  // it only says where to search.
   constexpr double kMostDoubt = 0.4;
   double doubt = 0;
   for (Index number = track.first_unreported(); number < track.end(); ++number) {

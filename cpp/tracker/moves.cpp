@@ -12,6 +12,7 @@ namespace {
 // over all the detections in a gate, are the better ones.
 constexpr double kLeastGain = 1;
 // Later detections tell ever less about an earlier choice, so with each a trial may lag less.
+// The factor is assumed. It saves work, and may cost a move but never makes one.
 constexpr double kPatience = 0.8;
 
 class MoveSearch {

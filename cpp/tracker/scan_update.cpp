@@ -276,7 +276,7 @@ Index ScanUpdate::update_tracks(bool is_new) {
 
 // The probability that the target lies too close to another track's detection to be told from it.
 double ScanUpdate::overlap(std::span<const Edge> edges) const {
-  constexpr double kResolutionCells = 3;
+  constexpr double kResolutionCells = 3;  // assumed
   const double volume = kResolutionCells * filter_->sensor().cell_volume();
   double clear = 1;
   for (const Edge& edge : edges) {
