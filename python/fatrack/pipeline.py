@@ -90,9 +90,9 @@ def track_file(
     tell: Callable[[str], object],
     bar: Bar,
 ) -> tuple[Tracks, Detections]:
-    """`reading` holds the table reader's keywords, and `tell` hears what each stage concluded."""
+    """`reading` holds the readers' keywords, and `tell` hears what each stage concluded."""
     with noting_warnings() as noted:
-        opened = _open(source, radar, reading["scan_period"], bar)
+        opened = _open(source, radar, reading, bar)
         capture = raw = room = None
         if not isinstance(opened, Path | Profiles):
             capture, raw, room = _detect_capture(opened, wanted, initial, tell, bar)
@@ -107,7 +107,7 @@ def track_file(
                 f"{', '.join(names)} must have single scans, so weak or crossing echoes suffer"
             )
             tell(message)
-        detections, wanted = _detections_in(raw or opened, wanted, reading, tell, bar)
+        detections, wanted = _detections_in(raw or opened, wanted, radar, reading, tell, bar)
         with bar("Choosing settings") as progress:
             config, estimated = settle(wanted, detections, progress)
     if estimated:
@@ -238,40 +238,42 @@ def tell_biases(tracks: Tracks, tell: Callable[[str], object]) -> None:
 
 
 def _open(
-    source: "PathLike | Profiles | Capture", radar: Path | None, scan_period: float | None, bar: Bar
+    source: "PathLike | Profiles | Capture", radar: Path | None, reading: dict[str, Any], bar: Bar
 ) -> "Path | Profiles | Capture":
-    """A path is that of a table."""
+    """A path is that of a table or a log of points."""
     from fatrack._files import as_path
     from fatrack.formats.kinds import may_be_signal
 
     if not isinstance(source, str | os.PathLike):
         return source
     path = as_path(source)
-    if radar is None and not may_be_signal(path):
+    session = reading.get("session")
+    if radar is None and session is None and not may_be_signal(path):
         return path
     from fatrack.signal.recording import open_ranges
 
     with bar("Reading"):
-        signal = open_ranges(path, radar, scan_period=scan_period)
+        signal = open_ranges(path, radar, scan_period=reading["scan_period"], session=session)
+    if signal is not None and reading.get("topic") is not None:
+        raise InputError(f"{path}: it is no ROS bag, and so has no topics; omit --topic")
     return path if signal is None else signal
 
 
 def _detections_in(
     source: "Path | Profiles | Capture | Recording",
     wanted: "Wanted",
+    cfg: Path | None,
     reading: dict[str, Any],
     tell: Callable[[str], object],
     bar: Bar,
 ) -> "tuple[Detections, Wanted]":
-    from fatrack.formats.detections import measured_by, read_detections
+    from fatrack.formats.detections import from_file, measured_by
+    from fatrack.formats.tables.options import ReadOptions
 
     if isinstance(source, Path):
-        return read_detections(
-            source,
-            measured=measured_by(wanted.config),
-            report=lambda text: tell(f"columns: {text}"),
-            **reading,
-        ), wanted
+        options = ReadOptions(**{key: reading[key] for key in reading.keys() - {"session"}})
+        measured = measured_by(wanted.config)
+        return from_file(source, options, measured, lambda t: tell(f"columns: {t}"), cfg), wanted
     from fatrack.signal.recording import Recording, detect_in
     from fatrack.tuning.estimate import LEAST_SCANS
     from fatrack.tuning.physics import NO_ECHO
@@ -294,6 +296,7 @@ def read_recording(
     progress: Callable[[int, int], object] | None = None,
     variable: str | None = None,
     scan_period: float | None = None,
+    session: int | None = None,
     **options: Any,
 ) -> "Recording | None":
     """Detect the targets in a raw capture, an Acconeer session or range profiles.
@@ -308,7 +311,7 @@ def read_recording(
     from fatrack._files import as_path
     from fatrack.signal.recording import detect_in, open_ranges
 
-    signal = open_ranges(as_path(path), radar, variable, scan_period=scan_period)
+    signal = open_ranges(as_path(path), radar, variable, scan_period=scan_period, session=session)
     return None if signal is None else detect_in(signal, (as_path(path),), progress, **options)
 
 

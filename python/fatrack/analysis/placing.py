@@ -10,6 +10,7 @@ from fatrack.data.config import Config
 from fatrack.data.detections import Detections
 from fatrack.data.layout import Layout
 from fatrack.data.sensors import SensorModel, in_space, named
+from fatrack.timing.poses import interpolated
 
 
 class Site(NamedTuple):
@@ -36,7 +37,8 @@ def _poses(
             (detections.sensor_heading, slice(3, 4)),
         ):
             if given is not None:
-                own = given[is_own].reshape(len(pose), -1 if len(pose) else 1)
+                own = interpolated(detections.time[is_own], None, given[is_own])
+                own = np.reshape(own, (len(pose), -1 if len(pose) else 1))
                 part = pose[:, columns][:, : own.shape[1]]
                 part[:] = np.where(np.isnan(own), part, own)
         yield name, placed, is_own, pose

@@ -16,6 +16,9 @@ from fatrack._files import PathLike, write_all
 from fatrack._version import VERSION
 from fatrack.cli.printing import complain, progress_bar, say
 from fatrack.errors import InputError, TrackingWarning
+from fatrack.formats.kinds import head
+from fatrack.formats.ti.layouts import LONGEST_FRAME, MAGIC
+from fatrack.formats.ti.serial import cfg_beside
 from fatrack.simulation.engines import run_tasks
 
 Job: TypeAlias = Callable[[Path], dict[str, bytes]]
@@ -40,9 +43,18 @@ class _Outcome(NamedTuple):
 
 
 def _digest(path: Path) -> str:
+    """Of a file and any .cfg that it is read with, or of all in a folder."""
     try:
-        with path.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest()
+        if path.is_dir():
+            sources = sorted(filter(Path.is_file, path.rglob("*")))
+        else:
+            has_cfg = path.is_file() and MAGIC in head(path, LONGEST_FRAME)
+            sources = list(filter(None, [path, cfg_beside(path) if has_cfg else None]))
+        digest = hashlib.sha256()
+        for source in sources:
+            with source.open("rb") as stream:
+                hashlib.file_digest(stream, lambda: digest)
+        return digest.hexdigest()
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
 

@@ -15,7 +15,8 @@ RadarFile = Annotated[
     typer.Option(
         "--radar",
         metavar="FILE",
-        help="A raw capture's settings: a TI .cfg, an Infineon config.json or a radar.toml.",
+        help="A raw capture's settings: a TI .cfg, an Infineon config.json or a radar.toml. "
+        "Or a serial log's .cfg.",
     ),
 ]
 CaptureFormat = Annotated[

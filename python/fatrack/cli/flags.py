@@ -26,6 +26,9 @@ SceneName = Annotated[
         metavar="SCENE", help="paper, crowded, turns, patchy, faint, network, or a TOML file."
     ),
 ]
+Session = Annotated[
+    int | None, typer.Option(help="Of an Acconeer file, from 0. The longest unless given.")
+]
 Seed = Annotated[int, typer.Option(help="The seed of the random numbers.")]
 Wavelength = Annotated[
     float | None, typer.Option(help="In metres; gives the vibration's displacement.")
@@ -47,7 +50,7 @@ _READING = {
     "encoding": Annotated[str | None, _reading("The text's encoding, such as cp1251.", "NAME")],
     "date_order": Annotated[str | None, _reading("dmy, mdy or ymd.", "ORDER")],
     "frame_order": Annotated[
-        str | None, _reading("If the frame counter runs back: restart or sort.", "ORDER")
+        str | None, _reading("If the counter or the clock runs back: restart or sort.", "ORDER")
     ],
     "origin": Annotated[
         str | None,

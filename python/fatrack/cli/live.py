@@ -5,6 +5,7 @@ import itertools
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
@@ -126,13 +127,14 @@ def track_stream(
     tell: Callable[[str], object],
     *,
     keep: bool,
+    cfg: Path | None = None,
 ) -> tuple[Tracks, Detections] | None:
     """Writes tracks.csv's rows, in order of time. With `keep`, also returns the whole run.
 
     After a bad line or Ctrl-C, the estimates still in the window are written before the error.
     """
     scans = read_scans(
-        source, options, measured_by(wanted.config), lambda text: tell(f"columns: {text}")
+        source, options, measured_by(wanted.config), lambda text: tell(f"columns: {text}"), cfg
     )
     config = wanted.config
     estimated: tuple[str, ...] = ()

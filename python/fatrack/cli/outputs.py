@@ -27,6 +27,7 @@ class Job:
     smooth: bool
     moving_only: bool
     pictures: bool
+    session: int | None = None
 
     def __call__(self, path: Path) -> dict[str, bytes]:
         return self.files(path.name, *self.track(path, lambda _: None, no_bar), no_bar)
@@ -34,7 +35,8 @@ class Job:
     def track(
         self, path: Path, tell: Callable[[str], object], bar: Bar
     ) -> tuple[Tracks, Detections]:
-        return track_file(path, self.wanted, self.initial, self.radar, self.reading, tell, bar)
+        reading = self.reading | {"session": self.session}
+        return track_file(path, self.wanted, self.initial, self.radar, reading, tell, bar)
 
     def shown(self, tracks: Tracks) -> Tracks:
         return tracks.moving() if self.moving_only else tracks

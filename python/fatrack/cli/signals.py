@@ -68,6 +68,7 @@ def detect(
     transpose: Annotated[
         bool, typer.Option("--transpose", help="The matrix's rows are bins, not scans.")
     ] = False,
+    session: flags.Session = None,
 ) -> None:
     """Turn range profiles or a raw capture into detections with I/Q."""
     from fatrack.analysis.signals import draw_capture, draw_profiles
@@ -86,6 +87,7 @@ def detect(
         "bin_size": bin_size,
         "first_range": first_range,
         "transpose": transpose,
+        "session": session,
     }
     options: dict[str, Any] = {
         "guard": guard,
@@ -149,6 +151,7 @@ def spectrum(
         float | None,
         typer.Option("--range", help="In metres: the bin to take. Else the one that varies most."),
     ] = None,
+    session: flags.Session = None,
     *,
     options: dict[str, Any],
 ) -> None:
@@ -162,7 +165,7 @@ def spectrum(
     if sample_rate is not None:
         options["scan_period"] = 1 / check_positive(sample_rate, "--sample-rate")
     with progress_bar("Reading") as progress:
-        chosen = read_bin(file, radar, distance, options.get("scan_period"), progress)
+        chosen = read_bin(file, radar, distance, options.get("scan_period"), progress, session)
     if chosen is None:
         series = fatrack.read_series(file, report=say_columns, **options)
     else:

@@ -70,7 +70,7 @@ def track(
         list[Path],
         typer.Argument(
             metavar="FILE...",
-            help="Detections, range profiles or raw captures; - for a live stream.",
+            help="Detections, logs, bags, range profiles or raw captures; - for a live stream.",
         ),
     ],
     output: Annotated[
@@ -101,6 +101,8 @@ def track(
         Path | None, typer.Option(help="The true paths, to draw in the report.")
     ] = None,
     radar: RadarFile = None,
+    session: flags.Session = None,
+    topic: Annotated[str | None, typer.Option(help="Of a ROS bag, if several hold points.")] = None,
     workers: Annotated[
         int | None, typer.Option(help="For several files: local processes. All cores unless given.")
     ] = None,
@@ -193,7 +195,7 @@ def track(
     from fatrack.formats.truth import read_initial
 
     wanted = settings_from_flags(config, given, _sensor_flags(given))
-    options = options | {"scan_period": wanted.table.get("scan_period")}
+    options = options | {"scan_period": wanted.table.get("scan_period"), "topic": topic}
     known = None if initial is None else read_initial(initial)
     job = Job(
         wanted,
@@ -204,6 +206,7 @@ def track(
         smooth,
         moving_only,
         not no_pictures,
+        session,
     )
     is_live = "-" in map(str, files)
     if accel_std is not None and isinstance(motion := wanted.table["motion"], fatrack.Manoeuvring):
@@ -293,8 +296,10 @@ def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_
 
 def _track_stream(job: "Job", *, keep: bool) -> tuple[fatrack.Tracks, fatrack.Detections] | None:
     from fatrack.cli.live import track_stream
+    from fatrack.formats.profiles import refuse_session
     from fatrack.formats.tables.options import ReadOptions
 
+    refuse_session(job.session)
     source = cast(io.BufferedIOBase, sys.stdin.buffer)
     return track_stream(
         job.wanted,
@@ -304,4 +309,5 @@ def _track_stream(job: "Job", *, keep: bool) -> tuple[fatrack.Tracks, fatrack.De
         ReadOptions(**job.reading),
         lambda text: say(text, aside=True),
         keep=keep,
+        cfg=job.radar,
     )

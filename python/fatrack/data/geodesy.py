@@ -6,6 +6,15 @@ import numpy as np
 
 from fatrack._arrays import RealArray
 
+_MOST_STEPS, _CLOSE = 30, 1e-6  # m
+
+
+def verticals(geodetic: RealArray) -> RealArray:
+    """Unit vectors. The product of two is the cosine of the angle between their places."""
+    latitude, longitude = np.radians(geodetic[:, :2]).T
+    ring = np.cos(latitude)
+    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+
 
 def to_local(geodetic: RealArray, origin: Sequence[float]) -> RealArray:
     """East and north, and up if there is an altitude. Angles are in degrees, on WGS 84."""
@@ -23,7 +32,12 @@ def to_geodetic(local: RealArray, origin: Sequence[float]) -> RealArray:
     if not len(local):
         return local
     up = local[:, 2] if local.shape[1] > 2 else np.zeros(len(local))
-    for _ in range(1 if local.shape[1] > 2 else 4):  # the surface falls away from the plane
+    vertical = verticals(np.array([origin]))[0]
+    for _ in range(_MOST_STEPS):  # of Newton's method, down to where the surface has fallen away
         geodetic = np.column_stack(pymap3d.enu2geodetic(local[:, 0], local[:, 1], up, *origin))
-        up = up - (geodetic[:, 2] - origin[2])
+        height, slope = geodetic[:, 2] - origin[2], verticals(geodetic) @ vertical
+        is_open = (np.abs(height) > _CLOSE) & (slope > _CLOSE)  # or it is beyond the horizon
+        if local.shape[1] > 2 or not is_open.any():
+            break
+        up[is_open] -= height[is_open] / slope[is_open]
     return geodetic[:, : local.shape[1]]

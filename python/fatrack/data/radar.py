@@ -65,6 +65,7 @@ class Radar:
     adc_bits: int = 16
     frames: int | None = None
     axes: Sequence[str] | None = None
+    reordered: bool | None = None
 
     def __post_init__(self) -> None:
         for name in ("start_frequency", "sample_rate", "frame_period", "chirp_period", "max_range"):
@@ -121,6 +122,8 @@ class Radar:
 
     def _check_storage(self) -> None:
         self._set("real", check_flag(self.real, "real"))
+        if self.reordered is not None:
+            self._set("reordered", check_flag(self.reordered, "reordered"))
         check_choice(self.sample_order, "sample_order", ("iq", "qi"))
         if self.format is not None:
             check_choice(self.format, "format", FORMATS)

@@ -82,6 +82,8 @@ def read_capture(
     with reading(paths[0]):
         if kind is None:
             capture = _open_words(paths if is_list else None, paths[0], settings)
+        elif kind == "ti":
+            raise InputError("it is a TI demo's serial output: points, with no raw samples")
         elif kind in ("npy", "npz", "mat") and len(paths) == 1:
             capture = _open_array(paths[0], kind, settings, variable)
         else:
@@ -104,6 +106,8 @@ def _open_words(parts: list[Path] | None, path: Path, radar: Radar) -> Capture:
     parts = parts or dca1000.parts_of(path, radar)
     kind = "DCA1000 capture" + (f" in {len(parts)} files" if len(parts) > 1 else "")
     count = dca1000.count_frames(parts, radar)
+    radar = dca1000.with_word_order(parts, radar)
+    kind += ", reordered by the recorder" if radar.reordered else ""
     return Capture(radar, tuple(parts), kind, count, partial(dca1000.read_frames, parts, radar))
 
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +14,17 @@ from fatrack._tables import build
 from fatrack.data import attributes
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, checked_origin
-from fatrack.data.geodesy import to_local
 from fatrack.data.sensors import SensorModel
 from fatrack.errors import InputError, TrackingWarning
-from fatrack.formats.tables.options import ReadOptions
-from fatrack.formats.tables.table import Table, frame_table, read_table
+from fatrack.formats.geodetic import local_positions
+from fatrack.formats.logs import open_table
+from fatrack.formats.tables.options import ReadOptions, refuse_topic
+from fatrack.formats.tables.table import Table, frame_table
 from fatrack.formats.tables.times import read_times, stable_order
+from fatrack.timing.poses import interpolated
 
 _MEASURED = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
-_GEODETIC = ("latitude", "longitude", "altitude")
+POSE = ("sensor_position", "sensor_heading")
 
 
 def measured_by(config: Config | None) -> tuple[str, ...] | None:
@@ -62,6 +65,36 @@ class Rows(NamedTuple):
     columns: tuple[str, ...]
     origin: tuple[float, ...] | None
 
+    def part(self, rows: np.ndarray | slice) -> "Rows":
+        values = {name: column[rows] for name, column in self.values.items()}
+        time, is_empty = self.time[rows], self.is_empty_scan[rows]
+        return self._replace(time=time, is_empty_scan=is_empty, values=values)
+
+    def scans(self) -> list["Rows"]:
+        """Each run of rows with one time and sensor."""
+        is_new = np.diff(self.time) != 0
+        if "sensor" in self.values:
+            is_new |= self.values["sensor"][1:] != self.values["sensor"][:-1]
+        starts = (np.flatnonzero(is_new) + 1).tolist()
+        return [self.part(own) for own in map(slice, [0, *starts], [*starts, None])]
+
+    @property
+    def has_pose(self) -> BoolArray:
+        given = [self.values[name] for name in POSE if name in self.values]
+        return np.asarray(~np.isnan(np.column_stack([self.time * np.nan, *given])).all(axis=1))
+
+    def with_poses(self) -> "Rows":
+        """Every row gets one. If no detection had one, the rows that did are no scans."""
+        if self.values.keys().isdisjoint(POSE):
+            return self
+        sensor, has_pose = self.values.get("sensor"), self.has_pose
+        filled = {
+            name: interpolated(self.time, sensor, self.values[name])
+            for name in self.values.keys() & POSE
+        }
+        rows = self._replace(values=self.values | filled)
+        return rows if (has_pose & ~self.is_empty_scan).any() else rows.part(~has_pose)
+
     def detections(self, order: np.ndarray | slice) -> Detections:
         time, is_empty = self.time[order], self.is_empty_scan[order]
         rows = np.arange(len(self.time))[order][~is_empty] if is_empty.any() else order
@@ -79,24 +112,6 @@ class Rows(NamedTuple):
             origin=self.origin,
             **own,
         )
-
-
-def _local_positions(table: Table, time: RealArray) -> tuple[RealArray, tuple[float, ...]]:
-    roles = _GEODETIC if table.has("altitude") else _GEODETIC[:2]
-    geodetic = read_positions(table, roles)
-    table.refuse_any("latitude", np.abs(geodetic[:, 0]) > 90, "it must be within ±90 degrees")
-    table.refuse_any("longitude", np.abs(geodetic[:, 1]) > 360, "it must be within ±360 degrees")
-    is_whole = ~np.isnan(geodetic).any(axis=1)
-    for role, values in zip(roles, geodetic.T, strict=True):
-        table.refuse_any(
-            role,
-            np.isnan(values) & ~np.isnan(geodetic).all(axis=1),
-            "a detection needs its whole position",
-        )
-    first = geodetic[is_whole][np.argmin(time[is_whole]), :2] if is_whole.any() else (0, 0)
-    origin = checked_origin(table.options.origin or tuple(first))
-    geodetic[is_whole] = to_local(geodetic[is_whole], origin)
-    return geodetic, origin
 
 
 def _angle_like(table: Table, role: str, like: str) -> RealArray:
@@ -167,12 +182,12 @@ def read_rows(table: Table, measured: Sequence[str] | None = None) -> Rows:
     origin = None if table.options.origin is None else checked_origin(table.options.origin)
     parts: dict[str, RealArray] = {}
     if (
-        table.has(*_GEODETIC[:2])
+        table.has("latitude", "longitude")
         and not measured
         and not table.has("x")
         and (is_mixed or not table.has("range"))
     ):
-        local, origin = _local_positions(table, time)
+        local, origin = local_positions(table, time)
         parts = dict(zip("xyz", local.T, strict=False))
     if is_mixed:
         parts |= {role: table.reals(role) for role in _MEASURED[:-1] if table.has(role)}
@@ -181,7 +196,9 @@ def read_rows(table: Table, measured: Sequence[str] | None = None) -> Rows:
     position = np.column_stack(list(parts.values()))
     feature = table.features()
     is_empty_scan = np.asarray(np.isnan(position).all(axis=1))
-    if feature is not None:
+    if feature is not None and "latitude" in table.taken:  # a fix may have been left out
+        is_empty_scan &= np.isnan(feature) | ~np.isnan(table.reals("latitude"))
+    elif feature is not None:
         is_empty_scan &= np.isnan(feature)
     for role, column in () if is_mixed or "latitude" in table.taken else parts.items():
         table.refuse_any(
@@ -195,7 +212,7 @@ def read_rows(table: Table, measured: Sequence[str] | None = None) -> Rows:
 def from_table(
     table: Table, measured: Sequence[str] | None = None, *, sort: bool = True
 ) -> Detections:
-    rows = read_rows(table, measured)
+    rows = read_rows(table, measured).with_poses()
     is_unsorted = sort and (rows.time[1:] < rows.time[:-1]).any()
     return rows.detections(stable_order(rows.time) if is_unsorted else slice(None))
 
@@ -216,6 +233,20 @@ def from_dataframe(frame: pd.DataFrame, config: Config | None) -> Detections:
     return detections
 
 
+def from_file(
+    path: PathLike,
+    options: ReadOptions,
+    measured: Sequence[str] | None,
+    report: Callable[[str], object] | None,
+    cfg: Path | None = None,
+) -> Detections:
+    with open_table(path, options, cfg) as table:
+        detections = from_table(table, measured)
+    if report is not None:
+        report(table.report())
+    return detections
+
+
 def read_detections(
     source: PathLike | pd.DataFrame,
     *,
@@ -225,19 +256,19 @@ def read_detections(
 ) -> Detections:
     """Read detections from a file or a DataFrame, sorted by time, in seconds, metres and radians.
 
-    `measured` lists the position's roles, such as ("range", "bearing", "range_rate"). `report` is
-    told which columns were taken. The other keywords settle ambiguous files: see docs/files.md.
+    The file may be a table, a TI demo's serial log or replay, or a ROS bag. `measured` lists the
+    position's roles, such as ("range", "bearing", "range_rate"). `report` is told which columns
+    were taken. The other keywords settle ambiguous files: see docs/files.md.
 
         read_detections("plots.csv", columns={"range": "dist"}, units={"time": "ms"})
     """
     settings = build(ReadOptions, options, "read_detections")
-    if isinstance(source, pd.DataFrame):
-        table = frame_table(source, settings)
-        table.default_angle_unit = "rad"
-        detections = from_table(table, measured)
-    else:
-        with read_table(source, settings) as table:
-            detections = from_table(table, measured)
+    if not isinstance(source, pd.DataFrame):
+        return from_file(source, settings, measured, report)
+    refuse_topic(settings)
+    table = frame_table(source, settings)
+    table.default_angle_unit = "rad"
+    detections = from_table(table, measured)
     if report is not None:
         report(table.report())
     return detections

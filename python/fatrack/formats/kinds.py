@@ -7,22 +7,26 @@ from pathlib import Path
 
 from fatrack.errors import InputError
 from fatrack.formats.tables.table import naming
+from fatrack.formats.ti.layouts import LONGEST_FRAME, MAGIC
+from fatrack.formats.xethru import is_baseband
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_EXPORT = "export its detections as CSV, or its samples as .npy"
+_REPLAY = rb'(\xef\xbb\xbf)?\s*[{\[].*?"frameData"\s*:\s*\{[^{}]*?"frameNum"'
+# Its two marks; on the wire, their words change places.
+_HSI = re.compile(
+    b"|".join(
+        b"%s%s%s%s|%s%s(?:.{4})?%s%s" % (one, other, one, other, one, one, other, other)
+        for one, other in ((rb"\xdc\x0a", rb"\xda\x0c"), (rb"\xc9\x0c", rb"\xcc\x09"))
+    ),
+    re.DOTALL,
+)
 _UNREAD = {
-    rb"#ROSBAG": f"a ROS bag; {_EXPORT}",
-    rb"\x89MCAP": f"an MCAP file, such as a ROS 2 bag; {_EXPORT}",
-    rb"SQLite format 3\0": f"an SQLite database, such as a ROS 2 bag; {_EXPORT}",
-    rb"(---\s+)?header: *\r?\n +(seq|stamp):": f"a dump of ROS messages; {_EXPORT}",
+    rb"(---\s+)?header: *\r?\n +(seq|stamp):": "a dump of ROS messages; give the bag itself",
     rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\x4d\x3c\xb2\xa1|\n\r\r\n.{4}\x4d\x3c\x2b\x1a": (
         "a network capture (pcap); save the DCA1000's samples from it as .bin"
     ),
-    rb"\x02\x01\x04\x03\x06\x05\x08\x07": (
-        "the serial output of a TI demo, which has no raw samples; export its points as CSV"
-    ),
-    rb"\xdc\x0a\xda\x0c\xdc\x0a\xda\x0c|\xc9\x0c\xcc\x09\xc9\x0c\xcc\x09": (
-        "a DCA1000 capture with HSI headers; record with lvdsStreamCfg -1 0 1 0"
+    rb"[0-9A-Fa-f\s]*?02 ?01 ?04 ?03 ?06 ?05 ?08 ?07": (
+        "a TI demo's serial output, written as hexadecimal text; convert it with xxd -r -p"
     ),
     # Packet 1, its length, and a count of no bytes before it.
     rb"\x01\0\0\0.[\x01-\x05]\0{8}(?!\0{8})": (
@@ -36,7 +40,15 @@ _KINDS = {
     rb"MATLAB [57]": "mat",
     re.escape(_HDF5): "hdf5",
     rb"(RIFF|RIFX|RF64).{4}WAVE": "wav",
+    rb"#ROSBAG": "ros1",
+    rb"\x89MCAP": "mcap",
+    rb"SQLite format 3\0": "sqlite",
+    rb"rosbag2_bagfile_information:": "ros2",
+    _REPLAY: "replay",
 }
+BAG_PARTS = ("*.db3", "*.mcap")
+BAG_KINDS = ("ros1", "ros2", "mcap", "sqlite")
+POINT_KINDS = ("ti", "replay", *BAG_KINDS)
 
 
 @contextmanager
@@ -55,16 +67,31 @@ def head(path: Path, size: int) -> bytes:
 
 
 def kind_of(path: Path) -> str | None:
-    """npy, npz, mat, hdf5 or wav, or else None. A format that is known but not read is refused."""
+    """One of `_KINDS`, ti, xethru or None. A format that is known but not read is refused."""
+    if path.is_dir():
+        is_bag = (path / "metadata.yaml").is_file() or any(map(any, map(path.glob, BAG_PARTS)))
+        return "ros2" if is_bag else None
     if path.exists() and not path.is_file():  # to look at a pipe would empty it
         return None
-    start = head(path, 1024)
+    start = head(path, LONGEST_FRAME)
+    for mark, kind in _KINDS.items():
+        if re.match(mark, start, re.DOTALL):
+            return kind
+    if MAGIC in start:  # a log starts wherever the logger did
+        return "ti"
+    if is_baseband(start):
+        return "xethru"
     for pattern, what in _UNREAD.items():
-        if re.match(pattern, start, re.DOTALL):
+        if re.match(pattern, start[:1024], re.DOTALL):
             raise InputError(f"{path}: it is {what}")
-    return next((kind for mark, kind in _KINDS.items() if re.match(mark, start, re.DOTALL)), None)
+    if b"\0" in start and _HSI.search(start):
+        raise InputError(
+            f"{path}: it is a DCA1000 capture with HSI headers; record with lvdsStreamCfg -1 0 1 0"
+        )
+    return None
 
 
 def may_be_signal(path: Path) -> bool:
-    """False for text, which is surely a table."""
-    return path.is_dir() or path.suffix.lower() == ".bin" or kind_of(path) is not None
+    """False for text and for logs of points."""
+    kind = kind_of(path)
+    return kind not in POINT_KINDS if kind else path.is_dir() or path.suffix.lower() == ".bin"

@@ -1,4 +1,4 @@
-"""Range profiles from .npz, .npy and .mat files, and from Acconeer sessions."""
+"""Range profiles from .npz, .npy and .mat files, and from Acconeer's and XeThru's files."""
 
 from collections.abc import Iterable
 
@@ -9,10 +9,11 @@ from fatrack._files import PathLike, as_path, read_bytes
 from fatrack.data.profiles import Profiles
 from fatrack.errors import InputError
 from fatrack.formats.acconeer import read_session
-from fatrack.formats.kinds import kind_of
+from fatrack.formats.kinds import POINT_KINDS, kind_of
 from fatrack.formats.tables.arrays import Arrays, named_arrays, unpacked
 from fatrack.formats.tables.headers import UNITS, interpret, listing
 from fatrack.formats.tables.table import naming
+from fatrack.formats.xethru import read_baseband
 
 
 def read_profiles(
@@ -23,19 +24,26 @@ def read_profiles(
     bin_size: float | None = None,
     first_range: float = 0.0,
     transpose: bool = False,
+    session: int | None = None,
 ) -> Profiles:
     """Read a complex matrix of scans by bins, with its `time` and `range` vectors.
 
     `scan_period`, or `bin_size` and `first_range`, stand in for a vector. The vectors' lengths show
     which way round the matrix is; failing that, `transpose` says that its rows are the bins.
-    An Acconeer A121 session gives each frame's mean sweep, and needs none of these.
+    An Acconeer A121 file gives each frame's mean sweep, of its longest `session` unless that is
+    given. A XeThru baseband file needs `scan_period`.
 
         read_profiles("scans.npy", scan_period=0.05, bin_size=0.01)  # s, m
     """
-    if kind_of(as_path(path)) == "hdf5":
-        with naming(path):
-            if session := read_session(as_path(path)):
-                return session.profiles()
+    kind = kind_of(as_path(path))
+    with naming(path):
+        if kind == "hdf5" and (found := read_session(as_path(path), session)):
+            return found.profiles()
+        refuse_session(session)
+        if kind == "xethru":
+            return read_baseband(as_path(path), scan_period)
+        if kind in POINT_KINDS:
+            raise InputError("it holds points, not range profiles; give it to fatrack track")
     data = read_bytes(path)
     with naming(path):
         arrays = named_arrays(unpacked(data))
@@ -57,6 +65,11 @@ def read_profiles(
                 iq.shape[1]
             ) * check_positive(bin_size, "bin_size")
         return Profiles(iq, time, distance)
+
+
+def refuse_session(session: int | None) -> None:
+    if session is not None:
+        raise InputError("it is no Acconeer file, and so has no sessions; omit --session")
 
 
 def names_times(names: Iterable[str]) -> bool:

@@ -19,13 +19,20 @@ from fatrack.formats.ti.config import cfg_settings
 _LARGEST = 1 << 20
 
 
-def _settings(path: Path, *, may_extend: bool) -> dict[str, Any]:
+def settings_text(path: Path) -> str:
     data = head(path, _LARGEST + 1)
+    is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
+    if len(data) > _LARGEST or "\0" in text or text.lstrip().startswith("<"):
+        raise InputError(
+            f"{path}: a radar's settings must be a TI .cfg, a config.json or a radar.toml"
+        )
+    return text
+
+
+def _settings(path: Path, *, may_extend: bool) -> dict[str, Any]:
+    text = settings_text(path)
     with reading(path):
-        is_wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        text = data.decode("utf-16" if is_wide else "utf-8-sig", errors="replace")
-        if len(data) > _LARGEST or "\0" in text or text.lstrip().startswith("<"):
-            raise InputError("a radar's settings must be a TI .cfg, a config.json or a radar.toml")
         if text.lstrip().startswith("{"):
             return json_settings(text)
         if re.search(r"^\s*(profile|channel|frame)Cfg\s", text, re.MULTILINE):

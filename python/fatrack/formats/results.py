@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,15 +20,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ANGLES = ("bearing", "elevation", "sensor_heading")
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A spreadsheet that splits at semicolons or tabs ignores a CSV's quotes, so a cell may start after
+# any of those, or after a line end.
+_FORMULA_START = re.compile(r'^(?=[\t\r])|(?:^|(?<=[;\t\r\n]))(?="*+[-+@]|(?:"|[^\S\t\r\n])*+=)')
 
 
 def _as_text(cell: object) -> object:
     """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    is_formula = isinstance(cell, str) and (
-        cell.startswith(_FORMULA_STARTS) or cell.lstrip().startswith("=")
-    )
-    return f"'{cell}" if is_formula else cell
+    return _FORMULA_START.sub("'", cell) if isinstance(cell, str) else cell
 
 
 def csv_bytes(frame: pd.DataFrame, *, header: bool = True) -> bytes:

@@ -53,8 +53,8 @@ def read_series(
             # With no times, a blank row is all that marks a missing sample.
             filled = table.frame.index.to_numpy()
             rows = np.union1d(table.sample_rows(), filled)
-            spread = _spread(samples, np.searchsorted(rows, filled), len(rows))
-            series = Series(spread, None if period is None else 1 / period, 0.0)
+            even = spread(samples, np.searchsorted(rows, filled), len(rows))
+            series = Series(even, None if period is None else 1 / period, 0.0)
     if report is not None:
         report(table.report())
     return series
@@ -104,15 +104,15 @@ def evenly_spaced(time: RealArray, samples: ComplexArray, period: float | None =
             f"its {len(time)} time(s) fit no steady clock, which a spectrum needs; if the samples "
             "are evenly spaced, give --sample-rate, and for a table --column time=none"
         )
-    return Series(_spread(samples, places, places[-1] + 1), 1 / step, float(time[0]))
+    return Series(spread(samples, places, places[-1] + 1), 1 / step, float(time[0]))
 
 
-def _spread(samples: ComplexArray, places: np.ndarray, count: float) -> ComplexArray:
+def spread(samples: ComplexArray, places: np.ndarray, count: float) -> ComplexArray:
     if count > MAX_SAMPLES:
         raise InputError(f"it spans {count:.0f} samples; the limit is {MAX_SAMPLES}")
-    spread = np.full(int(count), MISSING)
-    spread[places.astype(np.int64)] = samples
-    return spread
+    even = np.full(int(count), MISSING)
+    even[places.astype(np.int64)] = samples
+    return even
 
 
 def _on_grid(table: Table, time: RealArray, samples: ComplexArray) -> Series:

@@ -1,106 +1,183 @@
-"""Scans from a live text stream, each as soon as the next begins."""
+"""Scans from a live stream of text or of a TI demo's frames, with their clock and poses mended."""
 
-import bisect
-import codecs
 import io
+import itertools
+import re
+import warnings
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
-from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from pathlib import Path
 
 import numpy as np
 
+from fatrack._arrays import RealArray
 from fatrack.data.detections import Detections
-from fatrack.errors import InputError
-from fatrack.formats.detections import Rows, read_rows
-from fatrack.formats.tables import text
-from fatrack.formats.tables.dialect import HEAD_LINES, Dialect, find_dialect, is_row, split_cells
-from fatrack.formats.tables.options import ReadOptions
-from fatrack.formats.tables.table import Table, naming, text_table
+from fatrack.errors import InputError, TrackingWarning
+from fatrack.formats.detections import POSE, Rows, read_rows
+from fatrack.formats.tables.options import ReadOptions, refuse_topic
+from fatrack.formats.tables.table import Table, naming
+from fatrack.formats.text_stream import text_scans
+from fatrack.formats.ti.layouts import LONGEST_FRAME, MAGIC
+from fatrack.formats.ti.serial import live_tables
+from fatrack.timing.poses import Fixes, extrapolated
+from fatrack.timing.setback import AROUND, DAY, Clues, setbacks
 
-_LONGEST_LINE = 1_000_000
-
-
-def _blocks(stream: io.BufferedIOBase, options: ReadOptions) -> Iterator[list[str]]:
-    """The whole lines that have come so far, waiting only if there are none."""
-    data = stream.read(4)
-    decoder = codecs.getincrementaldecoder(text.guess_encoding(data, options))("replace")
-    newlines = io.IncrementalNewlineDecoder(decoder, translate=True)
-    rest = ""
-    while data:
-        *lines, rest = (rest + text.tidy(newlines.decode(data))).split("\n")
-        if len(rest) > _LONGEST_LINE:
-            raise InputError(f"a line is longer than {_LONGEST_LINE} characters")
-        if lines:
-            yield lines
-        data = stream.read1(1 << 16)
-    yield (rest + newlines.decode(b"", final=True)).split("\n")
+_BINARY = re.compile(rb"[\0-\x08]")
 
 
-def _with_dialect(
-    blocks: Iterator[list[str]], options: ReadOptions
-) -> Iterator[tuple[Dialect, list[str]]]:
-    head: list[str] = []
-    for lines in blocks:
-        head += lines
-        with suppress(InputError):
-            dialect = find_dialect(head[:HEAD_LINES], options)
-            # Until numbers follow it, a title could still be mistaken for the header.
-            if any(
-                is_row(split_cells(line, dialect.separator)) for line in head[dialect.skipped :]
-            ):
-                break
-        if len(head) > HEAD_LINES:
-            break
-    dialect = find_dialect(head[:HEAD_LINES], options)
-    yield dialect, head[dialect.skipped :]
-    for lines in blocks:
-        yield dialect, lines
+def _warning_once() -> Callable[[str], None]:
+    """Of each kind, whatever its numbers."""
+    said: set[str] = set()
+
+    def warn(text: str) -> None:
+        if (kind := re.sub(r"[-\d.,]+", "", text)) not in said:
+            said.add(kind)
+            warnings.warn(text, TrackingWarning, stacklevel=2)
+
+    return warn
 
 
-class _Block(NamedTuple):
-    rows: Rows | None
-    starts: list[int]
-    """Of each run of rows with one time and sensor."""
-    table: Table
-
-    def scans(self, first_time: float | None) -> list[Detections]:
-        """A block knows nothing of the midnights or frames before it, but starts with a known
-        scan."""
-        if (rows := self.rows) is None:
-            return []
-        if first_time is not None and first_time != rows.time[0]:
-            rows = rows._replace(time=rows.time + (first_time - rows.time[0]))
-        return [rows.detections(own) for own in map(slice, self.starts, [*self.starts[1:], None])]
+def _frame_scans(
+    tables: Iterator[Table], measured: Sequence[str] | None, report: Callable[[str], object]
+) -> Iterator[Rows]:
+    warn = _warning_once()
+    for number, table in enumerate(tables):
+        table.warn = warn
+        rows = read_rows(table, measured)
+        if not number:
+            report(table.report())
+        yield from rows.scans()
 
 
-def _parse(
-    lines: list[str], dialect: Dialect, options: ReadOptions, measured: Sequence[str] | None
-) -> _Block:
-    body = memoryview("\n".join(lines).encode(errors="replace"))
-    table = text_table(body, dialect, options, is_partial=True)
-    if not len(table):
-        return _Block(None, [], table)
-    rows = read_rows(table, measured)
-    is_new = np.diff(rows.time) != 0
-    if "sensor" in rows.values:
-        is_new |= rows.values["sensor"][1:] != rows.values["sensor"][:-1]
-    return _Block(rows, [0, *(np.flatnonzero(is_new) + 1).tolist()], table)
+def _scans(
+    pieces: Iterator[bytes],
+    options: ReadOptions,
+    measured: Sequence[str] | None,
+    report: Callable[[str], object],
+    cfg: Path | None,
+) -> Iterator[Rows]:
+    """Frames may follow any bytes, even a console's text. So a stream is text until it fails as
+    that, which it does at the zeros of the first header."""
+    seen = bytearray()
+
+    def noted() -> Iterator[bytes]:
+        for piece in pieces:
+            seen.extend(piece if len(seen) <= LONGEST_FRAME else b"")
+            yield piece
+
+    scans = text_scans(noted(), options, measured, report, _warning_once())
+    try:
+        first = list(itertools.islice(scans, 1))
+    except InputError:
+        # Plain text, with a mistake, is refused at once; unless the user has announced a demo.
+        if cfg is None and not _BINARY.search(seen):
+            raise
+        while MAGIC not in seen and len(seen) <= LONGEST_FRAME and (piece := next(pieces, b"")):
+            seen.extend(piece)
+        if MAGIC not in seen:
+            raise
+        tables = live_tables(itertools.chain([bytes(seen)], pieces), options, cfg)
+        first, scans = [], _frame_scans(tables, measured, report)
+    yield from itertools.chain(first, scans)
 
 
-def _sound_part(lines: list[str], parse: Callable[[list[str]], _Block]) -> _Block:
-    """The scans before the first bad line."""
+def _added_to_last(scans: list[Rows], order: str | None) -> float:
+    """The seconds by which the clock was set back among them."""
 
-    def fails(count: int) -> bool:
-        try:
-            parse(lines[:count])
-        except InputError:
-            return True
-        return False
+    def column(name: str) -> np.ndarray | None:
+        has_it = name in scans[0].values
+        return np.concatenate([scan.values[name] for scan in scans]) if has_it else None
 
-    count = bisect.bisect_left(range(1, len(lines) + 1), True, key=fails)
-    return parse(lines[:count])
+    places, owners = column("position"), column("sensor")
+    clues = Clues(lambda: None if places is None else np.nan_to_num(places), lambda: owners)
+    added, remark = setbacks(np.concatenate([scan.time for scan in scans]), clues, order)
+    if remark:
+        warnings.warn(remark, TrackingWarning, stacklevel=2)
+    return 0.0 if added is None else float(added[-1])
+
+
+def _running_on(scans: Iterator[Rows], order: str | None) -> Iterator[Rows]:
+    """After a drop in time, scans wait until a leap undoes it, or it has lasted."""
+    past: deque[Rows] = deque(maxlen=4 * AROUND)
+    held: list[Rows] = []
+    offset, is_past_midnight = 0.0, False
+
+    def later(scan: Rows, seconds: float) -> Rows:
+        return scan._replace(time=scan.time + seconds) if seconds else scan
+
+    def release() -> Iterator[Rows]:
+        nonlocal offset, is_past_midnight
+        added = _added_to_last([*past, *held], order) if held else 0.0
+        if added:
+            offset, is_past_midnight = offset + added, added == DAY
+        due = [later(scan, added) for scan in held]
+        if added and is_past_midnight:  # late rows from before it may be among them
+            due = [later(scan, -DAY * (scan.time[0] > past[-1].time[0] + DAY / 2)) for scan in due]
+        past.extend(due)
+        held.clear()
+        yield from due
+
+    try:
+        for scan in scans:
+            scan = later(scan, offset)
+            if is_past_midnight and scan.time[0] - past[-1].time[0] > DAY / 2:
+                scan = later(scan, -DAY)
+            if not held and (not past or scan.time[0] >= past[-1].time[0]):
+                past.append(scan)
+                yield scan
+                continue
+            held.append(scan)
+            recent = [past[-k].time[0] for k in range(min(len(past), AROUND), 0, -1)]
+            gaps = np.diff([*recent, *(each.time[0] for each in held)])
+            if len(held) > AROUND or gaps.max() >= -gaps[len(recent) - 1]:
+                yield from release()
+    except (InputError, KeyboardInterrupt):
+        yield from release()
+        raise
+    yield from release()
+
+
+def _pose(scan: Rows) -> RealArray:
+    """Its x, y, z and heading, from whichever rows have them."""
+    pose = np.full(4, np.nan)
+    for name, start in zip(POSE, (0, 3), strict=True):
+        if name in scan.values:
+            given = np.fmax.reduce(scan.values[name].reshape(len(scan.time), -1))
+            pose[start : start + len(given)] = given
+    return pose
+
+
+def _with_poses(scans: Iterator[Rows]) -> Iterator[Rows]:
+    """A pose on a row with no detection goes to its sensor's next scan that has one. Until a
+    detection has had a pose, such rows are no scans."""
+    fixes: dict[str, Fixes] = {}
+    waiting: dict[str, RealArray] = {}
+    is_with_detections = False
+    for scan in scans:
+        if scan.values.keys().isdisjoint(POSE):
+            yield scan
+            continue
+        sensor, pose = str(scan.values.get("sensor", [""])[0]), _pose(scan)
+        ahead, _, fixes[sensor] = extrapolated(fixes.get(sensor, []), scan.time[:1], pose[None])
+        is_given = ~np.isnan(pose)
+        is_with_detections |= bool((scan.has_pose & ~scan.is_empty_scan).any())
+        last = waiting.pop(sensor, pose)
+        if scan.is_empty_scan.all():
+            waiting[sensor] = np.where(is_given, pose, last)
+            if is_with_detections or not is_given.any():
+                yield scan
+            continue
+        pose = np.where(
+            np.isnan(last) & ~is_given, np.nan, np.where(np.isnan(ahead[0]), last, ahead[0])
+        )
+        values = dict(scan.values)
+        for name, own in zip(POSE, (pose[:3], pose[3:]), strict=True):
+            if name in values:
+                values[name] = np.where(
+                    np.isnan(values[name]), own[: values[name][0].size], values[name]
+                )
+        yield scan._replace(values=values)
 
 
 def read_scans(
@@ -108,32 +185,11 @@ def read_scans(
     options: ReadOptions,
     measured: Sequence[str] | None,
     report: Callable[[str], object],
+    cfg: Path | None = None,
 ) -> Iterator[Detections]:
-    """The newest scan may be unfinished, so its lines wait and are read again with the next."""
-    waiting: list[str] = []
-    newest: list[Detections] = []
-    done = 0
-    decimal = None
+    """Each as soon as the next begins. `cfg` is that of a TI demo."""
     with naming("standard input"):
-        for first, lines in _with_dialect(_blocks(stream, options), options):
-            waiting += lines
-            dialect = first._replace(skipped=first.skipped + done, decimal=decimal)
-            parse = partial(_parse, dialect=dialect, options=options, measured=measured)
-            first_time = float(newest[0].scan_time[0]) if newest else None
-            try:
-                block = parse(waiting)
-            except InputError:
-                yield from _sound_part(waiting, parse).scans(first_time)
-                raise
-            scans, table, finished = block.scans(first_time), block.table, len(waiting)
-            if scans:
-                finished = int(table.frame.index[block.starts[-1]]) - dialect.skipped - 1
-                if not newest:
-                    report(table.report())
-            if any(map(len, scans)):
-                options = replace(options, origin=scans[0].origin)
-            decimal, options = table.decimal, replace(options, date_order=table.date_order)
-            done, waiting = done + finished, waiting[finished:]
-            yield from scans[:-1]
-            newest = scans[-1:]
-        yield from newest
+        refuse_topic(options)
+        scans = _scans(iter(partial(stream.read1, 1 << 16), b""), options, measured, report, cfg)
+        for scan in _with_poses(_running_on(scans, options.frame_order)):
+            yield scan.detections(slice(None))

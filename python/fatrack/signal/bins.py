@@ -48,11 +48,7 @@ def _of_session(path: Path, session: Session, wanted: float | None) -> Bin:
     cell = _choose(session.frames.reshape(-1, len(session.range)), session.range, wanted)
     if (found := session.sweeps(cell)) is None:
         return _of_profiles(path, session.profiles(), wanted)
-    samples, frame = found
-    series = Series(samples, session.sweep_rate, float(session.time[frame or 0]))
-    remark = (
-        "" if frame is None else f", in frame {frame} alone, since the sweeps pause between frames"
-    )
+    series, remark = found
     return Bin(series, float(session.range[cell]), WAVELENGTH, (path,), remark)
 
 
@@ -71,14 +67,15 @@ def read_bin(
     wanted: float | None,
     scan_period: float | None = None,
     progress: Progress | None = None,
+    session: int | None = None,
 ) -> Bin | None:
     """None if the file has no range bins."""
     if radar is None and kind_of(path) == "hdf5":
         with reading(path):
-            session = read_session(path, sweeps=True)
-        if session is not None:
-            return _of_session(path, session, wanted)
-    signal = open_signal(path, radar, scan_period=scan_period)
+            found = read_session(path, session, sweeps=True)
+        if found is not None:
+            return _of_session(path, found, wanted)
+    signal = open_signal(path, radar, scan_period=scan_period, session=session)
     if isinstance(signal, Capture):
         return _of_capture(signal, wanted, progress)
     if signal is None and wanted is not None:

@@ -19,8 +19,8 @@ from fatrack.errors import InputError, TrackingWarning
 from fatrack.formats.acconeer import read_session
 from fatrack.formats.capture import Capture, in_folder, read_capture
 from fatrack.formats.cubes import stored_arrays
-from fatrack.formats.kinds import head, kind_of, reading
-from fatrack.formats.profiles import names_times, read_profiles
+from fatrack.formats.kinds import POINT_KINDS, head, kind_of, reading
+from fatrack.formats.profiles import names_times, read_profiles, refuse_session
 from fatrack.signal.array_check import ArrayCheck
 from fatrack.signal.cfar import LEAST_BINS, check_bins
 from fatrack.signal.detect import detect
@@ -53,14 +53,22 @@ def open_signal(
     """None if it is neither, and so may be a table. `axes` are `read_profiles`'s keywords."""
     path = in_folder(as_path(path))
     kind = kind_of(path)
+    if kind != "hdf5" or radar is not None:
+        with reading(path):
+            refuse_session(axes.get("session"))
+    if kind in POINT_KINDS and (radar is None or kind == "ti"):
+        return None
     if radar is not None:
         return read_capture(path, radar, variable=variable)
+    if kind == "xethru":
+        return read_profiles(path, **axes)
     if kind is None or kind == "wav":
         is_raw = path.suffix.lower() == ".bin" and path.is_file() and b"\0" in head(path, 1 << 16)
         return read_capture(path) if is_raw else None
     with reading(path):
-        if kind == "hdf5" and (session := read_session(path)):
+        if kind == "hdf5" and (session := read_session(path, axes.get("session"))):
             return session.profiles()
+        refuse_session(axes.get("session"))
         try:
             arrays = stored_arrays(path, "mat" if kind == "hdf5" else kind)
         except InputError:

@@ -12,6 +12,7 @@ from fatrack.data.layout import known_axes
 from fatrack.data.scans import DETAIL_LENGTH, HEADING, NOISE, POSE_LENGTH, Scans
 from fatrack.data.sensors import Sensor, named
 from fatrack.errors import InputError, TrackingWarning
+from fatrack.timing.poses import interpolated
 
 
 def sensor_index(config: Config, name: str | None) -> int:
@@ -35,6 +36,14 @@ def poses(site: RealArray | None, heading: RealArray | None, count: int) -> Real
     if heading is not None:
         pose[:, HEADING] = heading
     return pose
+
+
+def _poses_of(detections: Detections, sensor: np.ndarray | None) -> RealArray | None:
+    site, heading = (
+        None if given is None else interpolated(detections.time, sensor, given)
+        for given in (detections.sensor_position, detections.sensor_heading)
+    )
+    return poses(site, heading, len(detections))
 
 
 def details(noise: RealArray | None) -> RealArray | None:
@@ -89,7 +98,7 @@ def _by_sensor(detections: Detections, config: Config) -> Scans:
     is_first = np.r_[True, (np.diff(time[order]) != 0) | (np.diff(index[order]) != 0)][: len(order)]
     firsts, is_row = order[is_first], order < len(detections)
     rows = order[is_row]
-    pose = poses(detections.sensor_position, detections.sensor_heading, len(detections))
+    pose = _poses_of(detections, detections.sensor)
     return Scans(
         time[firsts],
         np.r_[(np.cumsum(is_row) - is_row)[is_first], len(rows)],
@@ -189,7 +198,7 @@ def _of_one_sensor(detections: Detections, sensor: Sensor) -> Scans:
         scans = scans._replace(position=position)
     elif is_in_common_frame and sensor.has_rate and detections._is_named and len(detections):
         raise InputError("the sensor has a range_rate_std, but the detections have no range_rate")
-    pose = poses(detections.sensor_position, detections.sensor_heading, len(detections))
+    pose = _poses_of(detections, None)
     if pose is None and noise is None:
         return scans
     if pose is not None:

@@ -16,6 +16,7 @@ from fatrack.data.windows import WindowFits
 from fatrack.errors import InputError
 from fatrack.timing.clock import Clock
 from fatrack.timing.platform import Platform
+from fatrack.timing.poses import Fixes
 from fatrack.timing.reorder import Reorder
 from fatrack.timing.stamps import KINDS, Timing
 from fatrack.timing.timetable import Timetable
@@ -144,6 +145,12 @@ def _numbers(values: list[float] | None, name: str, count: int) -> list[float] |
     return None if values is None else [check_number(value, name) for value in values]
 
 
+def _fixes(saved: list[list[list[float]]]) -> Fixes:
+    if len(saved) not in (0, 4) or any(len(part) > 3 for part in saved):
+        raise InputError("its sensor's last poses do not add up")
+    return [[_numbers(list(fix), "fixes", 2) or [] for fix in part] for part in saved]
+
+
 def _clock(saved: dict[str, Any], fresh: Clock, held: Scans | None) -> Clock:
     fresh.judge_at, fresh.held = check_count(saved["judge_at"], "judge_at", 1, 10**6), held
     fresh.last, fresh.edge = (_optional(saved[name], name) for name in ("last", "edge"))
@@ -184,6 +191,7 @@ def _restore_waiting(state: TrackerState, header: dict[str, Any], arrays: dict[s
             Platform(
                 _numbers(platform["pose"], "pose", POSE_LENGTH),
                 _numbers(platform["last_scan"], "last_scan", 4),
+                _fixes(platform.get("fixes", [])),
             )
         )
     table = header["timetable"]

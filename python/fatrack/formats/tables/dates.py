@@ -11,8 +11,8 @@ import pandas as pd
 from fatrack._arrays import BoolArray, IntArray, RealArray
 from fatrack.formats.tables.table import Table
 from fatrack.formats.tables.text import shape_of
+from fatrack.timing.setback import DAY
 
-DAY = 86400
 _ZONE = r"(?i)\d\s*(?:Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)$"
 _NUMERIC_DATE = r"^(\d{1,2})([-./])(\d{1,2})[-./](\d{4}|\d\d)(?!\d),?"
 # As pandas and MATLAB write them.

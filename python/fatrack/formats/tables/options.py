@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fatrack._arrays import check_choice, check_positive, check_type
+from fatrack.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -20,12 +21,16 @@ class ReadOptions:
     frame_order: str | None = None
     origin: Sequence[float] | None = None
     """Latitude, longitude and any altitude of the common frame's origin. None: the first row's."""
+    topic: str | None = None
+    """Of a ROS bag."""
 
     def __post_init__(self) -> None:
         check_type(self.columns, "columns", Mapping)
         check_type(self.units, "units", Mapping)
         if self.scan_period is not None:
             check_positive(self.scan_period, "scan_period")
+        if self.topic is not None:
+            check_type(self.topic, "topic", str)
         choices = {
             "decimal": (".", ","),
             "date_order": ("dmy", "mdy", "ymd"),
@@ -34,3 +39,8 @@ class ReadOptions:
         for name, allowed in choices.items():
             if getattr(self, name) is not None:
                 check_choice(getattr(self, name), name, allowed)
+
+
+def refuse_topic(options: ReadOptions) -> None:
+    if options.topic is not None:
+        raise InputError("it is no ROS bag, and so has no topics; omit --topic")

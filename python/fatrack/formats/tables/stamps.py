@@ -7,9 +7,10 @@ import pandas as pd
 
 from fatrack._arrays import RealArray, exceeds
 from fatrack.formats.tables import numbers
-from fatrack.formats.tables.dates import DAY, read_dates, stamp_seconds
+from fatrack.formats.tables.dates import read_dates, stamp_seconds
 from fatrack.formats.tables.headers import CALENDAR_ROLES
 from fatrack.formats.tables.table import Table
+from fatrack.timing.setback import DAY
 
 # As seconds since 1970 this is the year 5138; as milliseconds, 1973.
 _NOT_SECONDS = 1e11

@@ -35,7 +35,7 @@ from fatrack.formats.tables import (
 from fatrack.formats.tables.dialect import Dialect, split_header
 from fatrack.formats.tables.fields import role_of
 from fatrack.formats.tables.headers import DECIBELS, UNITS, assign_roles, interpret, listing, plain
-from fatrack.formats.tables.options import ReadOptions
+from fatrack.formats.tables.options import ReadOptions, refuse_topic
 
 
 class Table:
@@ -70,6 +70,11 @@ class Table:
         """As given, or as the dates proved."""
         self.unread = ""
         """What the file holds in a form that cannot be read, and so may be the missing column."""
+        self.source = ""
+        """What a vendor's file was found to be."""
+        self.warn: Callable[[str], None] = partial(
+            warnings.warn, category=TrackingWarning, stacklevel=2
+        )
         self._row_word = row_word
         self.decimal = options.decimal or decimal
 
@@ -227,7 +232,10 @@ class Table:
         used = {self.roles[role][0] for role in self.taken if role in self.roles}
         ignored = [header for k, header in enumerate(self.headers) if k not in used and header]
         taken = ", ".join(f"{role} = {header}" for role, header in self.taken.items())
-        return taken + (f"; ignored: {', '.join(ignored)}" if ignored else "")
+        rest = [f"ignored: {', '.join(ignored)}"] * bool(ignored) + [self.source] * bool(
+            self.source
+        )
+        return "; ".join([taken, *rest])
 
 
 def frame_table(frame: pd.DataFrame, options: ReadOptions) -> Table:
@@ -305,6 +313,7 @@ def naming(source: object) -> Iterator[None]:
 def read_table(path: PathLike, options: ReadOptions) -> Iterator[Table]:
     data = read_bytes(path)
     with naming(path):
+        refuse_topic(options)
         table = _parse(data, options)
         del data
         yield table

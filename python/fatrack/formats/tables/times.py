@@ -5,6 +5,7 @@ import pandas as pd
 
 from fatrack._arrays import IntArray, RealArray
 from fatrack.errors import InputError
+from fatrack.formats.tables.setbacks import running_on
 from fatrack.formats.tables.stamps import has_stamps, read_stamps
 from fatrack.formats.tables.table import Table
 
@@ -16,7 +17,7 @@ def has_times(table: Table) -> bool:
 def read_times(table: Table) -> RealArray:
     """A time for every row. Dates become seconds since 1970 UTC."""
     period = table.options.scan_period
-    stamps = read_stamps(table) if has_stamps(table) else None
+    stamps = running_on(table, read_stamps(table)) if has_stamps(table) else None
     if not table.has("frame"):
         if stamps is None:
             table.refuse_missing(

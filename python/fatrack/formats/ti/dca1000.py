@@ -3,11 +3,18 @@
 All are 16-bit little-endian words, chirp after chirp. With two lanes, each receiver's samples
 follow the last one's, and complex ones go in pairs: I0 I1 Q0 Q1. With four, each sample has a word
 for each of four receivers, used or not, and complex ones have four I and then four Q.
+
+That is the order on the wire. By default TI's command-line recorder reorders it: of each two words
+for every lane, it interleaves the first half with the second, so that I and Q lie side by side.
 """
 
+import math
 import re
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -22,6 +29,9 @@ from fatrack.formats.kinds import head, reading
 
 # The card's software starts a new file at 1 GB, unless told otherwise.
 _FULL_FILE = 10**9
+# The order of the words is judged by the first frames that hold this many samples.
+_SAMPLES_TO_JUDGE = 1 << 19
+_SURE = 5  # standard deviations of the log likelihood ratio, on noise alone
 _CAUSES: dict[float, str] = {
     2: "real and complex samples, or the number of receivers or transmitters, are mixed up",
     3: "the number of transmitters differs",
@@ -39,6 +49,8 @@ def check_layout(radar: Radar) -> None:
         raise InputError(f"four lanes carry at most 4 receivers, not {radar.receivers}")
     if radar.lanes == 2 and not radar.real and radar.receivers * radar.samples % 2:
         raise InputError("two lanes carry samples in pairs, so a chirp needs an even number")
+    if radar.reordered and frame_bytes(radar) % (4 * radar.lanes):
+        raise InputError(f"a reordered frame needs a multiple of {2 * radar.lanes} words")
 
 
 def parts_of(path: Path, radar: Radar) -> list[Path]:
@@ -147,12 +159,42 @@ def read_frames(parts: Sequence[Path], radar: Radar) -> Iterator[Samples]:
         if spare := 16 - radar.adc_bits:  # the sign is in the converter's top bit
             words <<= spare
             words >>= spare
+        if radar.reordered:
+            words = _on_the_wire(words, radar.lanes)
         if radar.lanes == 4:
             with reading(parts[0]):
                 frame = _from_four_lanes(words, radar)
             yield frame
         else:
             yield _from_two_lanes(words, radar)
+
+
+def _on_the_wire(words: NDArray[np.int16], lanes: int) -> NDArray[np.int16]:
+    reordered, wire = words.reshape(-1, lanes, 2), np.empty_like(words).reshape(-1, 2, lanes)
+    for lane, half in np.ndindex(lanes, 2):  # several times as fast as a transposed copy
+        wire[:, half, lane] = reordered[:, lane, half]
+    return wire.ravel()
+
+
+def _log_likelihood(parts: Sequence[Path], radar: Radar) -> float:
+    """Whittle's, of chirps that share one unknown spectrum: -chirps · Σ log(mean power)."""
+    count = math.ceil(_SAMPLES_TO_JUDGE / math.prod(radar.shape))
+    with suppress(InputError):  # such as samples in lanes that are not in use
+        chirps = np.reshape(list(islice(read_frames(parts, radar), count)), (-1, radar.samples))
+        power = np.mean(np.abs(scipy.fft.fft(chirps)) ** 2, axis=0, dtype=float)
+        rounding = radar.samples / 12
+        return -len(chirps) * float(np.log(power + rounding).sum())
+    return -math.inf
+
+
+def with_word_order(parts: Sequence[Path], radar: Radar) -> Radar:
+    """The settings with `reordered` decided. In the wrong order, each echo splits into images."""
+    if radar.reordered is not None or frame_bytes(radar) % (4 * radar.lanes):
+        return radar
+    other = replace(radar, reordered=True)
+    gain = _log_likelihood(parts, other) - _log_likelihood(parts, radar)
+    # On noise, each likelihood is half a chi-square with a degree of freedom for each bin.
+    return other if gain > _SURE * math.sqrt(radar.samples) else radar
 
 
 def _from_two_lanes(words: NDArray[np.int16], radar: Radar) -> Samples:
@@ -179,5 +221,7 @@ def packed(frame: Samples, radar: Radar) -> bytes:
     parts = parts if radar.sample_order == "iq" else parts[::-1]
     if radar.lanes == 4:
         lanes = np.pad(parts, ((0, 0), (0, 0), (0, 4 - radar.receivers), (0, 0)))
-        return lanes.transpose(1, 3, 0, 2).tobytes()
-    return (parts if radar.real else parts.reshape(2, -1, 2).swapaxes(0, 1)).tobytes()
+        words = lanes.transpose(1, 3, 0, 2)
+    else:
+        words = parts if radar.real else parts.reshape(2, -1, 2).swapaxes(0, 1)
+    return (words.reshape(-1, 2, radar.lanes).mT if radar.reordered else words).tobytes()

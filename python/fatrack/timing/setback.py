@@ -1,0 +1,180 @@
+"""A clock that runs back while the rows stay in order: at midnight, or when it is set.
+
+Sorting such rows would interleave two stretches of time. Late rows, shuffled rows and files that
+hold one target after another run back too, and those are to be sorted.
+"""
+
+from collections.abc import Callable
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from fatrack._arrays import IntArray, RealArray
+
+DAY = 86400
+AROUND = 32
+"""The stamps on either side that show whether a drop lasts: as late as a stream's row may be."""
+_SPAN = 8  # stamps whose rows are compared; a drop needs as many on either side
+_MOST_ROWS = 256
+# Rows go on from others if they are at most this many times as far as usual. Chosen: the ratio is
+# about 1 if they do, and grows with the distance between the targets if not.
+_GOES_ON = 3
+
+
+class Clues(NamedTuple):
+    """What else the rows hold. Each is read only if a clock runs back."""
+
+    places: Callable[[], RealArray | None]
+    owners: Callable[[], np.ndarray | None] = lambda: None
+    """Each row's target or sensor."""
+    counter: Callable[[], RealArray | None] = lambda: None
+
+
+def _past_midnight(time: RealArray) -> RealArray | None:
+    """The day to add to seconds since midnight that lie around one, in any order."""
+    if not (time.min() >= 0 and time.max() <= DAY + 1 and (np.diff(time) < -DAY / 2).any()):
+        return None
+    stamps = np.unique(time)
+    gaps = np.diff(stamps)
+    night, held = DAY - (stamps[-1] - stamps[0]), gaps.sum() - gaps.max()
+    if gaps.max() < DAY / 2 or night > held:
+        return None
+    return np.where(time <= stamps[gaps.argmax()], float(DAY), 0.0)
+
+
+def _lasting_drops(stamps: RealArray) -> IntArray:
+    """The stamps that follow a drop which no leap nearby undoes, and which outweighs all others."""
+    gaps = np.diff(stamps)
+    drops = np.flatnonzero(gaps[_SPAN - 1 : len(gaps) + 1 - _SPAN] < 0) + _SPAN - 1
+    fallen = np.r_[0, np.cumsum(np.maximum(-gaps, 0))]
+    nearby = fallen[np.minimum(drops + AROUND + 1, len(gaps))] - fallen[(drops - AROUND).clip(0)]
+    drops = drops[-2 * gaps[drops] > nearby]
+    around = (drops[:, None] + np.arange(-AROUND, AROUND + 1)).clip(0, len(gaps) - 1)
+    return np.asarray(drops[gaps[around].max(axis=1) < -gaps[drops]] + 1)
+
+
+class _Drop(NamedTuple):
+    """Between two stretches of stamps. `firsts` has each stamp's first row, and the last's end."""
+
+    stamps: RealArray
+    firsts: IntArray
+    begin: int
+    at: int
+    end: int
+
+    @property
+    def size(self) -> float:
+        return float(self.stamps[self.at - 1] - self.stamps[self.at])
+
+    @property
+    def gap(self) -> float:
+        """The one in which a usual instant lies: between frames, even if each row has a stamp."""
+        gaps = np.diff(self.stamps[max(self.at - AROUND, self.begin) : self.at + AROUND])
+        gaps = np.sort(gaps[gaps > 0])
+        return float(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)]) if len(gaps) else 0.0
+
+    @property
+    def is_midnight(self) -> bool:
+        return 0 < DAY - self.size <= _GOES_ON * self.gap and self.stamps[self.at] >= 0
+
+    def rows(self, first: int, last: int) -> slice:
+        return slice(*self.firsts[np.clip([first, last], 0, len(self.stamps))])
+
+    def sides(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        at = self.at
+        return values[self.rows(at - _SPAN, at)], values[self.rows(at, at + _SPAN)]
+
+    def sorted_as(self) -> str:
+        """What sorting would make of the two stretches: "joined", "apart" or "interleaved"."""
+        both = self.stamps[self.begin : self.end]
+        order = np.argsort(both, kind="stable")
+        seams = np.flatnonzero(np.diff(order >= self.at - self.begin))
+        if len(seams) > 2:
+            return "interleaved"
+        return "joined" if np.diff(both[order])[seams].min() <= _GOES_ON * self.gap else "apart"
+
+    def goes_on(self, places: RealArray | None) -> tuple[bool, bool]:
+        """Whether the later rows go on from those just above, and from those of their own time."""
+        if places is None:
+            return True, True
+        span = max(min(_SPAN, (self.at - self.begin) // 2, (self.end - self.at) // 2), 1)
+        scale = places[self.rows(self.at - 2 * span, self.at + 2 * span)].std(axis=0)
+
+        def distance(earlier: int, later: int) -> float:
+            """Of the nearer quarter, so that clutter does not hide the targets."""
+            old = places[self.rows(earlier - span, earlier)][-_MOST_ROWS:]
+            new = places[self.rows(later, later + span)][:_MOST_ROWS]
+            apart = np.linalg.norm((new[:, None] - old) / np.where(scale > 0, scale, 1), axis=2)
+            return float(np.quantile(apart.min(axis=1), 0.25))
+
+        usual = min(distance(place, place) for place in (self.at - span, self.at + span))
+        earlier = np.flatnonzero(self.stamps[self.begin : self.at] <= self.stamps[self.at])
+        same_time = self.begin + max(earlier.max(initial=0) + 1, span)
+        above, alongside = distance(self.at, self.at), distance(same_time, self.at)
+        is_near = above <= _GOES_ON * min(usual, alongside if len(earlier) else np.inf)
+        return is_near, bool(len(earlier)) and alongside <= _GOES_ON * usual
+
+
+def _verdict(
+    drop: _Drop, places: RealArray | None, owners: np.ndarray | None, counter: RealArray | None
+) -> str:
+    """ "step", "sort", or "doubt" if it is sorted for want of evidence."""
+    if counter is not None:
+        before, after = drop.sides(counter)
+        if before[0] < before.max() <= after.min() <= before.max() + _SPAN:
+            return "step"
+    if owners is not None and not np.isin(*drop.sides(owners)).any():
+        return "sort"
+    from_above, from_alongside = drop.goes_on(places)
+    outcome = drop.sorted_as()
+    if outcome != "interleaved":
+        return "step" if from_above and outcome == "apart" else "sort"
+    # Two logs of one scene, one below the other, start at the same time.
+    starts_over = drop.stamps[drop.at] <= drop.stamps[drop.begin] + _GOES_ON * drop.gap
+    is_step = from_above and (drop.is_midnight or not (from_alongside and starts_over))
+    return "step" if is_step else "doubt"
+
+
+def setbacks(time: RealArray, clues: Clues, order: str | None) -> tuple[RealArray | None, str]:
+    """What to add to each row's time, if anything; and what to tell the user, if anything.
+
+    `order` is the user's word on it: "restart", "sort" or None.
+    """
+    if order == "sort" or not (time[1:] < time[:-1]).any():
+        return None, ""
+    remedy = "If the rows are merely out of order, give --frame-order sort"
+    if (days := _past_midnight(time)) is not None:
+        return days, f"the time passes midnight, so {DAY:,} s are added after it. {remedy}"
+    firsts = np.flatnonzero(np.r_[True, time[1:] != time[:-1], True])
+    stamps = time[firsts[:-1]]
+    stretches = pairwise([0, *_lasting_drops(stamps).tolist(), len(stamps)])
+    drops = [_Drop(stamps, firsts, *one, end) for one, (_, end) in pairwise(stretches)]
+    if not drops:
+        return None, ""
+    evidence = clues.places(), clues.owners(), clues.counter()
+    verdicts = ["step" if order == "restart" else _verdict(drop, *evidence) for drop in drops]
+    # Among many targets, one may start by chance where the last ended.
+    is_stepped = verdicts.count("step") > verdicts.count("doubt")
+    told = [drop for drop, verdict in zip(drops, verdicts, strict=True) if verdict == "doubt"]
+    added, offset = np.zeros(len(time)), 0.0
+    if is_stepped:
+        told = [drop for drop, verdict in zip(drops, verdicts, strict=True) if verdict != "sort"]
+        for drop, verdict in zip(drops, verdicts, strict=True):
+            step = DAY if drop.is_midnight else drop.size + drop.gap
+            offset = 0.0 if verdict == "sort" else offset + step
+            added[drop.rows(drop.at, drop.end)] = offset
+    if not told:
+        return None, ""
+    before, after = stamps[told[0].at - 1 : told[0].at + 1]
+    text = f"the time runs back {len(told)} time(s), first from {before:.15g} to {after:.15g}"
+    if is_stepped:
+        first = added[firsts[told[0].at]]
+        return added, (
+            f"{text}, and the rows go on as before. The clock is taken to have been set back, so "
+            f"{first:.6g} s are added from there. {remedy}"
+        )
+    return None, (
+        f"{text}. The rows below are taken for other targets or sensors, and sorted in among those "
+        "above. If the clock was set back instead, give --frame-order restart"
+    )
