@@ -23,6 +23,15 @@ MISSING = complex(math.nan, math.nan)
 LARGEST = 1e30
 
 
+class Unshared(np.ndarray[Any, Any]):
+    """An array that no one else holds."""
+
+
+def to_keep(array: NDArray[Any], given: object) -> NDArray[Any]:
+    """An array that came from `given`, safe from its caller's later changes."""
+    return array if isinstance(given, Unshared) else np.array(array, order="C")
+
+
 def _numeric(values: object, name: str, dtype: type, kinds: str) -> NDArray[Any]:
     try:
         array = np.asarray(values)
@@ -154,7 +163,7 @@ def check_sign(value: object, name: str) -> int:
 def with_gaps(values: ArrayLike, name: str) -> RealArray:
     """Finite numbers, or NaN."""
     array = as_real(values, name)
-    as_finite(np.nan_to_num(array, posinf=2 * LARGEST, neginf=-2 * LARGEST), name)
+    _refuse_first(array, exceeds(array, LARGEST), name, f"finite, and at most {LARGEST:g}")
     return array
 
 
@@ -167,7 +176,10 @@ def per_row(values: ArrayLike, name: str, count: int, widths: Sequence[int] = ()
     if array.shape not in ((), tail, (count, *tail)) or (widths and tail[0] not in widths):
         wanted = f"({count}, {' or '.join(map(str, widths))})" if widths else f"({count},)"
         raise InputError(f"{name} has shape {array.shape}; it must be {wanted}, or one row for all")
-    return np.array(np.broadcast_to(array, (count, *tail)))
+    shape = (count, *tail)
+    return (
+        to_keep(array, values) if array.shape == shape else np.array(np.broadcast_to(array, shape))
+    )
 
 
 def as_text(cell: object) -> str:

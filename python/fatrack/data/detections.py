@@ -1,6 +1,7 @@
 """What goes into the tracker."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from fatrack._arrays import (
     check_covariance,
     check_number,
     per_row,
+    to_keep,
     with_gaps,
 )
 from fatrack.data import attributes
@@ -37,8 +39,8 @@ def checked_noise(noise: ArrayLike, shape: tuple[int, ...]) -> RealArray:
 
 def checked_rows(
     position: ArrayLike, feature: ArrayLike | None, *, has_gaps: bool = False
-) -> tuple[RealArray, ComplexArray]:
-    """Copies: positions as a table with a row for each detection, and a feature or NaN for each."""
+) -> tuple[RealArray, ComplexArray | None]:
+    """Copies: positions as a table with a row for each detection, and any feature for each."""
     table = (with_gaps if has_gaps else as_finite)(position, "position")
     if table.ndim not in (1, 2) or (
         table.ndim == 2 and len(table) and not 1 <= table.shape[1] <= MAX_MEASUREMENT + has_gaps
@@ -47,13 +49,17 @@ def checked_rows(
             f"position has shape {table.shape}; it must be (n,) or (n, d), "
             f"with a row for each detection and d at most {MAX_MEASUREMENT}"
         )
-    samples = np.full(len(table), MISSING) if feature is None else as_samples(feature, "feature")
-    if samples.shape != (len(table),):
+    samples = None if feature is None else as_samples(feature, "feature").copy()
+    if samples is not None and samples.shape != (len(table),):
         raise InputError(
             f"feature has shape {samples.shape}; it needs one value for each of the "
             f"{len(table)} positions"
         )
-    return np.array(table if table.ndim == 2 else table[:, None], order="C"), samples.copy()
+    return to_keep(table if table.ndim == 2 else table[:, None], position), samples
+
+
+def or_missing(samples: ComplexArray | None, count: int) -> ComplexArray:
+    return np.full(count, MISSING) if samples is None else samples
 
 
 class Detections:
@@ -96,7 +102,7 @@ class Detections:
         origin: Sequence[float] | None = None,
         category: ArrayLike | None = None,
     ) -> None:
-        times = as_finite(time, "time").copy()
+        times = to_keep(as_finite(time, "time"), time)
         table, samples = checked_rows(position, feature, has_gaps=sensor is not None)
         if times.shape != (len(table),):
             raise InputError(
@@ -143,16 +149,23 @@ class Detections:
                 setattr(self, each.name, each.checked(values, count))
         self.origin = None if origin is None else checked_origin(origin)
         for array in (times, table, samples, stamps):
-            array.setflags(write=False)
-        self._scans = Scans(stamps, starts, table, samples)
+            if array is not None:
+                array.setflags(write=False)
+        self._grouped = stamps, starts, table, samples
         self.time: RealArray = times
         self.position: RealArray = table[:, 0] if np.ndim(position) == 1 else table
-        self.feature: ComplexArray | None = None if feature is None else samples
+        self.feature: ComplexArray | None = samples
         self.scan_time: RealArray = stamps
         self._is_named = columns is not None
         self.columns = tuple(
             columns or (state_names(width, 1) if width <= 3 else (f"z{k}" for k in range(width)))
         )
+
+    @cached_property
+    def _scans(self) -> Scans:
+        """On first use, since a NaN for each missing feature adds a third to a cloud's memory."""
+        stamps, starts, table, samples = self._grouped
+        return Scans(stamps, starts, table, or_missing(samples, len(table)))
 
     def __len__(self) -> int:
         return len(self.time)

@@ -3,12 +3,12 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fatrack._arrays import BoolArray, RealArray, check_type
+from fatrack._arrays import RealArray, check_type
 from fatrack._files import PathLike
 from fatrack._tables import build
 from fatrack.data import attributes
@@ -17,14 +17,13 @@ from fatrack.data.detections import Detections, checked_origin
 from fatrack.data.sensors import SensorModel
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.formats.geodetic import local_positions
-from fatrack.formats.logs import open_table
+from fatrack.formats.logs import open_tables
+from fatrack.formats.rows import Rows, as_detections
 from fatrack.formats.tables.options import ReadOptions, refuse_topic
 from fatrack.formats.tables.table import Table, frame_table
 from fatrack.formats.tables.times import read_times, stable_order
-from fatrack.timing.poses import interpolated
 
 _MEASURED = ("x", "y", "z", "range", "bearing", "elevation", "range_rate")
-POSE = ("sensor_position", "sensor_heading")
 
 
 def measured_by(config: Config | None) -> tuple[str, ...] | None:
@@ -53,65 +52,6 @@ def position_roles(table: Table) -> tuple[str, ...]:
 
 def read_positions(table: Table, roles: Sequence[str]) -> RealArray:
     return np.column_stack([table.reals(role) for role in roles])
-
-
-class Rows(NamedTuple):
-    """A table's rows as they stand, before they are sorted."""
-
-    time: RealArray
-    is_empty_scan: BoolArray
-    values: dict[str, Any]
-    """`Detections`'s arguments that have an entry for each row."""
-    columns: tuple[str, ...]
-    origin: tuple[float, ...] | None
-
-    def part(self, rows: np.ndarray | slice) -> "Rows":
-        values = {name: column[rows] for name, column in self.values.items()}
-        time, is_empty = self.time[rows], self.is_empty_scan[rows]
-        return self._replace(time=time, is_empty_scan=is_empty, values=values)
-
-    def scans(self) -> list["Rows"]:
-        """Each run of rows with one time and sensor."""
-        is_new = np.diff(self.time) != 0
-        if "sensor" in self.values:
-            is_new |= self.values["sensor"][1:] != self.values["sensor"][:-1]
-        starts = (np.flatnonzero(is_new) + 1).tolist()
-        return [self.part(own) for own in map(slice, [0, *starts], [*starts, None])]
-
-    @property
-    def has_pose(self) -> BoolArray:
-        given = [self.values[name] for name in POSE if name in self.values]
-        return np.asarray(~np.isnan(np.column_stack([self.time * np.nan, *given])).all(axis=1))
-
-    def with_poses(self) -> "Rows":
-        """Every row gets one. If no detection had one, the rows that did are no scans."""
-        if self.values.keys().isdisjoint(POSE):
-            return self
-        sensor, has_pose = self.values.get("sensor"), self.has_pose
-        filled = {
-            name: interpolated(self.time, sensor, self.values[name])
-            for name in self.values.keys() & POSE
-        }
-        rows = self._replace(values=self.values | filled)
-        return rows if (has_pose & ~self.is_empty_scan).any() else rows.part(~has_pose)
-
-    def detections(self, order: np.ndarray | slice) -> Detections:
-        time, is_empty = self.time[order], self.is_empty_scan[order]
-        rows = np.arange(len(self.time))[order][~is_empty] if is_empty.any() else order
-        own = {name: values[rows] for name, values in self.values.items()}
-        if "label" in own:
-            own["label"] = own["label"].tolist()
-        if "sensor" in own:
-            own["scan_sensor"] = self.values["sensor"][order][is_empty]
-        if len(self.columns) == 1:
-            own["position"] = own["position"][:, 0]
-        return Detections(
-            self.time[rows],
-            scan_time=time[is_empty],
-            columns=self.columns,
-            origin=self.origin,
-            **own,
-        )
 
 
 def _angle_like(table: Table, role: str, like: str) -> RealArray:
@@ -195,7 +135,7 @@ def read_rows(table: Table, measured: Sequence[str] | None = None) -> Rows:
         parts = {role: table.reals(role) for role in measured or position_roles(table)}
     position = np.column_stack(list(parts.values()))
     feature = table.features()
-    is_empty_scan = np.asarray(np.isnan(position).all(axis=1))
+    is_empty_scan = np.logical_and.reduce([np.isnan(column) for column in parts.values()])
     if feature is not None and "latitude" in table.taken:  # a fix may have been left out
         is_empty_scan &= np.isnan(feature) | ~np.isnan(table.reals("latitude"))
     elif feature is not None:
@@ -209,12 +149,9 @@ def read_rows(table: Table, measured: Sequence[str] | None = None) -> Rows:
     return Rows(time, is_empty_scan, given, tuple(parts), origin)
 
 
-def from_table(
-    table: Table, measured: Sequence[str] | None = None, *, sort: bool = True
-) -> Detections:
+def _sorted_rows(table: Table, measured: Sequence[str] | None) -> Rows:
     rows = read_rows(table, measured).with_poses()
-    is_unsorted = sort and (rows.time[1:] < rows.time[:-1]).any()
-    return rows.detections(stable_order(rows.time) if is_unsorted else slice(None))
+    return rows.part(stable_order(rows.time)) if (rows.time[1:] < rows.time[:-1]).any() else rows
 
 
 def from_dataframe(frame: pd.DataFrame, config: Config | None) -> Detections:
@@ -224,7 +161,7 @@ def from_dataframe(frame: pd.DataFrame, config: Config | None) -> Detections:
         frame, ReadOptions(scan_period=None if config is None else config.scan_period)
     )
     table.default_angle_unit = "rad"
-    detections = from_table(table, measured_by(config), sort=False)
+    detections = as_detections(read_rows(table, measured_by(config)))
     if len(detections) != len(frame):
         raise InputError(
             f"{len(frame) - len(detections)} of the DataFrame's rows have NaN for their position; "
@@ -240,10 +177,13 @@ def from_file(
     report: Callable[[str], object] | None,
     cfg: Path | None = None,
 ) -> Detections:
-    with open_table(path, options, cfg) as table:
-        detections = from_table(table, measured)
+    with open_tables(path, options, cfg) as tables:
+        first = next(rest := iter(tables))
+        detections = as_detections(
+            _sorted_rows(first, measured), (_sorted_rows(own, measured) for own in rest)
+        )
     if report is not None:
-        report(table.report())
+        report(first.report())
     return detections
 
 
@@ -268,7 +208,7 @@ def read_detections(
     refuse_topic(settings)
     table = frame_table(source, settings)
     table.default_angle_unit = "rad"
-    detections = from_table(table, measured)
+    detections = as_detections(_sorted_rows(table, measured))
     if report is not None:
         report(table.report())
     return detections

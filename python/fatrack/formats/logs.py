@@ -1,6 +1,6 @@
 """Any file of detections as a table: a vendor's log, or the user's own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from fatrack.formats.kinds import BAG_KINDS, POINT_KINDS, kind_of, reading
 from fatrack.formats.tables.options import ReadOptions, refuse_topic
 from fatrack.formats.tables.table import Table, read_table
 from fatrack.formats.ti.replay import read_replay
-from fatrack.formats.ti.serial import read_log
+from fatrack.formats.ti.serial import log_tables
 
 
 def _read_bag(path: Path, kind: str, options: ReadOptions) -> Table:
@@ -22,18 +22,20 @@ def _read_bag(path: Path, kind: str, options: ReadOptions) -> Table:
 
 
 @contextmanager
-def open_table(source: PathLike, options: ReadOptions, cfg: Path | None = None) -> Iterator[Table]:
-    """`cfg` is a serial log's, in place of the one beside it."""
+def open_tables(
+    source: PathLike, options: ReadOptions, cfg: Path | None = None
+) -> Iterator[Iterable[Table]]:
+    """One, or a serial log's blocks in order of time. `cfg` is in place of the one beside it."""
     kind = kind_of(path := as_path(source))
     if kind == "xethru":
         raise InputError(f"{source}: it holds range profiles; give it to track, or read_profiles")
     if kind is None or kind not in POINT_KINDS:
         with read_table(source, options) as table:
-            yield table
+            yield [table]
         return
     with reading(source):
         if kind in BAG_KINDS:
-            yield _read_bag(path, kind, options)
+            yield [_read_bag(path, kind, options)]
         else:
             refuse_topic(options)
-            yield read_log(path, options, cfg) if kind == "ti" else read_replay(path, options)
+            yield log_tables(path, options, cfg) if kind == "ti" else [read_replay(path, options)]

@@ -14,7 +14,8 @@ import numpy as np
 from fatrack._arrays import RealArray
 from fatrack.data.detections import Detections
 from fatrack.errors import InputError, TrackingWarning
-from fatrack.formats.detections import POSE, Rows, read_rows
+from fatrack.formats.detections import read_rows
+from fatrack.formats.rows import POSE, Rows, as_detections
 from fatrack.formats.tables.options import ReadOptions, refuse_topic
 from fatrack.formats.tables.table import Table, naming
 from fatrack.formats.text_stream import text_scans
@@ -41,9 +42,7 @@ def _warning_once() -> Callable[[str], None]:
 def _frame_scans(
     tables: Iterator[Table], measured: Sequence[str] | None, report: Callable[[str], object]
 ) -> Iterator[Rows]:
-    warn = _warning_once()
     for number, table in enumerate(tables):
-        table.warn = warn
         rows = read_rows(table, measured)
         if not number:
             report(table.report())
@@ -192,4 +191,4 @@ def read_scans(
         refuse_topic(options)
         scans = _scans(iter(partial(stream.read1, 1 << 16), b""), options, measured, report, cfg)
         for scan in _with_poses(_running_on(scans, options.frame_order)):
-            yield scan.detections(slice(None))
+            yield as_detections(scan)

@@ -10,7 +10,8 @@ from functools import partial
 from typing import NamedTuple
 
 from fatrack.errors import InputError
-from fatrack.formats.detections import Rows, read_rows
+from fatrack.formats.detections import read_rows
+from fatrack.formats.rows import Rows
 from fatrack.formats.tables import text
 from fatrack.formats.tables.dialect import HEAD_LINES, Dialect, find_dialect, is_row, split_cells
 from fatrack.formats.tables.options import ReadOptions

@@ -15,7 +15,7 @@ from fatrack._arrays import check_flag, check_number, check_type, per_row
 from fatrack._files import read_bytes, write_atomically
 from fatrack.data.attributes import add_texts, encode
 from fatrack.data.config import Config
-from fatrack.data.detections import InitialTracks, checked_noise, checked_rows
+from fatrack.data.detections import InitialTracks, checked_noise, checked_rows, or_missing
 from fatrack.data.layout import known_axes
 from fatrack.data.scans import Scans, check_scan_size, empty_scan, join
 from fatrack.data.sensors import named
@@ -104,7 +104,7 @@ class Tracker:
             np.array([time]),
             np.array([0, len(table)]),
             table,
-            samples,
+            or_missing(samples, len(table)),
             sensor=np.array([index]) if index else None,
             pose=poses(site, heading, 1),
             attribute=carried,

@@ -1,6 +1,5 @@
 """The whole frames among the bytes of a TI demo's serial output, and their points."""
 
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +24,6 @@ _MOST_TO_TRY = 8 * OPENING
 _MOST_RECORDS = 32
 _SHORTEST = min(layout.header.size for layout in LAYOUTS)
 _LONGEST_HEADER = max(layout.header.size for layout in LAYOUTS)
-_MARK = re.compile(re.escape(MAGIC))
 
 
 class Frames(NamedTuple):
@@ -46,12 +44,17 @@ class _Bytes:
     """Reads at many places at once. What lies past the end reads as the last bytes, all zero."""
 
     def __init__(self, data: bytes | bytearray) -> None:
-        self._data = bytes(data) + bytes(_LONGEST_HEADER)
+        self._data = data + bytes(_LONGEST_HEADER)
 
     def fields(self, kind: np.dtype[Any], places: IntArray) -> Fields:
         count = len(self._data) - kind.itemsize + 1
         everywhere = np.ndarray(count, f"V{kind.itemsize}", self._data, strides=(1,))
         return everywhere[np.minimum(places, count - 1)].view(kind)
+
+    def marks(self) -> IntArray:
+        each = np.frombuffer(self._data, np.uint8)
+        places = np.flatnonzero((each[:-1] == MAGIC[0]) & (each[1:] == MAGIC[1]))
+        return np.asarray(places[self.fields(np.dtype("S8"), places) == MAGIC])
 
     def words(self, places: IntArray, offset: int | None = 0) -> IntArray:
         if offset is None:
@@ -124,7 +127,9 @@ def _points(
         return data.fields(kind, np.repeat(starts - size * firsts, counts) + size * rows)
 
     def lead(name: str) -> RealArray:
-        return np.repeat(data.fields(layout.lead, places[0])[name].astype(float), counts)
+        values = data.fields(layout.lead, places[0, counts > 0])[name].astype(float)
+        is_shared = len(values) and (values == values[0]).all()
+        return values[:1] if is_shared else np.repeat(values, counts[counts > 0])
 
     with np.errstate(all="ignore"):
         points, are_sound = layout.decode(
@@ -178,44 +183,41 @@ class FrameFinder:
         self.skipped = 0
         """Bytes outside whole frames."""
         self._pending = bytearray()
-        self._marks: list[int] = []
-        self._searched = 0
+        self._searched = self._newest = 0
         self._layout: Layout | None = None
         self._counter: int | None = None
 
     def feed(self, data: bytes, *, is_last: bool = False) -> Frames | None:
         self._pending += data
         size = len(self._pending)
-        # A mark is taken with the next header's worth of bytes in sight.
+        # A mark is taken with a header's worth of bytes in sight.
         until = size if is_last else max(size - _LONGEST_HEADER, self._searched)
-        found = _MARK.finditer(self._pending, self._searched, until + len(MAGIC) - 1)
-        new = [mark.start() for mark in found]
-        self._marks, self._searched = self._marks + new, until
-        is_end = is_last or until - max(self._marks[-1:], default=0) > LONGEST_FRAME
-        if not (new or is_end):
+        is_idle = self._pending.find(MAGIC, self._searched, until + len(MAGIC) - 1) < 0
+        self._searched = until
+        is_end = is_last or (is_idle and until - self._newest > LONGEST_FRAME)
+        if is_idle and not is_end:
             return None
+        held = _Bytes(self._pending)
+        marks = held.marks()
         # Padding is whatever the stack held, and so may be the magic word.
-        marks = np.array([*self._marks, *(m.start() for m in _MARK.finditer(self._pending, until))])
-        starts = marks[(np.diff(marks, append=size) >= _SHORTEST) & (marks < until)].astype(
-            np.int64
-        )
+        starts = marks[(np.diff(marks, append=size) >= _SHORTEST) & (marks < until)]
         starts = np.append(starts, until) if is_end else starts
-        frames = self._frames(starts, is_end=is_end) if len(starts) > 1 else None
+        self._newest = int(starts.max(initial=self._newest))
+        frames = self._frames(held, starts, is_end=is_end) if len(starts) > 1 else None
         if frames is not None or is_end:
             self._drop(int(starts[-1]), 0 if frames is None else int(frames.length.sum()))
         return frames if frames is not None and len(frames.counter) else None
 
     def _drop(self, count: int, used: int) -> None:
         del self._pending[:count]
-        self._marks = [mark - count for mark in self._marks if mark >= count]
-        self._searched -= count
+        self._searched, self._newest = self._searched - count, 0
         self.skipped += count - used
 
-    def _frames(self, starts: IntArray, *, is_end: bool) -> Frames | None:
+    def _frames(self, data: _Bytes, starts: IntArray, *, is_end: bool) -> Frames | None:
         """None if it takes more to tell the layout."""
         if self._layout is None and len(starts) <= OPENING and not is_end:
             return None
-        data, before = _Bytes(self._pending), 1 << 32 if self._counter is None else self._counter
+        before = 1 << 32 if self._counter is None else self._counter
         frames = max(
             (
                 _decode(data, starts, layout, before, is_end=is_end)

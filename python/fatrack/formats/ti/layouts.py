@@ -21,6 +21,9 @@ _FARTHEST = 1e4  # in m, or m/s: far beyond any of these radars
 
 Columns: TypeAlias = dict[str, RealArray]
 Fields: TypeAlias = NDArray[Any]
+Lead: TypeAlias = Callable[[str], RealArray]
+"""Gives each point's value of a field of its record's lead, or the one that all share."""
+_Turn: TypeAlias = tuple[RealArray, RealArray]  # sine and cosine
 
 
 class Header(NamedTuple):
@@ -44,8 +47,8 @@ class Layout(NamedTuple):
     record: int
     """The type of the one that holds the points."""
     point: np.dtype[Any]
-    decode: Callable[[Fields, Callable[[str], RealArray]], tuple[Columns, BoolArray]]
-    """Given the points, and each one's value of a field of the lead. Also says which are sound."""
+    decode: Callable[[Fields, Lead], tuple[Columns, BoolArray]]
+    """Also says which points are sound."""
     lead: np.dtype[Any] = np.dtype([])
     """What the record holds before its points."""
     side_record: int | None = None
@@ -60,65 +63,67 @@ def _floats(*names: str) -> np.dtype[Any]:
     return _fields(**dict.fromkeys(names, "f4"))
 
 
-def _are_sound(columns: Columns) -> BoolArray:
+def _are_sound(*columns: RealArray) -> BoolArray:
     """Bytes that have slipped make wild floats. NaN is the demo's own, for an angle it lacks."""
-    return np.asarray(~np.any([np.abs(values) > _FARTHEST for values in columns.values()], axis=0))
+    return np.asarray(~np.any([np.abs(values) > _FARTHEST for values in columns], axis=0))
 
 
 def decibels(ratio: RealArray) -> RealArray:
-    return 10 * np.log10(np.where(ratio > 0, ratio, np.nan))
+    return 10 * np.log10(np.where((ratio > 0) & (ratio < np.inf), ratio, np.nan))
 
 
-def _integers(points: Fields, lead: Callable[[str], RealArray]) -> tuple[Columns, BoolArray]:
+def _integers(points: Fields, lead: Lead) -> tuple[Columns, BoolArray]:
     step = np.exp2(-lead("fraction_bits"))
     columns = {axis: points[axis] * step for axis in "xyz"}
-    return columns | {"doppler_bin": points["doppler"].astype(float)}, step >= 2.0**-16
+    is_sound = np.broadcast_to(step >= 2.0**-16, len(points))
+    return columns | {"doppler_bin": points["doppler"].astype(float)}, is_sound
 
 
-def _cartesian(points: Fields, _: object) -> tuple[Columns, BoolArray]:
+def _cartesian(points: Fields, _: Lead) -> tuple[Columns, BoolArray]:
     columns = {name: points[name].astype(float) for name in ("x", "y", "z", "range_rate")}
-    return columns, _are_sound(columns)
+    return columns, _are_sound(*columns.values())
 
 
-def _packed_cartesian(
-    points: Fields, lead: Callable[[str], RealArray]
-) -> tuple[Columns, BoolArray]:
+def _packed_cartesian(points: Fields, lead: Lead) -> tuple[Columns, BoolArray]:
     step = lead("length")
     columns = {axis: points[axis] * step for axis in "xyz"}
     columns |= {name: points[name] * lead(name) for name in ("range_rate", "snr_db")}
-    return columns, _are_sound(columns) & (step > 0)
+    return columns, _are_sound(*columns.values()) & (step > 0)
 
 
-def _from_angles(polar: Columns) -> tuple[Columns, BoolArray]:
-    distance, azimuth, elevation = polar["range"], polar["azimuth"], polar.get("elevation", 0.0)
-    ground = distance * np.cos(elevation)
-    columns = {
-        "x": ground * np.sin(azimuth),
-        "y": ground * np.cos(azimuth),
-        "z": distance * np.sin(elevation),
-        "range_rate": polar["range_rate"],
-    }
-    is_wild = (distance < 0) | (np.abs(azimuth) > np.pi) | (np.abs(elevation) > np.pi)
-    is_sound = _are_sound(columns) & ~is_wild & ~np.isinf(distance)
-    return columns | ({"snr_db": decibels(polar["snr"])} if "snr" in polar else {}), is_sound
+def _from_angles(distance: RealArray, azimuth: _Turn, elevation: _Turn) -> Columns:
+    ground = distance * elevation[1]
+    return {"x": ground * azimuth[0], "y": ground * azimuth[1], "z": distance * elevation[0]}
 
 
-def _spherical(points: Fields, _: object) -> tuple[Columns, BoolArray]:
-    polar = {name: points[name].astype(float) for name in points.dtype.names or ()}
-    columns, is_sound = _from_angles(polar)
-    # A detection is above its noise. That tells this from other layouts whose sizes fit too.
-    return columns, is_sound & (polar.get("snr", 1) >= 1)
+def _spherical(points: Fields, _: Lead) -> tuple[Columns, BoolArray]:
+    own = {name: points[name].astype(float) for name in points.dtype.names or ()}
+    angles = own["azimuth"], own.get("elevation", np.zeros(1))
+    columns = _from_angles(own["range"], *((np.sin(angle), np.cos(angle)) for angle in angles))
+    columns["range_rate"] = own["range_rate"]
+    is_wild = (own["range"] < 0) | (np.abs(angles[0]) > np.pi) | (np.abs(angles[1]) > np.pi)
+    if "snr" in own:  # which is above 1, and so tells layouts apart whose sizes both fit
+        columns["snr_db"], is_wild = decibels(own["snr"]), is_wild | (own["snr"] < 1)
+    return columns, _are_sound(own["range"], own["range_rate"]) & ~is_wild
 
 
-def _packed_spherical(
-    points: Fields, lead: Callable[[str], RealArray]
-) -> tuple[Columns, BoolArray]:
-    polar = {name: points[name] * lead(name) for name in points.dtype.names or ()}
-    step = lead("azimuth")
+def _turn(points: Fields, lead: Lead, name: str) -> _Turn:
+    if name not in (points.dtype.names or ()):
+        return np.zeros(1), np.ones(1)
+    step = lead(name)
     # A step that takes a signed byte past half a turn is in degrees.
-    np.radians(polar["azimuth"], out=polar["azimuth"], where=step > np.pi / 127)
-    columns, is_sound = _from_angles(polar)
-    return columns, is_sound & (step > 0)
+    step = np.where(step > np.pi / 127, np.radians(step), step)
+    if len(step) != 1:
+        return np.sin(points[name] * step), np.cos(points[name] * step)
+    angles, places = np.r_[0:128, -128:0] * step, points[name].astype(np.intp)
+    return np.sin(angles)[places], np.cos(angles)[places]
+
+
+def _packed_spherical(points: Fields, lead: Lead) -> tuple[Columns, BoolArray]:
+    distance, rate, snr = (points[name] * lead(name) for name in ("range", "range_rate", "snr"))
+    turns = (_turn(points, lead, name) for name in ("azimuth", "elevation"))
+    columns = _from_angles(distance, *turns) | {"range_rate": rate, "snr_db": decibels(snr)}
+    return columns, _are_sound(distance, rate) & (lead("range") > 0) & (lead("azimuth") > 0)
 
 
 _XWR14 = Header(size=36, length=12, platform=16, counter=20, cycles=24, points=28, records=32)

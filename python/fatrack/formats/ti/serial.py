@@ -1,5 +1,6 @@
 """The serial output of a TI demo as tables of points, from a file or as it comes."""
 
+import itertools
 import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
@@ -16,11 +17,11 @@ from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import Table
 from fatrack.formats.ti.commands import Commands
 from fatrack.formats.ti.frame_clock import Cfg, FrameClock
-from fatrack.formats.ti.frames import FrameFinder, Frames, release
+from fatrack.formats.ti.frames import OPENING, FrameFinder, Frames, release
 from fatrack.formats.ti.layouts import Columns
 from fatrack.timing.counter import losses
 
-_BYTES_AT_A_TIME = 1 << 19
+_BYTES_AT_A_TIME = 1 << 20
 
 
 def cfg_beside(log: Path) -> Path | None:
@@ -110,34 +111,44 @@ class _Log:
         return points | {"range_rate": index * step}
 
 
-def read_log(path: Path, options: ReadOptions, radar: Path | None) -> Table:
+def _tables(log: _Log, blocks: Iterator[dict[str, Any]], options: ReadOptions) -> Iterator[Table]:
+    """Whole scans, a block at a time. The first points settle the columns."""
+    opening, points = [], 0
+    for rows in blocks:
+        opening.append(rows)
+        if (points := points + np.isfinite(rows.get("x", ())).sum()) >= OPENING:
+            break
+    without = unmeasured(first := joined(opening))
+    is_flat = "z" in without
+    for rows in itertools.chain([first], blocks):
+        if is_flat and "z" not in unmeasured(rows):
+            message = f"z is left out, since it is 0 in all the points before {rows[TIME][0]:.6g} s"
+            warnings.warn(f"{message}. To keep it, split the log", TrackingWarning, stacklevel=2)
+            is_flat = False
+        yield point_table(rows, options, log.source, without)
+
+
+def log_tables(path: Path, options: ReadOptions, radar: Path | None) -> Iterator[Table]:
     beside = radar or cfg_beside(path)
     is_sure = radar is not None or (beside is not None and beside.stem in (path.stem, path.name))
     log = _Log(options, _read_cfg(beside, is_sure=is_sure))
     with path.open("rb") as stream:
-        rows = joined(list(log.rows(iter(partial(stream.read, _BYTES_AT_A_TIME), b""))))
+        yield from _tables(
+            log, log.rows(iter(partial(stream.read, _BYTES_AT_A_TIME), b"")), options
+        )
     if log.losses:
         warnings.warn(f"{path}: {log.losses}", TrackingWarning, stacklevel=2)
-    return point_table(rows, options, log.source)
 
 
 def live_tables(
     pieces: Iterable[bytes], options: ReadOptions, radar: Path | None
 ) -> Iterator[Table]:
-    """Whole scans, from the first that has a point. Those first ones settle the columns."""
     log = _Log(options, _read_cfg(radar, is_sure=True))
-    without: set[str] | None = None
     warned, said = 0, ""
-    for rows in log.rows(pieces):
+    for table in _tables(log, log.rows(pieces), options):
         if log.missing > 0 and log.missing >= 10 * warned:  # at the first, and each tenfold count
             warned, said = log.missing, log.losses
             warnings.warn(f"so far, {said}", TrackingWarning, stacklevel=2)
-        if log.source:
-            without = unmeasured(rows) if without is None else without
-            table = point_table(rows, options, log.source, without)
-            table.is_partial = True
-            if "z" in without - unmeasured(rows):
-                table.warn("z is left out, since it was 0 in all the first points")
-            yield table
+        yield table
     if log.losses != said:
         warnings.warn(log.losses, TrackingWarning, stacklevel=2)
