@@ -16,6 +16,8 @@ from fatrack import InputError, TrackingWarning, read_recording
 from fatrack.data.radar import Radar
 from fatrack.formats.capture import read_capture
 from fatrack.formats.radar_settings import as_radar, toml_text
+from fatrack.formats.ti import dca1000
+from fatrack.formats.ti.config import cfg_text
 from fatrack.signal.bins import read_bin
 
 SMALL = Radar(
@@ -79,6 +81,57 @@ def test_dca1000_layouts(tmp_path, lanes, receivers, adc_bits, kind):
     np.testing.assert_array_equal(list(read_capture(path, radar)), counts(radar))
 
 
+@pytest.mark.parametrize("lanes", [2, 4])
+@pytest.mark.parametrize("receivers", [4, 1])
+@pytest.mark.parametrize("kind", [{"real": True}, {"sample_order": "iq"}, {"sample_order": "qi"}])
+def test_the_recorders_order_is_told_from_the_wires(tmp_path, lanes, receivers, kind):
+    radar = replace(SMALL, lanes=lanes, receivers=receivers, **kind)
+    echo = 900 * np.exp(1j * (0.7 * np.arange(32) + np.arange(receivers)[:, None]))
+    cube = counts(radar) + np.rint(echo.real if radar.real else echo)
+    wire = np.frombuffer(packed(cube, radar), "<i2").reshape(-1, 2 * lanes)
+    reordered = wire[:, [0, 2, 1, 3] if lanes == 2 else [0, 4, 1, 5, 2, 6, 3, 7]]
+    for words in (wire, reordered):
+        path = written(tmp_path / "a.bin", words.tobytes())
+        np.testing.assert_array_equal(list(read_capture(path, radar)), cube)
+    assert dca1000.packed(cube[0], replace(radar, reordered=True)) in path.read_bytes()
+    if receivers == 4:
+        assert not np.array_equal(list(read_capture(path, replace(radar, reordered=False))), cube)
+
+
+def test_a_real_capture_is_read_in_either_order(data, tmp_path):
+    words = np.fromfile(data / "ti_sitter.bin", "<i2").reshape(-1, 4)
+    path = written(tmp_path / "a.bin", words[:, [0, 2, 1, 3]].tobytes())
+    wire, other = (
+        read_capture(own, data / "ti_sitter.toml") for own in (data / "ti_sitter.bin", path)
+    )
+    assert ("reordered" in str(wire), "reordered" in str(other)) == (False, True)
+    np.testing.assert_array_equal(list(wire), list(other))
+
+
+@pytest.mark.parametrize(("board", "signs"), [("ODS", [1, -1, -1, 1]), ("AOP", [-1, 1, -1, 1])])
+def test_a_board_shows_by_its_inversions_which_are_undone_once(tmp_path, board, signs):
+    def radar(text, gains, rotation=()):
+        parts = np.asarray(gains, complex).view(float)
+        text += f"compRangeBiasAndRxChanPhase 0 {' '.join(map(str, parts))}\n"
+        text += f"antPhaseRot {' '.join(map(str, rotation))}" if rotation else ""
+        return as_radar(written(tmp_path / "a.cfg", text))
+
+    named = radar(CFG.replace("68xx", f"68xx_{board}"), signs * 3)
+    assert named.antennas != radar(CFG, [1] * 12).antennas
+    for gains, rotation in ((signs * 3, ()), ([1] * 12, signs * 3), (signs * 3, signs * 3)):
+        assert radar(CFG, gains, rotation) == named
+    measured = np.tile(signs, 3) * np.exp(0.2j * np.sin(np.arange(12)) + 1j * (np.arange(12) // 4))
+    with pytest.warns(TrackingWarning, match=f"looks like an {board}"):
+        found = radar(CFG, measured, signs * 3)
+    assert found.antennas == named.antennas
+    np.testing.assert_allclose(found.gains[:4], measured[:4])
+
+
+def test_a_simulated_captures_cfg_keeps_its_slope(tmp_path):
+    radar = replace(SMALL, slope=0.123e12, chirp_period=1e-4)
+    assert as_radar(written(tmp_path / "a.cfg", cfg_text(radar))).slope == pytest.approx(0.123e12)
+
+
 def test_parts_are_joined_and_separate_captures_are_not(tmp_path):
     data = packed(counts(SMALL), SMALL)
     for name, cut in (("adc_Raw", len(data) // 3), ("odd", 1001), ("run", len(data) // 3)):
@@ -124,7 +177,11 @@ def test_a_cfg(tmp_path):
     calibration = "compRangeBiasAndRxChanPhase 0.07" + "".join(f" 1 {k}" for k in range(12))
     radar = as_radar(written(tmp_path / "a.cfg", CFG + calibration))
     assert (radar.shape, radar.transmitters, radar.sample_order) == ((48, 4, 64), 3, "qi")
-    assert (radar.start_frequency, radar.slope, radar.sample_rate) == (60.35e9, 50e12, 2e6)
+    slope = 1380 * 2.7e3 * 900 / 2**26 * 1e12  # the last whole step below 50 MHz/µs
+    assert (radar.start_frequency, radar.slope) == pytest.approx(
+        (60e9 + 7e-6 * slope, slope), 1e-12
+    )
+    assert radar.sample_rate == 2e6
     assert (radar.chirp_period, radar.frame_period, radar.range_bias) == (70e-6, 0.05, 0.07)
     assert list(radar.gains.imag) == [0, 1, 2, 3, 8, 9, 10, 11, 4, 5, 6, 7]
     row = [0, 1, 2, 3, 4, 5, 6, 7, 2, 3, 4, 5]
@@ -146,6 +203,8 @@ def test_a_cfg(tmp_path):
         (CFG.replace("chirpCfg 1 1 0 0", "chirpCfg 1 1 0 9"), "chirps differ"),
         (CFG.replace("0 2 16", "0 3 16"), "chirp 3"),
         (CFG + "bpmCfg -1 1 0 2", "BPM"),
+        (CFG.replace("0 0 0 0 0 4", "0 0 0 0 0 7") + "ddmPhaseShiftAntOrder 0 2 3 1", "DDMA"),
+        (CFG.replace("0 0 0 0 0 4", "0 0 0 0 0 7").replace("0 50 1 0", "0 64 50 1 0"), "DDMA"),
         (CFG + "dfeDataOutputMode 3", "subframes"),
         (toml_text(SMALL).replace("chirps", "chirp"), "did you mean 'chirps'"),
         (toml_text(SMALL).replace("70000000000000.0", "70"), "slope in Hz/s"),
@@ -218,11 +277,12 @@ def test_cubes(tmp_path):
 @pytest.mark.parametrize(
     ("start", "name"),
     [
-        (b"#ROSBAG V2.0\n", "ROS bag"),
         (b"header: \n  seq: 3\n", "ROS messages"),
         (b"\xd4\xc3\xb2\xa1", "pcap"),
         (struct.pack("<II6xh", 1, 1456, 17), "packet headers"),
         (struct.pack("<Q", 0x0CDA0ADC0CDA0ADC), "HSI headers"),
+        (bytes(9) + bytes.fromhex("dc0adc0ada0cda0c"), "HSI headers"),
+        (bytes.fromhex("c90cc90c11223344cc09cc09"), "HSI headers"),
         (b"\x05\0\xfe\xff", "--radar"),
     ],
 )

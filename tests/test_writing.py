@@ -1,15 +1,19 @@
 """Replacing earlier results."""
 
+import csv
+import io
 import itertools
 import os
 import signal
 import stat
 import sys
 
+import pandas as pd
 import pytest
 
 from fatrack import InputError
 from fatrack._files import write_all
+from fatrack.formats.results import csv_bytes
 
 
 def content(folder):
@@ -70,3 +74,16 @@ def test_a_host_programs_signal_handler_is_left_alone(tmp_path, monkeypatch):
     write_all({tmp_path / "a": b"new"})
     monkeypatch.undo()
     assert content(tmp_path) == {"a": b"new"}
+
+
+@pytest.mark.parametrize("separator", ",;\t")
+def test_no_cell_is_a_formula_however_a_spreadsheet_splits_them(separator):
+    labels = ["=1", "a;=1+1;", "a\t@b", "a\n+1", 'a;"=1"', "a; =1", "\r-1", "a,=1", "\t\n=1"]
+    text = csv_bytes(pd.DataFrame({"time": 0, "label": labels})).decode()
+    cells = [
+        cell
+        for row in csv.reader(io.StringIO(text, newline=""), delimiter=separator)
+        for cell in row
+    ]
+    assert not [cell for cell in cells if cell.startswith(tuple("+-@")) or cell.lstrip()[:1] == "="]
+    assert csv_bytes(pd.DataFrame({"label": ["a-b; c=d"]})) == b"label\r\na-b; c=d\r\n"

@@ -7,6 +7,8 @@ first range (float32); and then all I and all Q, or all powers and all phases (f
 import re
 import struct
 import warnings
+from collections.abc import Iterator
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -31,15 +33,15 @@ def is_baseband(start: bytes) -> bool:
     return bool(is_in_band and 0 < bins < 1 << 16 and 1e-3 < length < 1 and abs(first) < 100)
 
 
-def _whole_frames(data: bytes, size: int) -> list[bytes]:
-    """Those that end where the next begins, or at the end of the file, or in a header cut short."""
-    mark = re.compile(re.escape(data[_COUNTER : _HEADER.size]))
-    starts = [found.start() - _COUNTER for found in mark.finditer(data, _COUNTER)]
-    return [
-        data[start : start + size]
-        for start, end in zip(starts, [*starts[1:], len(data)], strict=True)
-        if end == start + size or (end == len(data) and 0 < end - start - size < _HEADER.size)
-    ]
+def _whole_frames(data: bytes, size: int) -> Iterator[bytes]:
+    """Those that end where the next begins, even if only a part of its header is left."""
+    mark = data[_COUNTER : _HEADER.size]
+    starts = [found.start() for found in re.finditer(re.escape(mark), data[_COUNTER:])]
+    for start, end in pairwise([*starts, len(data)]):
+        (counter,) = struct.unpack_from("<I", data, start)
+        following = struct.pack("<I", (counter + 1) % 2**32) + mark
+        if end >= start + size and following.startswith(data[start + size : end]):
+            yield data[start : start + size]
 
 
 def read_baseband(path: Path, scan_period: float | None) -> Profiles:

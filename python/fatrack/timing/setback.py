@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fatrack._arrays import IntArray, RealArray
+from fatrack._arrays import BoolArray, IntArray, RealArray
 
 DAY = 86400
 AROUND = 32
@@ -20,6 +20,7 @@ _MOST_ROWS = 256
 # Rows go on from others if they are at most this many times as far as usual. Chosen: the ratio is
 # about 1 if they do, and grows with the distance between the targets if not.
 _GOES_ON = 3
+_REMEDY = "If the rows are merely out of order, give --frame-order sort"
 
 
 class Clues(NamedTuple):
@@ -41,6 +42,18 @@ def _past_midnight(time: RealArray) -> RealArray | None:
     if gaps.max() < DAY / 2 or night > held:
         return None
     return np.where(time <= stamps[gaps.argmax()], float(DAY), 0.0)
+
+
+def _firsts(time: RealArray) -> IntArray:
+    """The first row of each run with one stamp, and the last one's end."""
+    return np.flatnonzero(np.r_[True, time[1:] != time[:-1], True])
+
+
+def _are_strays(stamps: RealArray) -> BoolArray:
+    """Those far from both their neighbours, which are near each other."""
+    gaps, is_stray = np.abs(np.diff(stamps)), np.zeros(len(stamps), bool)
+    is_stray[1:-1] = np.minimum(gaps[:-1], gaps[1:]) > 2 * np.abs(stamps[2:] - stamps[:-2])
+    return is_stray
 
 
 def _lasting_drops(stamps: RealArray) -> IntArray:
@@ -119,7 +132,7 @@ class _Drop(NamedTuple):
 def _verdict(
     drop: _Drop, places: RealArray | None, owners: np.ndarray | None, counter: RealArray | None
 ) -> str:
-    """ "step", "sort", or "doubt" if it is sorted for want of evidence."""
+    """One of step and sort; or doubt, if it is sorted for want of evidence."""
     if counter is not None:
         before, after = drop.sides(counter)
         if before[0] < before.max() <= after.min() <= before.max() + _SPAN:
@@ -136,6 +149,40 @@ def _verdict(
     return "step" if is_step else "doubt"
 
 
+def _steps(
+    time: RealArray, rows: IntArray, clues: Clues, order: str | None
+) -> tuple[RealArray | None, str]:
+    """As `setbacks`, for these of the rows."""
+    firsts = _firsts(time := time[rows])
+    stamps = time[firsts[:-1]]
+    stretches = pairwise([0, *_lasting_drops(stamps).tolist(), len(stamps)])
+    drops = [_Drop(stamps, firsts, *one, end) for one, (_, end) in pairwise(stretches)]
+    if not drops:
+        return None, ""
+    evidence = [None if (own := read()) is None else own[rows] for read in clues]
+    verdicts = ["step" if order == "restart" else _verdict(drop, *evidence) for drop in drops]
+    told = [drop for drop, verdict in zip(drops, verdicts, strict=True) if verdict != "sort"]
+    if not told:
+        return None, ""
+    before, after = stamps[told[0].at - 1 : told[0].at + 1]
+    text = f"the time runs back {len(told)} time(s), first from {before:.15g} to {after:.15g}"
+    # Among many targets, one may start by chance where the last ended.
+    if verdicts.count("step") <= verdicts.count("doubt"):
+        return None, (
+            f"{text}. The rows below are taken for other targets or sensors, and sorted in among "
+            "those above. If the clock was set back instead, give --frame-order restart"
+        )
+    added, offset = np.zeros(len(time)), 0.0
+    for drop, verdict in zip(drops, verdicts, strict=True):
+        step = DAY if drop.is_midnight else drop.size + drop.gap
+        offset = 0.0 if verdict == "sort" else offset + step
+        added[drop.rows(drop.at, drop.end)] = offset
+    return added, (
+        f"{text}. The clock is taken to have been set back, so "
+        f"{added[firsts[told[0].at]]:.6g} s are added from there. {_REMEDY}"
+    )
+
+
 def setbacks(time: RealArray, clues: Clues, order: str | None) -> tuple[RealArray | None, str]:
     """What to add to each row's time, if anything; and what to tell the user, if anything.
 
@@ -143,38 +190,30 @@ def setbacks(time: RealArray, clues: Clues, order: str | None) -> tuple[RealArra
     """
     if order == "sort" or not (time[1:] < time[:-1]).any():
         return None, ""
-    remedy = "If the rows are merely out of order, give --frame-order sort"
     if (days := _past_midnight(time)) is not None:
-        return days, f"the time passes midnight, so {DAY:,} s are added after it. {remedy}"
-    firsts = np.flatnonzero(np.r_[True, time[1:] != time[:-1], True])
-    stamps = time[firsts[:-1]]
-    stretches = pairwise([0, *_lasting_drops(stamps).tolist(), len(stamps)])
-    drops = [_Drop(stamps, firsts, *one, end) for one, (_, end) in pairwise(stretches)]
-    if not drops:
-        return None, ""
-    evidence = clues.places(), clues.owners(), clues.counter()
-    verdicts = ["step" if order == "restart" else _verdict(drop, *evidence) for drop in drops]
-    # Among many targets, one may start by chance where the last ended.
-    is_stepped = verdicts.count("step") > verdicts.count("doubt")
-    told = [drop for drop, verdict in zip(drops, verdicts, strict=True) if verdict == "doubt"]
-    added, offset = np.zeros(len(time)), 0.0
-    if is_stepped:
-        told = [drop for drop, verdict in zip(drops, verdicts, strict=True) if verdict != "sort"]
-        for drop, verdict in zip(drops, verdicts, strict=True):
-            step = DAY if drop.is_midnight else drop.size + drop.gap
-            offset = 0.0 if verdict == "sort" else offset + step
-            added[drop.rows(drop.at, drop.end)] = offset
-    if not told:
-        return None, ""
-    before, after = stamps[told[0].at - 1 : told[0].at + 1]
-    text = f"the time runs back {len(told)} time(s), first from {before:.15g} to {after:.15g}"
-    if is_stepped:
-        first = added[firsts[told[0].at]]
-        return added, (
-            f"{text}, and the rows go on as before. The clock is taken to have been set back, so "
-            f"{first:.6g} s are added from there. {remedy}"
-        )
-    return None, (
-        f"{text}. The rows below are taken for other targets or sensors, and sorted in among those "
-        "above. If the clock was set back instead, give --frame-order restart"
-    )
+        return days, f"the time passes midnight, so {DAY:,} s are added after it. {_REMEDY}"
+    firsts = _firsts(time)
+    is_kept = np.repeat(~_are_strays(time[firsts[:-1]]), np.diff(firsts))
+    steps, remark = _steps(time, rows := np.flatnonzero(is_kept), clues, order)
+    if steps is None:
+        return None, remark
+    # A late row may have been stamped before a step, and have come after it.
+    above = np.cumsum(is_kept) - 1
+    added, strays = steps[above], np.flatnonzero(~is_kept)
+    reach = AROUND * len(time) // (len(firsts) - 1)
+    choices = steps[(above[strays, None] + [0, -reach, reach]).clip(0, len(steps) - 1)]
+    wanted = time[rows[above[strays]]] + added[strays] - time[strays]
+    added[strays] = choices[
+        np.arange(len(strays)), np.abs(choices - wanted[:, None]).argmin(axis=1)
+    ]
+    return added, remark
+
+
+def is_undecided(earlier: list[float], later: list[float]) -> bool:
+    """For a stream: whether the drop between these stamps may yet prove to last."""
+    usual = np.diff(earlier).max(initial=0)
+    if len(later) > AROUND or earlier[-1] - later[0] <= usual:
+        return False
+    stamps = np.array([earlier[-1], *later])
+    gaps = np.diff(stamps[~_are_strays(stamps)])
+    return bool(earlier[-1] - min(later[-2:]) > usual or -gaps.min() > gaps[:-1].max(initial=usual))

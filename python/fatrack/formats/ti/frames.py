@@ -24,6 +24,8 @@ _MOST_TO_TRY = 8 * OPENING
 _MOST_RECORDS = 32
 _SHORTEST = min(layout.header.size for layout in LAYOUTS)
 _LONGEST_HEADER = max(layout.header.size for layout in LAYOUTS)
+# How a magic word begins that has lost a few bytes, or its end. One byte alone is no evidence.
+_REMAINS = [(MAGIC[:kept] + MAGIC[rest:])[:4] for kept in (0, 1) for rest in range(7)] + [MAGIC[:2]]
 
 
 class Frames(NamedTuple):
@@ -97,8 +99,7 @@ def _may_be_spliced(data: _Bytes, starts: IntArray, length: IntArray, header: He
     `starts` has one more than `length`.
     """
     following = data.fields(np.dtype("S8"), starts[:-1] + length)
-    remains = [MAGIC[:1], *(MAGIC[lost:] for lost in range(1, len(MAGIC) // 2))]
-    has_remains = np.any([np.char.startswith(following, each) for each in remains], axis=0)
+    has_remains = np.any([np.char.startswith(following, each) for each in _REMAINS], axis=0)
     return np.asarray(~has_remains & (np.diff(data.words(starts, header.counter)) != 1))
 
 
