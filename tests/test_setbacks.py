@@ -127,6 +127,7 @@ def test_rows_out_of_order_are_sorted_in_silence(speed):
     orders = [
         table.sample(frac=1, random_state=0),
         table[::-1],
+        table.query("not 10 < time < 12")[::-1],
         table.iloc[np.argsort(table.time + random.exponential(0.2, len(table)))],
         table.iloc[np.argsort(table.time + 9 * table.time.between(5, 12), kind="stable")],
         pd.concat([table[500:], table[:500]]),
@@ -136,6 +137,14 @@ def test_rows_out_of_order_are_sorted_in_silence(speed):
         with warnings.catch_warnings():
             warnings.simplefilter("error")
             assert_as(fatrack.read_detections(rows), rows)
+
+
+@READERS
+@pytest.mark.filterwarnings("error")
+def test_late_scans_that_climb_back_in_two_leaps_are_no_step(reader):
+    table = scene()
+    arrival = table.time.replace({12.0: 13.4, 12.625: 13.45})
+    assert_as(reader(table.iloc[np.argsort(arrival, kind="stable")]), table)
 
 
 @pytest.mark.parametrize("speed", [0, 1])

@@ -57,14 +57,23 @@ def _are_strays(stamps: RealArray) -> BoolArray:
 
 
 def _lasting_drops(stamps: RealArray) -> IntArray:
-    """The stamps that follow a drop which no leap nearby undoes, and which outweighs all others."""
+    """The stamps that follow a drop between rising ones, if no leaps nearby undo it and no other
+    drop is half as large."""
     gaps = np.diff(stamps)
-    drops = np.flatnonzero(gaps[_SPAN - 1 : len(gaps) + 1 - _SPAN] < 0) + _SPAN - 1
-    fallen = np.r_[0, np.cumsum(np.maximum(-gaps, 0))]
-    nearby = fallen[np.minimum(drops + AROUND + 1, len(gaps))] - fallen[(drops - AROUND).clip(0)]
-    drops = drops[-2 * gaps[drops] > nearby]
-    around = (drops[:, None] + np.arange(-AROUND, AROUND + 1)).clip(0, len(gaps) - 1)
-    return np.asarray(drops[gaps[around].max(axis=1) < -gaps[drops]] + 1)
+    rivals = np.pad(np.maximum(gaps, -2 * gaps), AROUND)
+    after = np.flatnonzero(gaps[_SPAN - 1 : len(gaps) + 1 - _SPAN] < 0) + _SPAN
+    for away in range(1, AROUND + 1):
+        own = after - 1 + AROUND
+        after = after[-gaps[after - 1] > np.maximum(rivals[own - away], rivals[own + away])]
+    room = np.minimum(after, len(stamps) - after)
+    is_lasting = np.ones(len(after), bool)
+    for span in (_SPAN, np.minimum(room, AROUND)):  # several leaps may undo it together
+        rose, rises = (
+            stamps[after - 1] - stamps[after - span],
+            stamps[after + span - 1] - stamps[after],
+        )
+        is_lasting &= (rose > 0) & (rises > 0) & (np.abs(rises - rose) < -gaps[after - 1] / 2)
+    return np.asarray(after[is_lasting])
 
 
 class _Drop(NamedTuple):
@@ -75,16 +84,13 @@ class _Drop(NamedTuple):
     begin: int
     at: int
     end: int
-
-    @property
-    def size(self) -> float:
-        return float(self.stamps[self.at - 1] - self.stamps[self.at])
+    size: float
+    """From the latest stamp before it to the earliest after."""
 
     @property
     def gap(self) -> float:
         """The one in which a usual instant lies: between frames, even if each row has a stamp."""
-        gaps = np.diff(self.stamps[max(self.at - AROUND, self.begin) : self.at + AROUND])
-        gaps = np.sort(gaps[gaps > 0])
+        gaps = np.sort(np.diff(np.unique(self.stamps[max(self.at - AROUND, self.begin) : self.at])))
         return float(gaps[np.searchsorted(np.cumsum(gaps), gaps.sum() / 2)]) if len(gaps) else 0.0
 
     @property
@@ -121,12 +127,15 @@ class _Drop(NamedTuple):
             apart = np.linalg.norm((new[:, None] - old) / np.where(scale > 0, scale, 1), axis=2)
             return float(np.quantile(apart.min(axis=1), 0.25))
 
-        usual = min(distance(place, place) for place in (self.at - span, self.at + span))
+        before = range(self.at - span, self.begin + span - 1, -span)[: AROUND // _SPAN]
+        after = range(self.at + span, self.end - span + 1, span)[: AROUND // _SPAN]
+        usual = min(max((distance(k, k) for k in cuts), default=np.inf) for cuts in (before, after))
         earlier = np.flatnonzero(self.stamps[self.begin : self.at] <= self.stamps[self.at])
         same_time = self.begin + max(earlier.max(initial=0) + 1, span)
-        above, alongside = distance(self.at, self.at), distance(same_time, self.at)
-        is_near = above <= _GOES_ON * min(usual, alongside if len(earlier) else np.inf)
-        return is_near, bool(len(earlier)) and alongside <= _GOES_ON * usual
+        return (
+            distance(self.at, self.at) <= _GOES_ON * usual,
+            bool(len(earlier)) and distance(same_time, self.at) <= _GOES_ON * usual,
+        )
 
 
 def _verdict(
@@ -144,8 +153,10 @@ def _verdict(
     if outcome != "interleaved":
         return "step" if from_above and outcome == "apart" else "sort"
     # Two logs of one scene, one below the other, start at the same time.
-    starts_over = drop.stamps[drop.at] <= drop.stamps[drop.begin] + _GOES_ON * drop.gap
-    is_step = from_above and (drop.is_midnight or not (from_alongside and starts_over))
+    first, last, second, end = drop.stamps[[drop.begin, drop.at - 1, drop.at, drop.end - 1]]
+    starts_over = second <= first + _GOES_ON * drop.gap
+    is_parallel = starts_over and (from_alongside or abs(end - last) <= _GOES_ON * drop.gap)
+    is_step = from_above and (drop.is_midnight or not is_parallel)
     return "step" if is_step else "doubt"
 
 
@@ -153,10 +164,26 @@ def _steps(
     time: RealArray, rows: IntArray, clues: Clues, order: str | None
 ) -> tuple[RealArray | None, str]:
     """As `setbacks`, for these of the rows."""
-    firsts = _firsts(time := time[rows])
-    stamps = time[firsts[:-1]]
-    stretches = pairwise([0, *_lasting_drops(stamps).tolist(), len(stamps)])
-    drops = [_Drop(stamps, firsts, *one, end) for one, (_, end) in pairwise(stretches)]
+    firsts = _firsts(time[rows])
+    stamps = time[rows[firsts[:-1]]]
+
+    def size(at: int) -> float:
+        strays = time[rows[firsts[at] - 1] : rows[firsts[at]]]
+        return float(
+            np.r_[stamps[at - _SPAN : at], strays].max()
+            - np.r_[stamps[at : at + _SPAN], strays].min()
+        )
+
+    def is_clear(at: int) -> bool:
+        """Among late rows, a drop that is soon made up may be two more."""
+        near = rows[firsts[max(at - AROUND, 0)] : firsts[min(at + AROUND, len(stamps))]]
+        return bool(np.ptp(near) < len(near) or stamps[at : at + _SPAN].max() < stamps[at - 1])
+
+    stretches = pairwise([0, *filter(is_clear, _lasting_drops(stamps).tolist()), len(stamps)])
+    drops = [
+        _Drop(stamps, firsts, begin, at, end, size(at))
+        for (begin, at), (_, end) in pairwise(stretches)
+    ]
     if not drops:
         return None, ""
     evidence = [None if (own := read()) is None else own[rows] for read in clues]
@@ -172,7 +199,7 @@ def _steps(
             f"{text}. The rows below are taken for other targets or sensors, and sorted in among "
             "those above. If the clock was set back instead, give --frame-order restart"
         )
-    added, offset = np.zeros(len(time)), 0.0
+    added, offset = np.zeros(len(rows)), 0.0
     for drop, verdict in zip(drops, verdicts, strict=True):
         step = DAY if drop.is_midnight else drop.size + drop.gap
         offset = 0.0 if verdict == "sort" else offset + step

@@ -24,8 +24,6 @@ _MOST_TO_TRY = 8 * OPENING
 _MOST_RECORDS = 32
 _SHORTEST = min(layout.header.size for layout in LAYOUTS)
 _LONGEST_HEADER = max(layout.header.size for layout in LAYOUTS)
-# How a magic word begins that has lost a few bytes, or its end. One byte alone is no evidence.
-_REMAINS = [(MAGIC[:kept] + MAGIC[rest:])[:4] for kept in (0, 1) for rest in range(7)] + [MAGIC[:2]]
 
 
 class Frames(NamedTuple):
@@ -98,9 +96,19 @@ def _may_be_spliced(data: _Bytes, starts: IntArray, length: IntArray, header: He
     It has not if what is left of that word follows, or the next frame that is found is the next.
     `starts` has one more than `length`.
     """
-    following = data.fields(np.dtype("S8"), starts[:-1] + length)
-    has_remains = np.any([np.char.startswith(following, each) for each in _REMAINS], axis=0)
-    return np.asarray(~has_remains & (np.diff(data.words(starts, header.counter)) != 1))
+    is_in_doubt = np.diff(data.words(starts, header.counter)) != 1
+    ends = (starts[:-1] + length)[is_in_doubt]
+
+    def begins(back: int, part: bytes) -> BoolArray:
+        return np.char.startswith(data.fields(np.dtype("S8"), ends - back), part)
+
+    # One byte alone is no evidence, and nor is a rest that reaches back into the frame.
+    has_remains = begins(0, MAGIC[:2]) | begins(0, MAGIC[:1] + MAGIC[:2])
+    for lost in range(1, len(MAGIC) - 1):
+        has_remains |= begins(0, MAGIC[:1] + MAGIC[lost + 1 :])
+        has_remains |= begins(0, MAGIC[lost:]) & ~begins(1, MAGIC[lost - 1 :])
+    is_in_doubt[is_in_doubt] = ~has_remains
+    return np.asarray(is_in_doubt)
 
 
 def _counts(data: _Bytes, starts: IntArray, records: _Records, layout: Layout) -> IntArray:

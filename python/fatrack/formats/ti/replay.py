@@ -54,8 +54,10 @@ def _period(text: str, commands: Commands, passed: float) -> tuple[float, str]:
     """The stamps are the host's, in milliseconds, and uneven: only their span is of use."""
     if commands.frame_period is not None:
         return commands.frame_period, "by its .cfg"
-    stamps = [stamp for stamp in _values(text, "timestamp") if isinstance(stamp, int | float)]
-    if stamps and passed and 0 < (span := stamps[-1] - stamps[0]) < 1e15:
+    stamps = [
+        own for own in _values(text, "timestamp") if type(own) in (int, float) and 0 < own < 1e15
+    ]
+    if stamps and passed and (span := stamps[-1] - stamps[0]) > 0:
         return span / 1e3 / passed, "by the host's stamps"
     raise InputError("it has no .cfg and no stamps; give the seconds a frame with --scan-period")
 
