@@ -11,7 +11,7 @@ INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation
 WERROR ?= OFF
 THREADED := (thread or solve_many or large_plain_file or thousands_of_targets) and not fork
 
-.PHONY: bench-radar bench-profiles bench-rates demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
+.PHONY: bench-logs bench-radar bench-profiles bench-rates demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/fatrack demo
@@ -29,6 +29,9 @@ test-lowest: $(VENV)/.installed build/lowest/.installed
 
 bench: $(VENV)/.extra-bench $(VENV)/peers
 	$(BIN)/python bench/speed.py $(ONLY)
+
+bench-logs: $(VENV)/.extra-bench
+	$(BIN)/python bench/logs.py
 
 bench-radar: $(VENV)/.extra-bench
 	$(BIN)/python bench/radar.py $(ONLY)

@@ -172,6 +172,11 @@ def test_logs_that_cannot_be_read_say_why(read):
         read(b"".join(frame(DEMOS["SDK 3"], k, 0, random.Random(0))[0] for k in range(50)))
     with pytest.raises(InputError, match="hexadecimal"):
         read(b"".join(frames).hex(" "))
+    for reader in (fatrack.read_series, fatrack.read_truth, fatrack.read_profiles):
+        with pytest.raises(InputError, match="a radar's points, not"):
+            read(b"".join(frames), reader)
+    with pytest.raises(InputError, match="give its path"):
+        streamed(b"#ROSBAG V2.0\n\0\0", 99)
     with pytest.raises(InputError, match="omit --topic"):
         read(b"".join(frames), topic="/radar")
 
@@ -259,6 +264,8 @@ def test_a_replays_frames_are_brought_into_one_frame_of_reference(read):
 
 def test_a_damaged_replay_gives_its_whole_frames(read):
     text = replay([True] * 5)
+    with pytest.warns(TrackingWarning, match=": it is cut short$"):
+        assert len(read(text[: text.rindex("},\n  {") + 1])) == 4
     with pytest.warns(TrackingWarning, match="1 damaged frame.* cut short"):
         assert len(read(text[:-100])) == 4
     with pytest.warns(TrackingWarning, match="1 damaged frame.* 1 frame.* missing"):

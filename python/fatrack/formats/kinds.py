@@ -12,7 +12,8 @@ from fatrack.formats.xethru import is_baseband
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _REPLAY = rb'(\xef\xbb\xbf)?\s*[{\[].*?"frameData"\s*:\s*\{[^{}]*?"frameNum"'
-# Its two marks; on the wire, their words change places.
+_LONGEST_CHIRP = 1 << 16  # bytes; twice the sensor's buffer
+# The two marks of an HSI header; on the wire, their words change places.
 _HSI = re.compile(
     b"|".join(
         b"%s%s%s%s|%s%s(?:.{4})?%s%s" % (one, other, one, other, one, one, other, other)
@@ -66,29 +67,41 @@ def head(path: Path, size: int) -> bytes:
         return stream.read(size)
 
 
-def kind_of(path: Path) -> str | None:
+def kind_in(start: bytes | bytearray) -> str | None:
     """One of `_KINDS`, ti, xethru or None. A format that is known but not read is refused."""
+    for mark, kind in _KINDS.items():
+        if re.match(mark, start, re.DOTALL):
+            return kind
+    if MAGIC in start:  # a log starts wherever the logger did
+        return "ti"
+    if is_baseband(bytes(start[:1024])):
+        return "xethru"
+    for pattern, what in _UNREAD.items():
+        if re.match(pattern, start[:1024], re.DOTALL):
+            raise InputError(f"it is {what}")
+    if b"\0" in start and _HSI.search(start, 0, _LONGEST_CHIRP):
+        raise InputError(
+            "it is a DCA1000 capture with HSI headers; record with lvdsStreamCfg -1 0 1 0"
+        )
+    return None
+
+
+def kind_of(path: Path) -> str | None:
     if path.is_dir():
         is_bag = (path / "metadata.yaml").is_file() or any(map(any, map(path.glob, BAG_PARTS)))
         return "ros2" if is_bag else None
     if path.exists() and not path.is_file():  # to look at a pipe would empty it
         return None
     start = head(path, LONGEST_FRAME)
-    for mark, kind in _KINDS.items():
-        if re.match(mark, start, re.DOTALL):
-            return kind
-    if MAGIC in start:  # a log starts wherever the logger did
-        return "ti"
-    if is_baseband(start):
-        return "xethru"
-    for pattern, what in _UNREAD.items():
-        if re.match(pattern, start[:1024], re.DOTALL):
-            raise InputError(f"{path}: it is {what}")
-    if b"\0" in start and _HSI.search(start):
-        raise InputError(
-            f"{path}: it is a DCA1000 capture with HSI headers; record with lvdsStreamCfg -1 0 1 0"
-        )
-    return None
+    with naming(path):
+        return kind_in(start)
+
+
+def refuse_logs(path: Path, wanted: str) -> None:
+    """Vendors' files that are no table."""
+    if (kind := kind_of(path)) in (*POINT_KINDS, "xethru"):
+        held = "range profiles" if kind == "xethru" else "a radar's points"
+        raise InputError(f"{path}: it holds {held}, not {wanted}; give it to fatrack track")
 
 
 def may_be_signal(path: Path) -> bool:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from fatrack._files import PathLike, as_path
 from fatrack.errors import InputError
-from fatrack.formats.kinds import BAG_KINDS, POINT_KINDS, kind_of, reading
+from fatrack.formats.kinds import BAG_KINDS, POINT_KINDS, kind_of, reading, refuse_logs
 from fatrack.formats.tables.options import ReadOptions, refuse_topic
 from fatrack.formats.tables.table import Table, read_table
 from fatrack.formats.ti.replay import read_replay
@@ -27,9 +27,8 @@ def open_tables(
 ) -> Iterator[Iterable[Table]]:
     """One, or a serial log's blocks in order of time. `cfg` is in place of the one beside it."""
     kind = kind_of(path := as_path(source))
-    if kind == "xethru":
-        raise InputError(f"{source}: it holds range profiles; give it to track, or read_profiles")
     if kind is None or kind not in POINT_KINDS:
+        refuse_logs(path, "detections")
         with read_table(source, options) as table:
             yield [table]
         return

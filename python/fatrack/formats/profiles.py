@@ -9,7 +9,7 @@ from fatrack._files import PathLike, as_path, read_bytes
 from fatrack.data.profiles import Profiles
 from fatrack.errors import InputError
 from fatrack.formats.acconeer import read_session
-from fatrack.formats.kinds import POINT_KINDS, kind_of
+from fatrack.formats.kinds import kind_of, refuse_logs
 from fatrack.formats.tables.arrays import Arrays, named_arrays, unpacked
 from fatrack.formats.tables.headers import UNITS, interpret, listing
 from fatrack.formats.tables.table import naming
@@ -42,8 +42,7 @@ def read_profiles(
         refuse_session(session)
         if kind == "xethru":
             return read_baseband(as_path(path), scan_period)
-        if kind in POINT_KINDS:
-            raise InputError("it holds points, not range profiles; give it to fatrack track")
+    refuse_logs(as_path(path), "range profiles")
     data = read_bytes(path)
     with naming(path):
         arrays = named_arrays(unpacked(data))

@@ -11,7 +11,7 @@ from fatrack._arrays import MISSING, ComplexArray, RealArray, as_samples
 from fatrack._files import PathLike, as_path, parsing, read_bytes
 from fatrack._tables import build
 from fatrack.errors import InputError, TrackingWarning
-from fatrack.formats.kinds import kind_of, reading
+from fatrack.formats.kinds import kind_of, reading, refuse_logs
 from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import Table, read_table
 from fatrack.formats.tables.times import has_times, read_times
@@ -40,6 +40,7 @@ def read_series(
     settings = build(ReadOptions, options, "read_series")
     if kind_of(as_path(path)) == "wav":
         return _read_wav(path, settings.scan_period)
+    refuse_logs(as_path(path), "one I/Q series")
     with read_table(path, settings) as table:
         samples = table.features()
         if samples is None:

@@ -5,12 +5,14 @@ import itertools
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
 from fatrack.data.detections import Detections
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.formats.detections import read_rows
+from fatrack.formats.kinds import kind_in
 from fatrack.formats.mending import running_on, with_poses
 from fatrack.formats.rows import Rows, as_detections
 from fatrack.formats.tables.options import ReadOptions, refuse_topic
@@ -32,6 +34,13 @@ def _warning_once() -> Callable[[str], None]:
             warnings.warn(text, TrackingWarning, stacklevel=2)
 
     return warn
+
+
+def _is_a_file(start: bytearray) -> bool:
+    """Of a format that needs all of itself. The middle of a frame may look like anything else."""
+    with suppress(InputError):
+        return kind_in(start) not in (None, "ti")
+    return False
 
 
 def _frame_scans(
@@ -64,6 +73,10 @@ def _scans(
     try:
         first = list(itertools.islice(scans, 1))
     except InputError:
+        if _is_a_file(seen):
+            raise InputError(
+                "a stream is delimited text, or a TI demo's frames; for any other, give its path"
+            ) from None
         # Plain text, with a mistake, is refused at once; unless the user has announced a demo.
         if cfg is None and not _BINARY.search(seen):
             raise

@@ -42,9 +42,10 @@ def _values(text: str, key: str) -> Iterator[Any]:
 def _frame(data: Any) -> _Frame | None:
     with suppress(AttributeError, LookupError, TypeError, ValueError, OverflowError):
         cloud = data.get("pointCloud", [])
-        count = data.get("numDetectedPoints", len(cloud))
+        count = int(data.get("numDetectedPoints", len(cloud)))
         points = np.array([[*row, 0, 0][: len(_COLUMNS)] for row in cloud[:count]], float)
         points = points.reshape(count, len(_COLUMNS))
+        points = points[~np.isnan(points[:, :3]).any(axis=1)]
         if not data.get("error") and 0 <= data["frameNum"] < 1 << 32 and len(cloud) >= count >= 0:
             return None if (np.abs(points) > 1e9).any() else _Frame(int(data["frameNum"]), points)
     return None
@@ -116,7 +117,7 @@ def read_replay(path: Path, options: ReadOptions) -> Table:
     damaged = len(stored) - len(frames)
     said = [
         f"{damaged} damaged frame(s) are left out" * bool(damaged),
-        "it is cut short" * (not text.rstrip().endswith(("}", "]"))),
+        "it is cut short" * (text.count("{") > text.count("}")),
         losses(0, int((steps - 1).clip(0).sum()), int(is_restart.sum())),
     ]
     if any(said):
