@@ -45,7 +45,7 @@ def _measure(path: str) -> None:
     before = peak_megabytes(reset=True)
     points, memory = len(read()), peak_megabytes() - before
     data = Path(path).read_bytes
-    print(points, memory, *medians((timed(read)[0], timed(data)[0]) for _ in range(3)))
+    print(points, memory, *medians((timed(read)[0], timed(data)[0]) for _ in range(5)))
 
 
 def main() -> None:

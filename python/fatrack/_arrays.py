@@ -70,8 +70,8 @@ def exceeds(values: RealArray, limit: float) -> BoolArray:
 
 def as_finite(values: object, name: str) -> RealArray:
     array = as_real(values, name)
-    is_sound = (array <= LARGEST) & (array >= -LARGEST)
-    _refuse_first(array, ~is_sound, name, f"finite, and at most {LARGEST:g}")
+    if not -LARGEST <= array.min(initial=0) <= array.max(initial=0) <= LARGEST:
+        _refuse_first(array, ~(np.abs(array) <= LARGEST), name, f"finite, and at most {LARGEST:g}")
     return array
 
 

@@ -116,8 +116,10 @@ class Detections:
                 "time must not run backwards"
             )
         listed = np.empty(0) if scan_time is None else as_finite(scan_time, "scan_time").ravel()
-        stamps = np.unique(np.concatenate([times[:1], times[1:][times[1:] > times[:-1]], listed]))
-        starts = np.append(np.searchsorted(times, stamps), len(times)).astype(np.int64)
+        firsts = np.flatnonzero(np.r_[True, times[1:] > times[:-1]][: len(times)])
+        stamps = np.unique(np.concatenate([times[firsts], listed]))
+        places = np.append(np.searchsorted(times[firsts], stamps), len(firsts))
+        starts = np.append(firsts, len(times))[places].astype(np.int64)
         if len(stamps):
             fullest = int(np.argmax(np.diff(starts)))
             check_scan_size(int(starts[fullest + 1] - starts[fullest]), stamps[fullest])

@@ -25,7 +25,7 @@ def as_rows(
     rows = {TIME: np.repeat(time, np.maximum(counts, 1))}
     for name, values in points.items():
         values = np.where(is_lost, np.nan, values) if np.any(is_lost) else values
-        rows[name] = np.insert(values.astype(float), empty, np.nan) if len(empty) else values
+        rows[name] = np.insert(values, empty, np.nan) if len(empty) else values
     return rows
 
 
