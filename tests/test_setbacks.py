@@ -220,7 +220,12 @@ def test_poses_on_rows_of_their_own_are_no_scans(reader):
     fixes = drive().dropna()[["time", *POSE]]
     seen = drive().drop(columns=POSE).query("time % 1 != 0")
     found = reader(pd.concat([fixes, seen]).sort_values("time"))
-    np.testing.assert_allclose(found.scan_time, seen.time)
+    np.testing.assert_allclose(found.scan_time[found.scan_time > 0], seen.time)
+    # Those of another sensor stay, so that the settings are found not to name it.
+    other = reader(
+        pd.concat([fixes.assign(sensor="gps"), seen.assign(sensor="a")]).sort_values("time")
+    )
+    assert len(other.scan_time) == 101
     late = (found.time > 2) & ~np.isnan(found.sensor_position[:, 0])
     assert late.sum() >= 8
     np.testing.assert_allclose(found.sensor_position[late, 0], 3 * found.time[late])

@@ -77,11 +77,11 @@ def _pose(scan: Rows) -> RealArray:
 
 
 def with_poses(scans: Iterator[Rows]) -> Iterator[Rows]:
-    """A pose on a row with no detection goes to its sensor's next scan that has one. Until a
-    detection has had a pose, such rows are no scans."""
+    """A pose on a row with no detection goes to its sensor's next scan that has one. While its
+    detections have had no pose, such rows are no scans."""
     fixes: dict[str, Fixes] = {}
     waiting: dict[str, RealArray] = {}
-    is_with_detections = False
+    is_posed: dict[str, bool] = {}  # of the sensors that have had detections
     for scan in scans:
         if scan.values.keys().isdisjoint(POSE):
             yield scan
@@ -89,13 +89,13 @@ def with_poses(scans: Iterator[Rows]) -> Iterator[Rows]:
         sensor, pose = str(scan.values.get("sensor", [""])[0]), _pose(scan)
         ahead, _, fixes[sensor] = extrapolated(fixes.get(sensor, []), scan.time[:1], pose[None])
         is_given = ~np.isnan(pose)
-        is_with_detections |= bool((scan.has_pose & ~scan.is_empty_scan).any())
         last = waiting.pop(sensor, pose)
         if scan.is_empty_scan.all():
             waiting[sensor] = np.where(is_given, pose, last)
-            if is_with_detections or not is_given.any():
+            if is_posed.get(sensor, True) or not is_given.any():
                 yield scan
             continue
+        is_posed[sensor] = is_posed.get(sensor) or bool((scan.has_pose & ~scan.is_empty_scan).any())
         pose = np.where(
             np.isnan(last) & ~is_given, np.nan, np.where(np.isnan(ahead[0]), last, ahead[0])
         )

@@ -44,7 +44,7 @@ class Rows(NamedTuple):
         return np.asarray(~np.isnan(np.column_stack([self.time * np.nan, *given])).all(axis=1))
 
     def with_poses(self) -> "Rows":
-        """Every row gets one. If no detection had one, the rows that did are no scans."""
+        """Every row gets one. Where a sensor's detections had none, its rows that did are no scans."""
         if self.values.keys().isdisjoint(POSE):
             return self
         sensor, has_pose = self.values.get("sensor"), self.has_pose
@@ -53,8 +53,15 @@ class Rows(NamedTuple):
             for name in self.values.keys() & POSE
         }
         rows = self._replace(values=self.values | filled)
+        names, is_found = (
+            np.zeros(len(self.time)) if sensor is None else sensor,
+            ~self.is_empty_scan,
+        )
+        without = np.setdiff1d(names[is_found], names[is_found & has_pose])
         return (
-            rows if (has_pose & ~self.is_empty_scan).any() else rows.part(np.flatnonzero(~has_pose))
+            rows.part(np.flatnonzero(~(has_pose & np.isin(names, without))))
+            if len(without)
+            else rows
         )
 
 

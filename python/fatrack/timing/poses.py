@@ -6,7 +6,7 @@ import numpy as np
 
 from fatrack._arrays import RealArray
 
-# A pose is carried on for this many of its intervals, so that one may be lost.
+# A pose is carried on for this many of its intervals, so that one may be lost. Chosen.
 _REACH = 2
 _HEADING = 3
 
