@@ -44,7 +44,7 @@ class Rows(NamedTuple):
         return np.asarray(~np.isnan(np.column_stack([self.time * np.nan, *given])).all(axis=1))
 
     def with_poses(self) -> "Rows":
-        """Every row gets one. Where a sensor's detections had none, its rows that did are no scans."""
+        """Every row gets one. If a sensor's detections had none, its rows that did are no scans."""
         if self.values.keys().isdisjoint(POSE):
             return self
         sensor, has_pose = self.values.get("sensor"), self.has_pose
