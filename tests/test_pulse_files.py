@@ -47,6 +47,7 @@ def test_sessions_alike_are_joined_and_the_longest_is_read(tmp_path, cli):
     assert fatrack.read_profiles(path, session=11).iq.tolist() == [[11] * 20] * 9
     assert "9 scans of 20 bins" in cli("detect a.h5 --session 11")
     assert "numbered 0 to 11" in cli("track a.h5 --session 12", status=2)
+    assert "a.h5: it is no ROS bag" in cli("track a.h5 --topic /radar", status=2)
     (tmp_path / "a.csv").write_text("time,x\n0,1\n")
     assert "omit --session" in cli("track a.csv --session 0", status=2)
 

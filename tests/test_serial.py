@@ -201,6 +201,14 @@ def test_blocks_of_a_long_log_join_and_a_long_silence_is_passed(read):
         assert_rows(read(data, scan_period=0.1), rows)
 
 
+@pytest.mark.parametrize("quiet", [0, 40_000])
+def test_blocks_join_with_no_empty_scan_or_with_nothing_else(read, quiet):
+    demo, draw = DEMOS["SDK 3"], random.Random(0)
+    sizes = [200] * 300 + [0] * quiet + [1]
+    found = read(b"".join(frame(demo, k, size, draw)[0] for k, size in enumerate(sizes)))
+    assert (len(found), len(found.scan_time)) == (60_001, len(sizes))
+
+
 def walker(count=120):
     draw, data = np.random.default_rng(0), b""
     for k in range(count):

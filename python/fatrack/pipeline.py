@@ -243,6 +243,8 @@ def _open(
     """A path is that of a table or a log of points."""
     from fatrack._files import as_path
     from fatrack.formats.kinds import may_be_signal
+    from fatrack.formats.tables.options import refuse_topic
+    from fatrack.formats.tables.table import naming
 
     if not isinstance(source, str | os.PathLike):
         return source
@@ -254,9 +256,11 @@ def _open(
 
     with bar("Reading"):
         signal = open_ranges(path, radar, scan_period=reading["scan_period"], session=session)
-    if signal is not None and reading.get("topic") is not None:
-        raise InputError(f"{path}: it is no ROS bag, and so has no topics; omit --topic")
-    return path if signal is None else signal
+    if signal is None:
+        return path
+    with naming(path):
+        refuse_topic(reading.get("topic"))
+    return signal
 
 
 def _detections_in(

@@ -16,8 +16,7 @@ from fatrack._files import PathLike, write_all
 from fatrack._version import VERSION
 from fatrack.cli.printing import complain, progress_bar, say
 from fatrack.errors import InputError, TrackingWarning
-from fatrack.formats.kinds import head
-from fatrack.formats.ti.layouts import LONGEST_FRAME, MAGIC
+from fatrack.formats.kinds import kind_of
 from fatrack.formats.ti.serial import cfg_beside
 from fatrack.simulation.engines import run_tasks
 
@@ -47,9 +46,10 @@ def _digest(path: Path) -> str:
     try:
         if path.is_dir():
             sources = sorted(filter(Path.is_file, path.rglob("*")))
+        elif path.is_file() and kind_of(path) == "ti" and (cfg := cfg_beside(path)):
+            sources = [path, cfg]
         else:
-            has_cfg = path.is_file() and MAGIC in head(path, LONGEST_FRAME)
-            sources = list(filter(None, [path, cfg_beside(path) if has_cfg else None]))
+            sources = [path]
         digest = hashlib.sha256()
         for source in sources:
             with source.open("rb") as stream:

@@ -205,7 +205,7 @@ def read_detections(
     settings = build(ReadOptions, options, "read_detections")
     if not isinstance(source, pd.DataFrame):
         return from_file(source, settings, measured, report)
-    refuse_topic(settings)
+    refuse_topic(settings.topic)
     table = frame_table(source, settings)
     table.default_angle_unit = "rad"
     detections = as_detections(_sorted_rows(table, measured))

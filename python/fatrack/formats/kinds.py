@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from fatrack._files import PathLike
 from fatrack.errors import InputError
 from fatrack.formats.tables.table import naming
 from fatrack.formats.ti.layouts import LONGEST_FRAME, MAGIC
@@ -97,9 +98,9 @@ def kind_of(path: Path) -> str | None:
         return kind_in(start)
 
 
-def refuse_logs(path: Path, wanted: str) -> None:
+def refuse_logs(path: PathLike, kind: str | None, wanted: str) -> None:
     """Vendors' files that are no table."""
-    if (kind := kind_of(path)) in (*POINT_KINDS, "xethru"):
+    if kind in (*POINT_KINDS, "xethru"):
         held = "range profiles" if kind == "xethru" else "a radar's points"
         raise InputError(f"{path}: it holds {held}, not {wanted}; give it to fatrack track")
 

@@ -28,7 +28,7 @@ def open_tables(
     """One, or a serial log's blocks in order of time. `cfg` is in place of the one beside it."""
     kind = kind_of(path := as_path(source))
     if kind is None or kind not in POINT_KINDS:
-        refuse_logs(path, "detections")
+        refuse_logs(path, kind, "detections")
         with read_table(source, options) as table:
             yield [table]
         return
@@ -36,5 +36,5 @@ def open_tables(
         if kind in BAG_KINDS:
             yield [_read_bag(path, kind, options)]
         else:
-            refuse_topic(options)
+            refuse_topic(options.topic)
             yield log_tables(path, options, cfg) if kind == "ti" else [read_replay(path, options)]

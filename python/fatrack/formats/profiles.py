@@ -42,7 +42,7 @@ def read_profiles(
         refuse_session(session)
         if kind == "xethru":
             return read_baseband(as_path(path), scan_period)
-    refuse_logs(as_path(path), "range profiles")
+    refuse_logs(path, kind, "range profiles")
     data = read_bytes(path)
     with naming(path):
         arrays = named_arrays(unpacked(data))

@@ -53,16 +53,11 @@ class Rows(NamedTuple):
             for name in self.values.keys() & POSE
         }
         rows = self._replace(values=self.values | filled)
-        names, is_found = (
-            np.zeros(len(self.time)) if sensor is None else sensor,
-            ~self.is_empty_scan,
-        )
-        without = np.setdiff1d(names[is_found], names[is_found & has_pose])
-        return (
-            rows.part(np.flatnonzero(~(has_pose & np.isin(names, without))))
-            if len(without)
-            else rows
-        )
+        names = np.zeros(len(self.time)) if sensor is None else sensor
+        is_found = ~self.is_empty_scan
+        unposed = np.setdiff1d(names[is_found], names[is_found & has_pose])
+        is_report = has_pose & np.isin(names, unposed)
+        return rows.part(np.flatnonzero(~is_report)) if is_report.any() else rows
 
 
 def _columns(rows: Rows) -> dict[str, Any]:

@@ -38,9 +38,9 @@ def read_series(
         samples, sample_rate, start = read_series("echo.csv")  # Hz, s
     """
     settings = build(ReadOptions, options, "read_series")
-    if kind_of(as_path(path)) == "wav":
+    if (kind := kind_of(as_path(path))) == "wav":
         return _read_wav(path, settings.scan_period)
-    refuse_logs(as_path(path), "one I/Q series")
+    refuse_logs(path, kind, "one I/Q series")
     with read_table(path, settings) as table:
         samples = table.features()
         if samples is None:

@@ -98,7 +98,7 @@ def read_scans(
 ) -> Iterator[Detections]:
     """Each as soon as the next begins. `cfg` is that of a TI demo."""
     with naming("standard input"):
-        refuse_topic(options)
+        refuse_topic(options.topic)
         scans = _scans(iter(partial(stream.read1, 1 << 16), b""), options, measured, report, cfg)
         for scan in with_poses(running_on(scans, options.frame_order)):
             yield as_detections(scan)

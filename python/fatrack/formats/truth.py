@@ -16,7 +16,7 @@ from fatrack.data.motion import state_names
 from fatrack.data.truth import Path, Truth
 from fatrack.errors import InputError
 from fatrack.formats.detections import position_roles, read_positions
-from fatrack.formats.kinds import refuse_logs
+from fatrack.formats.kinds import kind_of, refuse_logs
 from fatrack.formats.tables.headers import COVARIANCE_PREFIX
 from fatrack.formats.tables.options import ReadOptions
 from fatrack.formats.tables.table import Table, naming, read_table
@@ -32,7 +32,7 @@ def read_truth(
 
         read_truth("gps.csv", columns={"target": "boat"})
     """
-    refuse_logs(as_path(path), "targets' paths")
+    refuse_logs(path, kind_of(as_path(path)), "targets' paths")
     with read_table(path, build(ReadOptions, options, "read_truth")) as table:
         truth = _from_table(table)
     if report is not None:

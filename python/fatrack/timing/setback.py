@@ -15,8 +15,8 @@ from fatrack._arrays import BoolArray, IntArray, RealArray
 DAY = 86400
 AROUND = 32
 """The stamps on either side that show whether a drop lasts: as late as a stream's row may be."""
-_SPAN = 8  # stamps whose rows are compared; a drop needs as many on either side
-_MOST_ROWS = 256
+_SPAN = 8  # stamps whose rows are compared, and that a drop needs on either side; chosen
+_MOST_ROWS = 256  # of a span, which bounds the work
 # Rows go on from others if they are at most this many times as far as usual. Chosen: the ratio is
 # about 1 if they do, and grows with the distance between the targets if not.
 _GOES_ON = 3

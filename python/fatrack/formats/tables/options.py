@@ -41,6 +41,6 @@ class ReadOptions:
                 check_choice(getattr(self, name), name, allowed)
 
 
-def refuse_topic(options: ReadOptions) -> None:
-    if options.topic is not None:
+def refuse_topic(topic: str | None) -> None:
+    if topic is not None:
         raise InputError("it is no ROS bag, and so has no topics; omit --topic")

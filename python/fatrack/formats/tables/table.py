@@ -313,7 +313,7 @@ def naming(source: object) -> Iterator[None]:
 def read_table(path: PathLike, options: ReadOptions) -> Iterator[Table]:
     data = read_bytes(path)
     with naming(path):
-        refuse_topic(options)
+        refuse_topic(options.topic)
         table = _parse(data, options)
         del data
         yield table

@@ -31,7 +31,7 @@ from fatrack.formats.kinds import head, reading
 _FULL_FILE = 10**9
 # The order of the words is judged by the first frames that hold this many samples.
 _SAMPLES_TO_JUDGE = 1 << 19
-_SURE = 5  # standard deviations of the log likelihood ratio, on noise alone
+_SURE = 5  # standard deviations of the log likelihood ratio, on noise alone; chosen
 _CAUSES: dict[float, str] = {
     2: "real and complex samples, or the number of receivers or transmitters, are mixed up",
     3: "the number of transmitters differs",

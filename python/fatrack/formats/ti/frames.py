@@ -19,9 +19,9 @@ from fatrack.formats.ti.layouts import (
 from fatrack.timing.counter import is_garbled
 
 OPENING = 32
-"""The layout and the clock are judged from this many frames."""
-_MOST_TO_TRY = 8 * OPENING
-_MOST_RECORDS = 32
+"""The layout and the clock are judged from this many frames, as are any sensor's stamps."""
+_MOST_TO_TRY = 8 * OPENING  # before a log is refused; chosen
+_MOST_RECORDS = 32  # a bound on a damaged count; the real logs tried have at most 5
 _SHORTEST = min(layout.header.size for layout in LAYOUTS)
 _LONGEST_HEADER = max(layout.header.size for layout in LAYOUTS)
 
