@@ -96,7 +96,7 @@ def test_clutter_as_dense_as_the_settings_say_is_not_searched_for_clouds(monkeyp
     rows = random.uniform(0, side, (len(TIME), count, axes))
     found = Detections(np.repeat(TIME, count), rows.reshape(-1, axes))
     searches = []
-    monkeypatch.setattr(diagnosis, "sample", lambda own: searches.append(own) or own)
+    monkeypatch.setattr(diagnosis, "sample", lambda own: searches.append(own) or [own])
     for density, expected in ((count / side**axes, 0), (None, 1)):
         config = Config(fatrack.ConstantVelocity(0.1), Cartesian(1.0), clutter_density=density)
         diagnosis._cloud_extent(

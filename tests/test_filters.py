@@ -93,7 +93,12 @@ def test_interacting_models_are_filterpys():
     peer = IMMEstimator(filters, [0.5, 0.5], switching(2, 1))
     time, _, positions = turning_target(0)
     track = follow(time, positions, fatrack.Manoeuvring((0.2, 5)))
+    draws, anew = np.ones(2), 1 - np.exp(-1 / 15)
     for k in range(1, len(time)):
+        # The peer is told the shares that the track has learnt.
+        peer.M = (1 - anew) * np.eye(2) + anew * draws / draws.sum()
+        draws = draws + anew * peer.mu
+        peer._compute_mixing_probabilities()
         peer.predict()
         peer.update(positions[k])
         np.testing.assert_allclose(track.mean[k], peer.x, atol=1e-7)

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "association/scan.hpp"
-#include "association/tails.hpp"
+#include "estimation/tails.hpp"
 #include "estimation/kalman.hpp"
 
 namespace fatrack::tracking {

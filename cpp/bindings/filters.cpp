@@ -32,7 +32,8 @@ Array<double> step_imm(py::handle motion, py::handle sensor, py::handle state_in
   tracking::Transition step{};
   std::array<tracking::Expectation, tracking::kMaxModes> expected{};
   filter.motion().transition(to_number<double>(seconds, "seconds"), 1, step);
-  filter.predict(step, {before.data(), shape}, state);
+  tracking::Agility agility;
+  filter.predict(step, {before.data(), shape}, state, agility);
   filter.expect(state, expected);
   filter.update(expected, {view(positions)}, edges, state);
   return after;
@@ -92,7 +93,7 @@ Array<double> map_clutter(py::handle motion, py::handle sensor_in, py::handle st
 // squared. NaN for the first of a path.
 py::tuple score_paths(py::handle motion, py::handle sensor, py::handle starts_in,
                       py::handle times_in, py::handle positions_in, py::handle period_in,
-                      py::handle speed_in) {
+                      py::handle speed_in, py::handle tail_share) {
   const auto owner = to_filter(motion, sensor);
   const tracking::Imm& filter = *owner;
   const auto starts = to_array<std::int64_t>(starts_in, "starts", {kAny});
@@ -106,7 +107,7 @@ py::tuple score_paths(py::handle motion, py::handle sensor, py::handle starts_in
   Array<double> distances(times.size());
   tracking::score_paths(
       filter, {view(starts), view(times), view(positions)}, to_number<double>(period_in, "period"),
-      to_number<double>(speed_in, "speed"), mutable_view(densities), mutable_view(distances));
+      to_number<double>(speed_in, "speed"), {to_number<double>(tail_share, "tail_share"), filter.sensor().size()}, mutable_view(densities), mutable_view(distances));
   return py::make_tuple(densities, distances);
 }
 

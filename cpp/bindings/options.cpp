@@ -87,6 +87,9 @@ tracking::MotionOptions to_motion_options(py::handle table) {
   given.read("state_size", options.state_size);
   given.read("order", options.order);
   given.read("is_continuous", options.is_continuous);
+  given.read("wander", options.wander);
+  given.read("wander_time", options.wander_time);
+  given.read("wander_jumps", options.wander_jumps);
   given.read("drive_std", options.drive_std);
   given.read("transition", options.transition);
   given.read("process_noise", options.process_noise);
@@ -133,6 +136,7 @@ tracking::TrackerOptions to_tracker_options(py::handle tables) {
   all.read("learns_offsets", options.learns_offsets);
   all.read("extent", options.extent);
   all.read("sums_likelihood", options.sums_likelihood);
+  all.read("maps_scenery", options.maps_scenery);
   all.read("persistence", options.persistence);
   all.read("threads", options.threads);
 

@@ -27,24 +27,29 @@ struct Optional {
   std::span<const Value> values;
 };
 
-// Mixtures as their means and covariances.
+// Mixtures as their targets' means and covariances.
 class Moments {
  public:
-  Moments(Index count, tracking::MixtureShape shape)
-      : means({count, Index{shape.size}}),
-        covariances({count, Index{shape.size}, Index{shape.size}}),
-        shape_(shape),
+  Moments(Index count, const tracking::Motion& motion)
+      : means({count, Index{motion.target_size()}}),
+        covariances({count, Index{motion.target_size()}, Index{motion.target_size()}}),
+        motion_(&motion),
         mean_values_(means.mutable_data()),
         covariance_values_(covariances.mutable_data()) {}
 
   void set(Index first_row, std::span<const double> states) const {
-    const Index size = shape_.size;
-    tracking::LocalGaussian collapsed(shape_.size);
-    for (Index k = 0; k < std::ssize(states) / shape_.length(); ++k) {
-      tracking::collapse({&states[k * shape_.length()], shape_}, collapsed.view());
-      std::ranges::copy(collapsed.view().mean(), mean_values_ + ((first_row + k) * size));
-      std::ranges::copy(collapsed.view().covariance(),
-                        covariance_values_ + ((first_row + k) * size * size));
+    const tracking::MixtureShape shape{motion_->state_size(), motion_->modes()};
+    const Index size = motion_->target_size();
+    tracking::LocalGaussian collapsed(shape.size);
+    tracking::LocalGaussian own(motion_->target_size());
+    const tracking::Gaussian target = (motion_->wanders() ? own : collapsed).view();
+    for (Index k = 0; k < std::ssize(states) / shape.length(); ++k) {
+      tracking::collapse({&states[k * shape.length()], shape}, collapsed.view());
+      if (motion_->wanders()) {
+        motion_->to_target(collapsed.view(), target);
+      }
+      std::ranges::copy(target.mean(), mean_values_ + ((first_row + k) * size));
+      std::ranges::copy(target.covariance(), covariance_values_ + ((first_row + k) * size * size));
     }
   }
 
@@ -52,7 +57,7 @@ class Moments {
   Array<double> covariances;
 
  private:
-  tracking::MixtureShape shape_;
+  const tracking::Motion* motion_;
   double* mean_values_;
   double* covariance_values_;
 };
@@ -100,7 +105,7 @@ py::dict to_table(Report report, const tracking::Context& context) {
     first_rows.push_back(std::exchange(count, count + std::ssize(report[k].entries)));
   }
   starts.append(count);
-  const Moments moments(count, shape);
+  const Moments moments(count, context.motion);
   Array<double> times(count);
   Array<double> existence(count);
   Array<double> doppler(count);
@@ -113,14 +118,15 @@ py::dict to_table(Report report, const tracking::Context& context) {
   Array<bool> used(count);
   const Index width = std::ssize(context.options.evidence.attributes);
   Array<double> attributes({count, width});
-  // The smoother needs each mode's state; with one mode, those are the moments.
-  Array<double> mixtures({count, shape.modes > 1 ? shape.length() : 0});
+  // The smoother needs each mode's state; with one mode and no wander, those are the moments.
+  const bool has_mixtures = shape.modes > 1 || context.motion.wanders();
+  Array<double> mixtures({count, has_mixtures ? shape.length() : 0});
   parallel_for(std::ssize(report), kWorthAThread, context.options.threads,
                [&](Index begin, Index end, int) {
                  for (Index k = begin; k < end; ++k) {
                    Index row = first_rows[k];
                    moments.set(row, report[k].states);
-                   if (shape.modes > 1) {
+                   if (has_mixtures) {
                      std::ranges::copy(report[k].states, mixtures.mutable_data(row));
                    }
                    for (const Piece::Entry& entry : report[k].entries) {
@@ -156,7 +162,7 @@ class Engine {
       : engine_(std::make_unique<tracking::Engine>(to_tracker_options(options))) {}
 
   void set_known_tracks(py::handle means_in, py::handle covariances_in) {
-    const Index size = context().shape.size;
+    const Index size = context().motion.target_size();
     const auto means = to_array<double>(means_in, "mean", {kAny, size});
     const auto covariances =
         to_array<double>(covariances_in, "covariance", {means.shape(0), size, size});
@@ -323,7 +329,7 @@ py::tuple smooth(py::handle options, py::handle period_in, py::handle times_in,
   const auto period = to_number<double>(period_in, "period");
   const auto times = to_array<double>(times_in, "time", {kAny});
   const auto filtered = to_array<double>(states_in, "states", {times.size(), shape.length()});
-  const Moments moments(times.size(), shape);
+  const Moments moments(times.size(), motion);
   {
     const WithoutGil release;
     std::vector<double> states(filtered.data(), filtered.data() + filtered.size());

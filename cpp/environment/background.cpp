@@ -16,7 +16,11 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
           : 0;
   density.resize(scan.size());
   if (is_mapped()) {
-    map_.estimate(scan, threads, density);
+    if (options_.is_even) {
+      std::ranges::fill(density, 0);
+    } else {
+      map_.estimate(scan, threads, density);
+    }
     for (double& value : density) {
       value = std::max({kLeastDensity, mean, value});
     }
@@ -34,7 +38,7 @@ double Background::log_likelihood(std::span<const double> density,
                                   std::span<const double> unclaimed) const {
   double sum = 0;
   for (size_t k = 0; k < density.size(); ++k) {
-    sum += std::log(density[k]) +
+    sum += std::isinf(density[k]) ? 0 : std::log(density[k]) +
            (unclaimed[k] * (std::log(std::max(filled_density_ / density[k], 1.0)) - 1));
   }
   return sum;
@@ -45,7 +49,7 @@ void Background::learn(std::span<const double> unclaimed, int threads) {
   const double count = std::reduce(unclaimed.begin(), unclaimed.end());
   looks_ = (memory * looks_) + 1;
   count_ = (memory * count_) + count;
-  if (is_mapped()) {
+  if (is_mapped() && !options_.is_even) {
     map_.learn(unclaimed, threads);
   }
 }

@@ -5,6 +5,8 @@
 #include <numbers>
 #include <numeric>
 
+#include "estimation/tails.hpp"
+
 namespace fatrack::tracking {
 
 namespace {
@@ -73,7 +75,7 @@ double Population::count_undetected(const TargetRates& rates, double births, boo
 }
 
 double Population::outlier_share() const {
-  return std::min((outliers_ + 1) / (hits_ + options_.detections_an_outlier), 0.25);
+  return std::min((outliers_ + 1) / (hits_ + options_.detections_an_outlier), Tails::kMostShare);
 }
 
 Strengths Population::strength_chances() const {

@@ -11,8 +11,13 @@
 
 namespace fatrack::tracking {
 
+// See BodyClasses. They run from half the given extent to sixteen times it.
+inline constexpr int kBodyClasses = 6;
+inline constexpr int kGivenClass = 1;
+
 // What a track has learnt of a target that gives many returns, as one sensor sees it at one scan.
 struct Cloud {
+  int kind = kGivenClass;
   std::array<double, 9> extent{};  // the covariance of the returns about the centre, 3 by 3
   double rate_variance = 0;        // of their range rates
   double points = 0;               // how many those two rest on
@@ -20,11 +25,19 @@ struct Cloud {
   double returns = 0;
   double scans = 0;
   Complex sample = kMissing;       // the mean I/Q of this scan's returns
-  std::vector<std::int64_t> rows;  // and their input rows
+  std::vector<std::int64_t> rows{};  // and their input rows
   // Their centroid at the scan's time, and its noise. That is 0 if there were none.
   MeasurementVector centre{};
-  Detail centre_noise;
+  Detail centre_noise{};
   double gain = 0;  // what all of them say for a target beyond what one does, in nats
+  // The log odds that it is no body of its own, but one of these. See false_clouds.hpp.
+  double scenery = 0;
+  double multipath = 0;
+  double part = 0;
+  double pair = 0;
+  // The mean place of its returns so far, and their number.
+  Vector3 home{};
+  double home_returns = 0;
 
   [[nodiscard]] double rate() const { return returns / scans; }
 };
@@ -74,6 +87,23 @@ inline void archive_centre(Archive& archive, SharedCloud& shared) {
     archive.number("mean", cloud.centre[axis]);
     archive.number("deviation", cloud.centre_noise.deviation[axis], 0);
   }
+  shared = std::make_shared<const Cloud>(std::move(cloud));
+}
+
+inline void archive_nature(Archive& archive, SharedCloud& shared) {
+  if (!shared) {
+    return;
+  }
+  Cloud cloud = *shared;
+  archive.number("kind", cloud.kind, 0, kBodyClasses - 1);
+  archive.any("scenery", cloud.scenery);
+  archive.any("multipath", cloud.multipath);
+  archive.any("part", cloud.part);
+  archive.any("pair", cloud.pair);
+  for (double& value : cloud.home) {
+    archive.any("home", value);
+  }
+  archive.number("home_returns", cloud.home_returns, 0);
   shared = std::make_shared<const Cloud>(std::move(cloud));
 }
 

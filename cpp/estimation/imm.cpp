@@ -1,5 +1,7 @@
 #include "estimation/imm.hpp"
 
+#include <numeric>
+
 namespace fatrack::tracking {
 
 Imm::Imm(Motion motion, std::unique_ptr<Sensor> sensor)
@@ -7,22 +9,26 @@ Imm::Imm(Motion motion, std::unique_ptr<Sensor> sensor)
       sensor_(std::move(sensor)),
       kalman_(make_kalman(motion_, *sensor_)) {}
 
-void Imm::predict(const Transition& step, ConstMixture from, Mixture to) const {
+void Imm::predict(const Transition& step, ConstMixture from, Mixture to, Agility& agility) const {
   const int modes = from.modes();
   if (modes == 1) {
     kalman_->predict(step, motion_.drive(0), from.mode(0), to.mode(0));
     return;
   }
+  Transition room;
+  const double draws = std::reduce(agility.draws.begin(), agility.draws.end(), 0.0);
   for (int next = 0; next < modes; ++next) {
+    const double share = (agility.draws[next] + 1.0) / (draws + motion_.drives());
+    agility.draws[next] += static_cast<float>(next < motion_.drives() ? (1 - step.mode_memory) * from.weight(next) : 0);
     MomentMatcher mixed(to.mode(next));
     double total = 0;
     for (int last = 0; last < modes; ++last) {
-      const double weight = from.weight(last) * mode_change(step, modes, last, next);
+      const double weight = from.weight(last) * motion_.mode_change(step, last, next, share);
       mixed.add(weight, from.mode(last));
       total += weight;
     }
     to.weights()[next] = total;
-    kalman_->predict(step, motion_.drive(next), to.mode(next), to.mode(next));
+    kalman_->predict(motion_.in_mode(step, next, room), motion_.drive(next), to.mode(next), to.mode(next));
   }
 }
 

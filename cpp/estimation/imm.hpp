@@ -4,6 +4,12 @@
 
 namespace fatrack::tracking {
 
+// How often one target has drawn each mode so far. Its next draw follows Laplace's rule, so a boat
+// comes to be spared the turns of an aircraft.
+struct Agility {
+  std::array<float, kMaxModes> draws{};
+};
+
 // Blom and Bar-Shalom's interacting multiple model filter, for modes that differ in their process
 // noise. With one mode it is the Kalman filter.
 class Imm {
@@ -22,7 +28,7 @@ class Imm {
   [[nodiscard]] MixtureShape shape() const { return {motion_.state_size(), motion_.modes()}; }
 
   // `from` and `to` must not overlap.
-  void predict(const Transition& step, ConstMixture from, Mixture to) const;
+  void predict(const Transition& step, ConstMixture from, Mixture to, Agility& agility) const;
   // One expectation for each mode.
   void expect(ConstMixture state, std::span<Expectation> expected) const;
   // An edge's probability is that of its detection being the target's, in whichever mode.
@@ -38,10 +44,5 @@ class Imm {
   std::unique_ptr<Sensor> sensor_;
   std::unique_ptr<Kalman> kalman_;
 };
-
-// The probability of mode `to` after a step that began in mode `from`.
-inline double mode_change(const Transition& step, int modes, int from, int to) {
-  return ((1 - step.mode_memory) / modes) + (from == to ? step.mode_memory : 0);
-}
 
 }  // namespace fatrack::tracking

@@ -69,6 +69,9 @@ class SizedKalman final : public Kalman {
       R(0, 0) += curvature;
       store(x, G * R * G.transpose() + unseen, state);
     }
+    for (int error = motion_->target_size(); error < n(); ++error) {
+      state.covariance()[error + (error * n())] = motion_->wander_variance();
+    }
     if (first.detail != nullptr) {
       for (int axis = 0; axis < motion_->axes(); ++axis) {
         state.mean()[axis] += first.detail->shift[axis];
@@ -82,12 +85,16 @@ class SizedKalman final : public Kalman {
     const Square F = square_of(step.matrix);
     const Square Q = drive * square_of(step.noise);
     store(F * mean_of(from), F * covariance_of(from) * F.transpose() + Q, to);
+    if (motion_->wanders()) {
+      motion_->add_wander(step, to.covariance());
+    }
   }
 
   void accumulate(const Transition& step, Transition& elapsed) const override {
     const Square F = square_of(step.matrix);
     (F * square_of(elapsed.matrix)).store(elapsed.matrix);
     (F * square_of(elapsed.noise) * F.transpose() + square_of(step.noise)).store(elapsed.noise);
+    elapsed.wander = motion_->wander_over(elapsed);
   }
 
   [[nodiscard]] MeasurementVector carry_forward(const Sensor& source, Measurement measurement,
@@ -295,7 +302,7 @@ class SizedKalman final : public Kalman {
                  Gaussian earlier) const override {
     const Square F = square_of(step.matrix);
     const Square Y = covariance_of(later);
-    const Square back = F.transpose() * inverse(identity_ + drive * (Y * square_of(step.noise)));
+    const Square back = F.transpose() * inverse(identity_ + Y * process_noise(step, drive));
     (back * mean_of(later)).store(earlier.mean());
     (back * Y * F).store(earlier.covariance());
   }
@@ -354,9 +361,14 @@ class SizedKalman final : public Kalman {
     }
     sensor_->observe(std::span(then).first(n()), expected.mean, expected.jacobian);
     const Slope H = slope_of(expected);
-    (noise_of(detail) + motion_->mean_drive() * (H * square_of(step.noise) * H.transpose()))
+    (noise_of(detail) + H * process_noise(step, motion_->mean_drive()) * H.transpose())
         .store(expected.noise);
     (H * F).store(expected.jacobian);
+  }
+  [[nodiscard]] Square process_noise(const Transition& step, double drive) const {
+    Square Q = drive * square_of(step.noise);
+    motion_->add_wander(step, {Q.values.data(), Q.values.data() + (n() * n())});
+    return Q;
   }
   // Custom motion knows only whole scans.
   [[nodiscard]] Transition passing(double seconds) const {

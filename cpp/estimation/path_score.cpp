@@ -5,7 +5,7 @@
 namespace fatrack::tracking {
 
 void score_paths(const Imm& filter, const Paths& paths, double period, double speed,
-                 std::span<double> log_densities, std::span<double> distances) {
+                 const Tails& tails,                 std::span<double> log_densities, std::span<double> distances) {
   const MixtureShape shape = filter.shape();
   const Index width = filter.sensor().size();
   std::vector<double> before(shape.length());
@@ -17,6 +17,7 @@ void score_paths(const Imm& filter, const Paths& paths, double period, double sp
   std::ranges::fill(log_densities, kNaN);
   std::ranges::fill(distances, kNaN);
   for (Index path = 0; path + 1 < std::ssize(paths.starts); ++path) {
+    Agility agility;
     for (Index k = paths.starts[path]; k < paths.starts[path + 1]; ++k, before.swap(after)) {
       const Measurement position = paths.positions.subspan(k * width, width);
       const Mixture state(after.data(), shape);
@@ -27,7 +28,7 @@ void score_paths(const Imm& filter, const Paths& paths, double period, double sp
         continue;
       }
       filter.motion().transition(paths.times[k] - paths.times[k - 1], period, step);
-      filter.predict(step, {before.data(), shape}, state);
+      filter.predict(step, {before.data(), shape}, state, agility);
       filter.expect(state, expected);
       const Edge taken{.probability = 1};
       double density = std::numeric_limits<double>::min();
@@ -36,7 +37,7 @@ void score_paths(const Imm& filter, const Paths& paths, double period, double sp
         edges.clear();
         filter.kalman().gate(expected[mode], {position}, {&taken.detection, 1}, kInfinity, edges);
         for (const Edge& edge : edges) {
-          density += state.weight(mode) * edge.likelihood();
+          density += state.weight(mode) * edge.likelihood() * tails.factor(edge.distance);
           distances[k] = std::min(distances[k], edge.distance);
         }
       }

@@ -46,6 +46,9 @@ Sensor::Sensor(const SensorOptions& options, const Motion& motion, const std::ve
   for (int axis = 0; axis < size_; ++axis) {
     deviation_[axis] = std::sqrt(noise_[axis + (axis * size_)]);
     require(deviation_[axis] > 0, "the sensor's variances must be positive");
+    if (motion.wanders() && axis < lengths_) {
+      deviation_[axis] = std::sqrt(square(deviation_[axis]) + motion.wander_variance());
+    }
     cell_volume_ *= std::sqrt(2 * kPi) * deviation_[axis];
   }
 }

@@ -67,6 +67,8 @@ class Sensor {
 
   [[nodiscard]] int size() const { return size_; }
   [[nodiscard]] const std::vector<double>& noise() const { return noise_; }
+  [[nodiscard]] double variance(int axis) const { return noise_[axis + (axis * size_)]; }
+  // Of the noise and any wander together.
   [[nodiscard]] double deviation(int axis) const { return deviation_[axis]; }
   // One over the peak of the noise's density: the volume that a target's detections fill.
   [[nodiscard]] double cell_volume() const { return cell_volume_; }

@@ -10,7 +10,7 @@ namespace fatrack::tracking {
 
 inline constexpr int kMaxState = 12;
 inline constexpr int kMaxMeasurement = 6;
-inline constexpr int kMaxModes = 4;
+inline constexpr int kMaxModes = 5;  // four of motion, and one for an echo that jumps
 
 // Room for a matrix of any allowed size. Matrices are packed by columns.
 using StateVector = std::array<double, kMaxState>;

@@ -17,13 +17,14 @@ AnyMatrix covariance_of(ConstGaussian state) {
 // Returns the log density of the later mean under the filter's prediction, if `weigh`. N is the
 // state's size, or Eigen::Dynamic.
 template <int N>
-double step_back(const Transition& step, double drive, ConstGaussian filtered, ConstGaussian later,
+double step_back(const Motion& motion, const Transition& step, double drive, ConstGaussian filtered, ConstGaussian later,
                  Gaussian smoothed, bool weigh) {
   using Square = Matrix<N, N>;
   using Mean = Matrix<N, 1>;
   const int size = filtered.size();
   const Square F = Square::load(step.matrix, size, size);
-  const Square Q = drive * Square::load(step.noise, size, size);
+  Square Q = drive * Square::load(step.noise, size, size);
+  motion.add_wander(step, {Q.values.data(), Q.values.data() + (size * size)});
   const Square P = Square::load(filtered.covariance(), size, size);
   Square predicted = F * P * F.transpose() + Q;
   for (int k = 0; k < size; ++k) {
@@ -42,7 +43,7 @@ double step_back(const Transition& step, double drive, ConstGaussian filtered, C
   } else {
     const double determinant = predicted.values.determinant();
     if (!std::isnormal(determinant) || determinant < 0) {
-      return step_back<Eigen::Dynamic>(step, drive, filtered, later, smoothed, weigh);
+      return step_back<Eigen::Dynamic>(motion, step, drive, filtered, later, smoothed, weigh);
     }
     const Square precision{predicted.values.inverse()};
     G = (precision * (F * P)).transpose();
@@ -71,6 +72,7 @@ void smooth(const Motion& motion, double period, std::span<const double> times,
   std::vector<MomentMatcher> sums;
   const auto back = shape.size == 2 ? step_back<2> : step_back<Eigen::Dynamic>;
   Transition step;
+  Transition room;
   for (Index k = std::ssize(times) - 2; k >= 0; --k) {
     poll_interrupt();
     motion.transition(times[k + 1] - times[k], period, step);
@@ -86,8 +88,8 @@ void smooth(const Motion& motion, double period, std::span<const double> times,
       std::array<double, kMaxModes> weight{};
       double largest = -kInfinity;
       for (int last = 0; last < modes; ++last) {
-        weight[last] = std::log(filtered.weight(last) * mode_change(step, modes, last, next)) +
-                       back(step, motion.drive(next), filtered.mode(last), later.mode(next),
+        weight[last] = std::log(filtered.weight(last) * motion.mode_change(step, last, next, 1.0 / motion.drives())) +
+                       back(motion, motion.in_mode(step, next, room), motion.drive(next), filtered.mode(last), later.mode(next),
                             pairs.mode(last), modes > 1);
         largest = std::max(largest, weight[last]);
       }

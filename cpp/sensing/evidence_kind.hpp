@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "association/scan.hpp"
-#include "association/tails.hpp"
+#include "estimation/tails.hpp"
 #include "environment/population.hpp"
 #include "sensing/forecasts.hpp"
 

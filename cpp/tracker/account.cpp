@@ -48,6 +48,7 @@ void adopt(Context& context, Track& track, const Account& account) {
     Step& step = track.step(number);
     std::ranges::copy(follower.state().values(), track.state(number).values().begin());
     step.presence = follower.presence();
+    step.agility = follower.agility();
     step.notes = follower.notes();
     step.scans_missed = step.looks_missed = 0;
     if (number == path.first) {

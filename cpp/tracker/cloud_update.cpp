@@ -1,20 +1,18 @@
 #include "tracker/cloud_update.hpp"
 
+#include <Eigen/LU>
 #include <algorithm>
 #include <numeric>
 
-#include "association/gating.hpp"
+#include "tracker/cloud_birth.hpp"
+#include "tracker/false_clouds.hpp"
 #include "tracker/memories.hpp"
 
 namespace fatrack::tracking {
 
 namespace {
 
-constexpr int kRounds = 4;
 constexpr Strengths kChancesOnceFaded{0.6, 0.15, 0.25, 0.0};
-// Multipath gives clusters too, which last a few scans. This is the chance that one comes again.
-constexpr double kFalseClusterLasts = 0.3;
-constexpr double kBirthExistence = 0.1;
 constexpr double kRateMemory = 0.95;
 constexpr double kWorthWeighing = 0.1;  // a track's intensity, over the clutter's
 
@@ -48,6 +46,7 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   pairing_ = {*context_, number_};
   context_->transition(number_, step_);
   chances_ = context_->channel(number_).population.strength_chances();
+  mark_scenery();
   members_.clear();
   for (Track& track : store.tracks()) {
     if (track.spans(number_) && track.first() < number_) {
@@ -57,6 +56,7 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   graph_.reset(scan_->size());
   filler_.add_rows(graph_, std::ssize(members_),
                    [&](Index m, Graph& part) { predict(members_[m], part); });
+  keep_strays_out();
   const auto for_each_member = [&](const auto& task) {
     parallel_for(std::ssize(members_), 16, context_->options.threads,
                  [&](Index begin, Index end, int) {
@@ -75,7 +75,10 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
     });
   }
 
-  unclaimed.assign(scan_->size(), 1);
+  sum_intensities();
+  unclaimed.resize(scan_->size());
+  std::ranges::transform(pairing_.record().background, unclaimed.begin(),
+                         [](double density) { return std::isinf(density) ? 0 : 1; });
   owners_.assign(scan_->size(), nullptr);
   for (Index m = 0; m < std::ssize(members_); ++m) {
     const Member& member = members_[m];
@@ -87,10 +90,9 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
                   ? &edge
                   : owner;
     }
-    if (context_->options.sums_likelihood && !scan_->is_silent) {
-      const double odds = member.track->newest().presence.detection_odds(member.rates);
-      context_->log_likelihood += std::log1p(odds * member.ratio) - std::log1p(odds);
-    }
+  }
+  if (context_->options.sums_likelihood && !scan_->is_silent) {
+    context_->log_likelihood += log_ratio();
   }
   for (Index k = 0; k < scan_->size(); ++k) {
     owners_[k] = unclaimed[k] < 0.5 ? owners_[k] : nullptr;
@@ -101,45 +103,132 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   for_each_member([&](Member& member, std::span<Edge> edges) { correct(member, edges); });
   for (const Member& member : members_) {
     note_rival(member);
-    if (member.track->is_confirmed() && member.seen > 0.5) {
-      context_->channel(number_).population.count_cloud(member.centroid.count, member.chances);
+  }
+  learn_scene();
+  if (!store.has_known_tracks()) {
+    start_and_end();
+  }
+}
+
+void CloudUpdate::start_and_end() {
+  std::vector<Sighted> clouds;
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    const Member& member = members_[m];
+    if (member.track->newest().presence.existence() > 0.5) {
+      clouds.push_back({member.track, member.cloud, member.seen > 0.5, &member.view, &member.centroid, graph_.row(m)});
     }
   }
-  if (!store.has_known_tracks() && filter_->sensor().locates()) {
-    start_tracks(unclaimed);
+  std::vector<char> is_loose(scan_->size());
+  for (Index k = 0; k < scan_->size(); ++k) {
+    const bool is_held = owners_[k] != nullptr && owners_[k]->distance < kCore;
+    is_loose[k] = is_held || std::isinf(pairing_.record().background[k]) ? 0 : 1;
   }
+  judge_clouds(*context_, clouds);
+  if (filter_->sensor().locates()) {
+    start_clouds(*context_, totals_, is_loose);
+  }
+}
+
+// No track can take such a detection, since its density as scenery has no bound.
+void CloudUpdate::mark_scenery() {
+  std::vector<double>& background = context_->store.record(number_).background;
+  for (Index k = 0; k < scan_->size(); ++k) {
+    if (context_->channel(number_).scenery.holds(scan_->position(k))) {
+      background[k] = kInfinity;
+    }
+  }
+}
+
+void CloudUpdate::learn_scene() {
+  Channel& channel = context_->channel(number_);
+  std::vector<char> is_taken(scan_->size());
+  channel.bodies.fade();
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    const Member& member = members_[m];
+    if (member.track->is_confirmed() && member.seen > 0.5) {
+      channel.population.count_cloud(member.centroid.count, member.chances);
+      member.view.learn_shared(member.centroid, channel.bodies);
+      channel.bodies.learn(member.cloud, member.centroid.count, member.centroid.tails);
+      for (const Edge& edge : graph_.row(m)) {
+        is_taken[edge.detection] |= owners_[edge.detection] == &edge ? 1 : 0;
+      }
+    }
+  }
+  if (context_->options.maps_scenery && !scan_->is_silent) {
+    channel.scenery.learn(*scan_, is_taken);
+  }
+}
+
+// Each track's ratio is against clutter and all the other tracks. The last sum corrects that to the
+// ratio of all of them against clutter alone.
+double CloudUpdate::log_ratio() const {
+  double sum = 0;
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    const Member& member = members_[m];
+    const double odds = member.track->newest().presence.detection_odds(member.rates);
+    sum += std::log1p(odds * member.ratio) - std::log1p(odds) + (member.seen * std::log1p(member.as_cluster));
+    for (const Edge& edge : graph_.row(m)) {
+      const double own = member.seen * member.strength * edge.weight;
+      sum += std::log(std::max(totals_[edge.detection] - own, 1.0) / totals_[edge.detection]);
+    }
+  }
+  for (const double total : totals_) {
+    sum += std::log(total);
+  }
+  return sum;
 }
 
 void CloudUpdate::predict(Member& member, Graph& graph) const {
   Track& track = *member.track;
   Step& step = track.step(number_);
   const Mixture state = track.state(number_);
-  filter_->predict(step_, track.state(number_ - 1), state);
+  step.agility = track.step(number_ - 1).agility;
+  filter_->predict(step_, track.state(number_ - 1), state, step.agility);
   allow_for_a_stop(context_->motion.axes(), track.step(number_ - 1), state);
   LocalGaussian centre(state.size());
   collapse(state, centre.view());
 
   member.rates = context_->rates(number_);
   member.rates.survival = context_->survival_at(member.rates.survival, track.state(number_ - 1));
+  // What has yet to prove itself a body gets no credit for hiding.
+  member.rates.hiding = track.is_confirmed() ? member.rates.hiding : 0;
   member.rates.view = filter_->view(centre.view());
   step.presence = context_->store.presence_before(track, number_);
   step.presence.predict(member.rates);
   member.seen = step.presence.existence() * step.presence.detectability(member.rates);
 
   const SharedCloud& last = context_->store.last_look(track, number_).cloud;
-  member.cloud = last ? *last : first_cloud(*context_, number_, 4);
+  member.cloud = last ? *last : first_cloud(*context_, number_, kGivenClass, context_->channel(number_).population.returns(4));
   member.cloud.rows.clear();
   member.cloud.centre_noise = {};
   member.cloud.sample = kMissing;
   member.cloud.gain = 0;
-  member.spread = spread_of(member.cloud, *filter_, centre.view());
-
-  Expectation expected;
-  filter_->kalman().expect(centre.view(), member.spread, expected);
-  gate_all(*scan_, filter_->kalman(), expected, context_->options.association.gate, graph.edges);
-  describe_returns(*filter_, *scan_, expected, graph.open_row(), member.returns);
+  member.view.open(*context_, number_, member.cloud, centre.view(), graph.edges);
+  member.view.weigh(Offset4::Zero(), member.view.doubt(), graph.open_row());
   TrackSubject subject(*context_, pairing_, track, number_, no_tails_);
   pairing_.weigh(subject.predict(), member.cloud.rate(), 0, graph.open_row());
+}
+
+// Two bodies cannot share a place, so a track that has lost its own cannot find it in another.
+void CloudUpdate::keep_strays_out() {
+  const auto is_stray = [&](Index m) {
+    return members_[m].view.is_vague() && members_[m].track->step(number_ - 1).presence.visible < 0.5;
+  };
+  std::vector<char> is_occupied(scan_->size());
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    for (const Edge& edge : graph_.row(m)) {
+      if (edge.distance < kCore && !members_[m].view.is_vague() && members_[m].track->is_confirmed()) {
+        is_occupied[edge.detection] = 1;
+      }
+    }
+  }
+  for (Index m = 0; m < std::ssize(members_); ++m) {
+    for (Edge& edge : is_stray(m) ? graph_.row(m) : std::span<Edge>()) {
+      if (is_occupied[edge.detection] != 0) {
+        edge.weight = edge.attribute_ratio = 0;
+      }
+    }
+  }
 }
 
 void CloudUpdate::sum_intensities() {
@@ -168,7 +257,7 @@ void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
     const double count = kStrengths[k] * member.cloud.rate();
     const double chance =
         std::lerp(kChancesOnceFaded[k], chances_[k], member.track->newest().presence.visible);
-    const double part = chance * cloud_ratio(gain, count);
+    const double part = chance * member.fit * cloud_ratio(gain, count);
     member.chances[k] = part;
     member.ratio += part;
     strength += part * kStrengths[k];
@@ -177,35 +266,40 @@ void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
     chance = member.ratio > 0 ? chance / member.ratio : 0;
   }
   member.strength = member.ratio > 0 ? strength / member.ratio : 1;
-  const double odds = member.ratio * member.track->newest().presence.detection_odds(member.rates);
-  member.seen = odds / (1 + odds);
   for (Edge& edge : edges) {
     edge.probability =
         member.strength * edge.weight / (others(edge) + (member.strength * edge.weight));
   }
-  member.centroid = centroid_of(*scan_, filter_->sensor(), edges, member.returns);
+  member.centroid = member.view.centroid(edges);
+  // Clutter comes in clusters too, and these returns may be a new one.
+  member.as_cluster = 0;
+  if (const double count = member.centroid.count; count > 1) {
+    const Channel& channel = context_->channel(number_);
+    const double rate = member.cloud.rate();
+    const double as_own = member.view.foretold(member.centroid) - (count / rate) - std::log(rate);
+    member.as_cluster = member.ratio * channel.bodies.clusters(count) / channel.background.volume() * std::exp(-as_own);
+    member.as_cluster = std::isfinite(member.as_cluster) ? member.as_cluster : 0;
+    member.ratio /= 1 + member.as_cluster;
+  }
+  const double odds = member.ratio * member.track->newest().presence.detection_odds(member.rates);
+  member.seen = odds / (1 + odds);
 }
 
 // The next round weighs the points about the centre that this one found.
-void CloudUpdate::recentre(const Member& member, std::span<Edge> edges) const {
-  if (!(member.centroid.certainty > 0)) {
+void CloudUpdate::recentre(Member& member, std::span<Edge> edges) const {
+  const Centroid& centroid = member.centroid;
+  if (centroid.is_empty()) {
     return;
   }
-  const Kalman& kalman = filter_->kalman();
-  LocalGaussian centre(context_->shape.size);
-  collapse(member.track->state(number_), centre.view());
-  Expectation expected;
-  const Edge taken{.probability = member.seen};
-  const NoiseMatrix noise = member.centroid.noise(member.spread, filter_->sensor().size());
-  kalman.expect(centre.view(), noise, expected);
-  kalman.update(expected, {member.centroid.mean}, {&taken, 1}, centre.view());
-  kalman.expect(centre.view(), member.spread, expected);
-  thread_local std::vector<Edge> fresh;
+  const int size = filter_->sensor().size();
+  const Spread4& before = member.view.doubt();
+  const Spread4 gain = before * (before + centroid.noise).inverse();
+  const Offset4 centre = gain * centroid.offset;
+  Spread4 after = Spread4::Identity();
+  after.topLeftCorner(size, size) = (gain * centroid.noise).topLeftCorner(size, size);
+  member.fit = std::exp(log_density(centre, before, size) - log_density(Offset4::Zero(), after, size));
+  member.view.weigh(centre, after, edges);
   for (Edge& edge : edges) {
-    fresh.clear();
-    kalman.gate(expected, scan_->sightings(), {&edge.detection, 1}, kInfinity, fresh);
-    edge.distance = fresh.empty() ? kInfinity : fresh[0].distance;
-    edge.peak = fresh.empty() ? 0 : fresh[0].peak;
     edge.weight = pairing_.weight(edge, member.cloud.rate(), 0);
   }
 }
@@ -221,21 +315,19 @@ void CloudUpdate::correct(Member& member, std::span<const Edge> edges) const {
   const double seen =
       1 - ((1 - detectability) / (1 - detectability + (detectability * member.ratio)));
   if (!store.has_known_tracks() && !scan_->is_silent) {
-    const double weight =
-        odds * likelihood_ratio(member.ratio, 1, track.is_confirmed() ? 0 : kFalseClusterLasts);
+    const double weight = odds * member.ratio;
     step.presence.update(member.rates, weight / (1 + weight));
   }
-  if (member.centroid.certainty > 0) {
-    const int size = filter_->sensor().size();
-    const NoiseMatrix noise = member.centroid.noise(member.spread, size);
-    member.centroid.keep(member.spread, size, member.cloud);
+  if (!member.centroid.is_empty()) {
+    const NoiseMatrix noise = member.view.noise(member.centroid);
+    member.view.keep(member.centroid, member.cloud);
     std::array<Expectation, kMaxModes> expected;
     for (int mode = 0; mode < state.modes(); ++mode) {
       filter_->kalman().expect(state.mode(mode), noise, expected[mode]);
     }
     const Edge taken{.probability = seen};
-    filter_->update(expected, {member.centroid.mean}, {&taken, 1}, state);
-    learn_extent(*context_, number_, edges, member.returns, member.centroid, seen, member.cloud);
+    filter_->update(expected, {member.cloud.centre}, {&taken, 1}, state);
+    member.view.learn_extent(edges, member.centroid, seen, member.cloud);
     const double memory = 1 - (seen * (1 - kRateMemory));
     member.cloud.returns =
         (memory * member.cloud.returns) + (seen * std::max(member.centroid.count, 1.0));
@@ -283,7 +375,7 @@ void CloudUpdate::name_returns(Member& member, std::span<const Edge> edges) cons
   }
   if (central != nullptr) {
     member.cloud.sample = weight > 0 ? sum / weight : kMissing;
-    member.cloud.gain = std::log(member.ratio * member.cloud.rate() / central->weight);
+    member.cloud.gain = std::log(member.ratio * pairing_.record().background[central->detection]) - member.view.foretold(member.centroid);
     context_->store.assign(*member.track, number_,
                            {.detection = central->detection,
                             .probability = member.seen,
@@ -309,37 +401,6 @@ void CloudUpdate::note_rival(const Member& member) {
     Assignment own = member.track->newest().assignment();
     own.rival = members_[other].track->newest().detection();
     context_->store.assign(*member.track, number_, own);
-  }
-}
-
-void CloudUpdate::start_tracks(std::span<const double> unclaimed) {
-  TrackStore& store = context_->store;
-  const SpeedPrior& speeds = context_->speeds;
-  // Two bodies cannot share a place, so what a track leaves of its own cloud starts no other.
-  std::vector<char> is_occupied(scan_->size());
-  for (Index m = 0; m < std::ssize(members_); ++m) {
-    for (const Edge& edge : graph_.row(m)) {
-      if (members_[m].track->newest().presence.existence() > 0.5 &&
-          edge.distance < context_->options.association.gate / 3 && edge.weight > kWorthWeighing) {
-        is_occupied[edge.detection] = 1;
-      }
-    }
-  }
-  for (Cluster& cluster : find_clusters(*context_, unclaimed)) {
-    if (is_occupied[cluster.central] != 0 ||
-        store.holds(number_)[cluster.central] != TrackStore::Hold::kFree) {
-      continue;
-    }
-    Track& track = store.add_track();
-    const Take first{{.detection = cluster.central, .probability = 1, .trust = 1}};
-    store.rewrite(track, number_, {&first, 1}, true);
-    LocalGaussian start(context_->shape.size);
-    start_at(*filter_, cluster, scan_->pace, speeds.typical_variance(speeds.weight()),
-             start.view());
-    fill_modes(start.view(), track.state(number_));
-    track.step(number_).presence.absence = 1 - kBirthExistence;
-    pairing_.begin(cluster.central, {&track.step(number_).notes});
-    track.step(number_).cloud = std::make_shared<const Cloud>(std::move(cluster.cloud));
   }
 }
 

@@ -4,7 +4,6 @@
 
 #include "association/graph.hpp"
 #include "tracker/extent.hpp"
-#include "tracker/pairing.hpp"
 
 namespace fatrack::tracking {
 
@@ -23,24 +22,29 @@ class CloudUpdate {
     Track* track = nullptr;
     Cloud cloud;
     TargetRates rates;
-    NoiseMatrix spread{};  // of a return about the expected measurement
     double seen = 0;       // the probability that it gives returns in this scan
     double strength = 1;   // how many it then gives, over its rate
     double ratio = 0;      // the likelihood of the scan with those returns, over that without
     Strengths chances{};   // of each strength, given the scan
-    std::vector<Return> returns;
+    double fit = 1;        // Occam's factor for the centre that the points are weighed about
+    double as_cluster = 0;  // the same ratio for a new false cluster, which `ratio` is set against
+    BodyView view;
     Centroid centroid;
   };
 
   void predict(Member& member, Graph& graph) const;
+  void keep_strays_out();
   void sum_intensities();
   void share(Member& member, std::span<Edge> edges) const;
-  void recentre(const Member& member, std::span<Edge> edges) const;
+  void recentre(Member& member, std::span<Edge> edges) const;
   void correct(Member& member, std::span<const Edge> edges) const;
   void update_evidence(const Member& member, std::span<const Edge> edges, double seen) const;
   void name_returns(Member& member, std::span<const Edge> edges) const;
   void note_rival(const Member& member);
-  void start_tracks(std::span<const double> unclaimed);
+  [[nodiscard]] double log_ratio() const;
+  void start_and_end();
+  void mark_scenery();
+  void learn_scene();
 
   Context* context_;
   RowFiller filler_;

@@ -21,9 +21,7 @@ BackgroundOptions background_for(const TrackerOptions& options, const Imm& filte
         std::pow(std::hypot(1, kExtentsAveraged * options.extent / filter.sensor().deviation(0)),
                  filter.motion().axes());
     own.least_cells = own.map.least_cells * cells;
-    own.map.least_cells *= cells;
-    own.map.crowded_cells *= cells;
-    own.map.crowd_cells *= cells;
+    own.is_even = true;
   }
   return own;
 }
@@ -57,7 +55,9 @@ Channel::Channel(const TrackerOptions& options, const ChannelOptions& own)
       background(background_for(options, *filter), filter->sensor()),
       evidence(options.evidence),
       persistence(options.persistence),
-      population({.detection_probability = own.detection_probability}) {}
+      population({.detection_probability = own.detection_probability}),
+      bodies(options.extent, filter->motion().axes()),
+      scenery(filter->sensor().size() - (filter->sensor().has_rate() ? 1 : 0)) {}
 
 Context::Context(TrackerOptions checked)
     : options(std::move(checked)),

@@ -3,8 +3,10 @@
 #include <deque>
 #include <memory>
 
+#include "environment/body_classes.hpp"
 #include "environment/persistence.hpp"
 #include "environment/places.hpp"
+#include "environment/scenery.hpp"
 #include "environment/speed_prior.hpp"
 #include "tracker/options.hpp"
 #include "tracker/track_store.hpp"
@@ -22,6 +24,9 @@ struct Channel {
   Persistence persistence;
   Population population;
   Places entries;  // where its targets are first detected
+  // These two are for clouds alone.
+  BodyClasses bodies;
+  Scenery scenery;
 };
 
 // What a move was to gain, and by how much the score of all the tracks then rose.

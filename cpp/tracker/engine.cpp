@@ -49,16 +49,18 @@ Engine::Engine(TrackerOptions options)
 
 void Engine::set_known_tracks(std::span<const double> means, std::span<const double> covariances) {
   TrackStore& store = context_.store;
-  const int size = context_.shape.size;
+  const int size = context_.motion.target_size();
   require(store.end_scan() == 0 && !store.has_known_tracks(),
           "known tracks are set once, before any scan");
   require(std::ssize(covariances) == std::ssize(means) * size, "each mean needs one covariance");
   store.set_known_tracks(std::ssize(means) / size);
   LocalGaussian given(size);
+  LocalGaussian start(context_.shape.size);
   for (Index m = 0; m < std::ssize(store.tracks()); ++m) {
     std::copy_n(&means[m * size], size, given.view().mean().begin());
     std::copy_n(&covariances[m * size * size], size * size, given.view().covariance().begin());
-    fill_modes(given.view(), store.tracks()[m].state(0));
+    context_.motion.from_target(given.view(), start.view());
+    fill_modes(start.view(), store.tracks()[m].state(0));
   }
 }
 
@@ -438,6 +440,12 @@ void Engine::archive(Archive& archive) {
     }
     if (archive.section("entry")) {
       channel.entries.archive(archive);
+    }
+    if (archive.section("body")) {
+      channel.bodies.archive(archive);
+    }
+    if (archive.section("scenery")) {
+      channel.scenery.archive(archive);
     }
   }
   if (archive.section("exit")) {

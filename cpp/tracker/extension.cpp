@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "tracker/track_start.hpp"
+
 namespace fatrack::tracking {
 namespace {
 

@@ -1,132 +1,259 @@
 #include "tracker/extent.hpp"
 
+#include <Eigen/Eigenvalues>
+#include <Eigen/LU>
 #include <algorithm>
-#include <numeric>
 
 #include "association/gating.hpp"
-#include "tracker/pairing.hpp"
 
 namespace fatrack::tracking {
 
 namespace {
 
-constexpr double kPriorPoints = 30;  // what the given extent counts as
-constexpr double kMostPoints = 300;  // so that a shape can change
-// A track that grew or shrank further would be on two targets, or on part of one.
-constexpr double kWidest = 2;
-constexpr double kNarrowest = 0.5;
-// Limbs and wheels move against the body. Until it is learnt, in units of the noise.
-constexpr double kRateSpread = 1;
+// What a class's shape counts as, and the most that a track's own does, so that it can change.
+// Chosen on five real walks.
+constexpr double kPriorPoints = 10;
+constexpr double kMostPoints = 300;
 
-// Where a measurement lies.
-StateVector place_of(const Sensor& sensor, Measurement measurement) {
-  Inversion inversion;
-  sensor.invert(measurement, inversion);
-  return inversion.mean;
-}
-
-Measurement position_of(const Scan& scan, std::span<const Edge> edges,
-                        std::span<const Return> returns, size_t k) {
-  const Measurement given = scan.position(edges[k].detection);
-  return returns.empty() ? given : std::span(returns[k].position).first(given.size());
-}
-
-// The free detections around a measurement, as far as a target's returns reach.
-void gather(const Context& context, const Cloud& cloud, Measurement centre,
-            std::span<const double> free, std::vector<Edge>& edges, std::vector<Return>& returns) {
-  const Index number = context.store.end_scan() - 1;
-  const Scan& scan = context.store.scan(number);
-  const Imm& filter = context.filter(number);
-  LocalGaussian state(context.shape.size);
-  filter.kalman().initiate({centre}, {}, 0, state.view());
-  std::ranges::fill(state.view().covariance(), 0);
-  Expectation expected;
-  const NoiseMatrix spread = spread_of(cloud, filter, state.view());
-  filter.kalman().expect(state.view(), spread, expected);
-  std::ranges::copy(centre, expected.mean.begin());
-  edges.clear();
-  gate_all(scan, filter.kalman(), expected, context.options.association.gate / 2, edges);
-  std::erase_if(edges, [&](const Edge& edge) { return !(free[edge.detection] > 0.7); });
-  for (Edge& edge : edges) {
-    edge.probability = 1;
+Spread4 padded(std::span<const double> packed, int size) {
+  Spread4 matrix = Spread4::Identity();
+  for (int i = 0; i < size; ++i) {
+    for (int j = 0; j < size; ++j) {
+      matrix(i, j) = packed[i + (j * size)];
+    }
   }
-  describe_returns(filter, scan, expected, edges, returns);
+  return matrix;
+}
+
+// The covariance of its innovation.
+Spread4 doubt_of(const Expectation& expected, int size) {
+  Spread4 whitener = padded(expected.whitener, size);
+  whitener = whitener.inverse().eval();
+  return whitener * whitener.transpose();
 }
 
 }  // namespace
 
-void describe_returns(const Imm& filter, const Scan& scan, const Expectation& expected,
-                      std::span<const Edge> edges, std::vector<Return>& returns) {
-  const Sensor& sensor = filter.sensor();
-  const int size = sensor.size();
-  returns.resize(scan.extreme() == nullptr ? 0 : edges.size());
-  Expectation own;
-  for (size_t k = 0; k < returns.size(); ++k) {
-    const Sighting sighting = scan.sighting(edges[k].detection);
-    filter.kalman().expect(expected, *sighting.detail, own);
+double log_density(const Offset4& offset, const Spread4& covariance, int size) {
+  return -(offset.dot(covariance.inverse() * offset) + std::log(covariance.determinant()) +
+           (size * std::log(2 * kPi))) /
+         2;
+}
+
+void BodyView::open(const Context& context, Index number, const Cloud& cloud, ConstGaussian state,
+                    std::vector<Edge>& edges) {
+  context_ = &context;
+  number_ = number;
+  const Scan& scan = context.store.scan(number);
+  const Imm& filter = context.filter(number);
+  sensor_ = &filter.sensor();
+  const int size = sensor_->size();
+  tails_ = {context.channel(number).bodies.tail_share(), size};
+  Expectation expected;
+  // A trace of the noise stays, so that a state without doubt has a density.
+  shared_ = std::max(context.channel(number).bodies.shared(), 1e-3);
+  NoiseMatrix shared{};
+  std::ranges::transform(sensor_->noise(), shared.begin(), [&](double value) { return shared_ * value; });
+  filter.kalman().expect(state, shared, expected);
+  doubt_ = doubt_of(expected, size);
+  const NoiseMatrix spread = spread_of(cloud, filter, state);
+  spread_ = padded(spread, size);
+  filter.kalman().expect(state, spread, expected);
+  expected_ = expected.mean;
+
+  const AssociationOptions& options = context.options.association;
+  const size_t before = edges.size();
+  gate_all(scan, filter.kalman(), expected,
+           options.gate * (options.is_gate_given ? 1 : Tails::kWidestGate), edges);
+  const std::span<const double> background = context.store.record(number).background;
+  scenery_ = 0;
+  for (const Edge& edge : std::span(edges).subspan(before)) {
+    scenery_ += std::isinf(background[edge.detection]) && edge.distance < kCore ? 1 : 0;
+  }
+  edges.erase(std::remove_if(edges.begin() + static_cast<Index>(before), edges.end(),
+                             [&](const Edge& edge) { return std::isinf(background[edge.detection]); }),
+              edges.end());
+  returns_.assign(edges.size() - before, {Offset4::Zero(), Offset4::Zero(), Offset4::Ones()});
+  Expectation shifted;
+  for (size_t k = 0; k < returns_.size(); ++k) {
+    const Sighting sighting = scan.sighting(edges[before + k].detection);
+    if (sighting.detail != nullptr) {
+      filter.kalman().expect(expected, *sighting.detail, shifted);
+    }
+    const Expectation& own = sighting.detail != nullptr ? shifted : expected;
     for (int axis = 0; axis < size; ++axis) {
-      const double given = sighting.detail->deviation[axis];
-      returns[k].position[axis] =
-          sighting.position[axis] - sensor.difference(axis, own.mean[axis], expected.mean[axis]);
-      returns[k].variance[axis] = square(given > 0 ? given : sensor.deviation(axis));
-      returns[k].precision[axis] =
-          expected.noise[axis + (axis * size)] / own.noise[axis + (axis * size)];
+      const double given = sighting.detail != nullptr ? sighting.detail->deviation[axis] : 0;
+      const int place = axis + (axis * size);
+      returns_[k].offset[axis] = sensor_->difference(axis, sighting.position[axis], own.mean[axis]);
+      returns_[k].variance[axis] = given > 0 ? square(given) : sensor_->variance(axis);
+      returns_[k].precision[axis] = expected.noise[place] / own.noise[place];
     }
   }
 }
 
-NoiseMatrix Centroid::noise(NoiseMatrix spread, int size) const {
-  for (int i = 0; i < size; ++i) {
-    for (int j = 0; j < size; ++j) {
-      spread[i + (j * size)] /= std::sqrt(precision[i] * precision[j]);
-    }
+void BodyView::weigh(const Offset4& offset, const Spread4& doubt, std::span<Edge> edges) {
+  const int size = sensor_->size();
+  Spread4 covariance = spread_;
+  covariance.topLeftCorner(size, size) += doubt.topLeftCorner(size, size);
+  const Spread4 precision = covariance.inverse();
+  const double peak = std::exp(log_density(Offset4::Zero(), covariance, size));
+  for (size_t k = 0; k < edges.size(); ++k) {
+    Return& own = returns_[k];
+    const Offset4 scale = own.precision.cwiseSqrt();
+    const Offset4 apart = (own.offset - offset).cwiseProduct(scale);
+    // Beyond this, even the tails' density is 0 to within rounding.
+    edges[k].distance = std::min(apart.dot(precision * apart), Tails::kFarthest);
+    edges[k].peak = peak * scale.prod() * tails_.factor(edges[k].distance);
+    own.tail = tails_.posterior(edges[k].distance);
   }
-  return spread;
 }
 
-void Centroid::keep(const NoiseMatrix& spread, int size, Cloud& cloud) const {
-  cloud.centre = mean;
-  for (int axis = 0; axis < size; ++axis) {
-    cloud.centre_noise.deviation[axis] = std::sqrt(spread[axis + (axis * size)] / precision[axis]);
-  }
-}
-
-Centroid centroid_of(const Scan& scan, const Sensor& sensor, std::span<const Edge> edges,
-                     std::span<const Return> returns) {
+Centroid BodyView::centroid(std::span<const Edge> edges) const {
   Centroid centroid;
-  for (const Edge& edge : edges) {
-    centroid.count += edge.probability;
-    centroid.certainty += square(edge.probability);
+  Offset4 total = Offset4::Zero();
+  Offset4 precision = Offset4::Zero();
+  for (size_t k = 0; k < edges.size(); ++k) {
+    const Return& own = returns_[k];
+    const double probability = edges[k].probability;
+    const Offset4 weight = probability * Tails::precision(own.tail) * own.precision;
+    centroid.count += probability;
+    centroid.certainty += square(probability);
+    centroid.tails += probability * own.tail;
+    centroid.offset += weight.cwiseProduct(own.offset);
+    total += weight;
+    precision += probability * weight;
   }
-  if (!(centroid.certainty > 1e-6)) {
+  if (!(centroid.certainty > 1e-6 && precision.minCoeff() > 0)) {
     return {};
   }
-  for (int axis = 0; axis < sensor.size(); ++axis) {
-    const double first = position_of(scan, edges, returns, 0)[axis];
-    double total = 0;
-    double sum = 0;
-    for (size_t k = 0; k < edges.size(); ++k) {
-      const double weight =
-          edges[k].probability * (returns.empty() ? 1 : returns[k].precision[axis]);
-      total += weight;
-      sum += weight * sensor.difference(axis, position_of(scan, edges, returns, k)[axis], first);
-      centroid.precision[axis] += weight * edges[k].probability;
-    }
-    centroid.mean[axis] = first + (sum / total);
-  }
+  const int size = sensor_->size();
+  centroid.offset = centroid.offset.cwiseQuotient(total);
+  Offset4 scale = precision.cwiseSqrt().cwiseInverse();
+  scale.tail(4 - size).setOnes();
+  centroid.noise = scale.asDiagonal() * spread_ * scale.asDiagonal();
   return centroid;
 }
 
-Cloud first_cloud(const Context& context, Index number, double returns) {
-  const Sensor& sensor = context.filter(number).sensor();
-  Cloud cloud;
-  for (int axis = 0; axis < context.motion.axes(); ++axis) {
-    cloud.extent[axis + (axis * 3)] = square(context.options.extent);
+double BodyView::foretold(const Centroid& centroid) const {
+  const int size = sensor_->size();
+  Spread4 covariance = centroid.noise;
+  covariance.topLeftCorner(size, size) += doubt_.topLeftCorner(size, size);
+  return log_density(centroid.offset, covariance, size);
+}
+
+// Along that axis, 29% of an even body's returns lie within half a deviation of its centre.
+double BodyView::as_two(std::span<const Edge> edges, const Centroid& centroid, const Vector3& half) const {
+  constexpr double kInner = 0.29;
+  constexpr double kInnerOfTwo = kInner / 5;
+  if (!sensor_->locates()) {
+    return 0;
   }
-  cloud.rate_variance = square(kRateSpread * sensor.deviation(sensor.size() - 1));
-  cloud.points = kPriorPoints;
-  cloud.returns = returns + context.channel(number).population.returns(returns);
-  cloud.scans = 2;
+  const Slope slope = slope_at(centroid);
+  const Eigen::Vector3d axis(half.data());
+  double sum = 0;
+  for (size_t k = 0; k < edges.size(); ++k) {
+    const double along = axis.dot(slope * (returns_[k].offset - centroid.offset)) / axis.squaredNorm();
+    sum += edges[k].probability * std::log(std::abs(along) < 0.5 ? kInnerOfTwo / kInner : (1 - kInnerOfTwo) / (1 - kInner));
+  }
+  return sum;
+}
+
+BodyView::Slope BodyView::slope_at(const Centroid& centroid) const {
+  const int axes = context_->motion.axes();
+  Inversion inversion;
+  const MeasurementVector centre = measurement(centroid);
+  sensor_->invert(std::span(centre).first(sensor_->size()), inversion);
+  Slope slope = Slope::Zero();
+  for (int k = 0; k < axes * sensor_->size(); ++k) {
+    slope(k % axes, k / axes) = inversion.gain[(k % axes) + (k / axes * context_->shape.size)];
+  }
+  return slope;
+}
+
+// By the innovation's excess over its variance, weighed by Fisher's information.
+void BodyView::learn_shared(const Centroid& centroid, BodyClasses& bodies) const {
+  for (int axis = 0; axis < sensor_->size(); ++axis) {
+    const double variance = doubt_(axis, axis) + centroid.noise(axis, axis);
+    const double share = sensor_->variance(axis) / variance;
+    const double excess = std::min(square(centroid.offset[axis]) / variance, kCore) - 1;
+    if (share > 0) {
+      bodies.learn_shared(shared_ + (excess / share), square(std::min(share, 1.0)) / 2);
+    }
+  }
+}
+
+MeasurementVector BodyView::measurement(const Centroid& centroid) const {
+  MeasurementVector mean{};
+  for (int axis = 0; axis < sensor_->size(); ++axis) {
+    mean[axis] = expected_[axis] + centroid.offset[axis];
+  }
+  return mean;
+}
+
+NoiseMatrix BodyView::noise(const Centroid& centroid) const {
+  const int size = sensor_->size();
+  NoiseMatrix noise{};
+  for (int k = 0; k < size * size; ++k) {
+    noise[k] = centroid.noise(k % size, k / size) + shared_ * sensor_->noise()[k];
+  }
+  return noise;
+}
+
+void BodyView::keep(const Centroid& centroid, Cloud& cloud) const {
+  cloud.centre = measurement(centroid);
+  for (int axis = 0; axis < sensor_->size(); ++axis) {
+    cloud.centre_noise.deviation[axis] =
+        std::sqrt(centroid.noise(axis, axis) + (shared_ * sensor_->variance(axis)));
+  }
+}
+
+void BodyView::learn_extent(std::span<const Edge> edges, const Centroid& centroid, double seen,
+                            Cloud& cloud) const {
+  // The centroid takes up one of the returns.
+  const double freedom = centroid.count - (centroid.certainty / centroid.count);
+  if (!sensor_->locates() || !(seen * freedom > 1e-3)) {
+    return;
+  }
+  const int axes = context_->motion.axes();
+  const int size = sensor_->size();
+  Spread4 scatter = Spread4::Zero();
+  for (size_t k = 0; k < edges.size(); ++k) {
+    const Return& own = returns_[k];
+    const Offset4 apart = own.offset - centroid.offset;
+    scatter += edges[k].probability * Tails::precision(own.tail) / freedom * apart * apart.transpose();
+    scatter.diagonal() -= edges[k].probability / centroid.count * own.variance;
+  }
+  const double gain = seen * freedom / (cloud.points + (seen * freedom));
+  cloud.points = std::min(cloud.points + (seen * freedom), kMostPoints);
+  cloud.rate_variance =
+      std::max(std::lerp(cloud.rate_variance, scatter(size - 1, size - 1), gain), 0.0);
+
+  const Slope slope = slope_at(centroid);
+  Eigen::Map<Eigen::Matrix3d> extent(cloud.extent.data());
+  extent += gain * (slope * scatter * slope.transpose() - extent);
+
+  // A track that grew beyond the next class would be on two targets.
+  const BodyClasses& bodies = context_->channel(number_).bodies;
+  Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> principal;
+  principal.computeDirect(extent);
+  extent = principal.eigenvectors() *
+           principal.eigenvalues().cwiseMax(bodies.least_variance()).asDiagonal() *
+           principal.eigenvectors().transpose();
+  Eigen::Vector3d scale = Eigen::Vector3d::Zero();
+  for (int axis = 0; axis < axes; ++axis) {
+    scale[axis] = std::min(2 * std::sqrt(bodies.variance(cloud.kind, axis) / extent(axis, axis)), 1.0);
+  }
+  extent = scale.asDiagonal() * extent * scale.asDiagonal();
+}
+
+Cloud first_cloud(const Context& context, Index number, int kind, double returns) {
+  const Sensor& sensor = context.filter(number).sensor();
+  const BodyClasses& bodies = context.channel(number).bodies;
+  Cloud cloud{.kind = kind, .points = kPriorPoints, .returns = returns, .scans = 1};
+  for (int axis = 0; axis < context.motion.axes(); ++axis) {
+    cloud.extent[axis + (axis * 3)] = bodies.variance(kind, axis);
+  }
+  cloud.rate_variance = bodies.rate_variance(sensor.variance(sensor.size() - 1));
   return cloud;
 }
 
@@ -153,67 +280,33 @@ NoiseMatrix spread_of(const Cloud& cloud, const Imm& filter, ConstGaussian state
   return spread;
 }
 
-void learn_extent(const Context& context, Index number, std::span<const Edge> edges,
-                  std::span<const Return> returns, const Centroid& centroid, double seen,
-                  Cloud& cloud) {
-  const Scan& scan = context.store.scan(number);
-  const Sensor& sensor = context.filter(number).sensor();
+double separation(const Context& context, const Cloud& one, std::span<const double> here, const Cloud& other,
+                  std::span<const double> there) {
   const int axes = context.motion.axes();
-  const int size = sensor.size();
-  // The centroid takes up one of the returns.
-  const double freedom = centroid.count - (centroid.certainty / centroid.count);
-  if (!sensor.locates() || !(seen * freedom > 1e-3)) {
-    return;
-  }
-  Inversion centre;
-  sensor.invert(std::span(centroid.mean).first(size), centre);
-  std::array<double, 9> scatter{};
-  MeasurementVector variance{};  // of the returns' noise, on average
-  for (int axis = 0; axis < size; ++axis) {
-    variance[axis] = returns.empty() ? square(sensor.deviation(axis)) : 0;
-    for (size_t k = 0; k < returns.size(); ++k) {
-      variance[axis] += edges[k].probability * returns[k].variance[axis] / centroid.count;
-    }
-  }
-  double rate_scatter = -freedom * variance[size - 1];
-  for (size_t k = 0; k < edges.size(); ++k) {
-    const Edge& edge = edges[k];
-    const Measurement position = position_of(scan, edges, returns, k);
-    StateVector place = place_of(sensor, position);
-    sensor.align(centre.mean, place);
-    for (int a = 0; a < axes; ++a) {
-      for (int b = 0; b < axes; ++b) {
-        scatter[a + (b * 3)] +=
-            edge.probability * (place[a] - centre.mean[a]) * (place[b] - centre.mean[b]);
-      }
-    }
-    rate_scatter += edge.probability * square(sensor.difference(size - 1, position[size - 1],
-                                                                centroid.mean[size - 1]));
-  }
-  const double gain = seen * freedom / (cloud.points + (seen * freedom));
-  cloud.points = std::min(cloud.points + (seen * freedom), kMostPoints);
-  cloud.rate_variance = std::max(
-      cloud.rate_variance + (gain * ((rate_scatter / freedom) - cloud.rate_variance)), 0.0);
-  // The noise's part is taken out by scaling each axis, which keeps the matrix positive.
-  Vector3 scale{};
+  const Eigen::Matrix3d mean = (Eigen::Matrix3d(one.extent.data()) + Eigen::Matrix3d(other.extent.data())) / 2;
+  Eigen::Vector3d apart = Eigen::Vector3d::Zero();
   for (int a = 0; a < axes; ++a) {
-    double noise = 0;
-    for (int k = 0; k < size; ++k) {
-      noise += square(centre.gain[a + (k * context.shape.size)]) * variance[k];
-    }
-    const double before = cloud.extent[a + (a * 3)];
-    const double blended = before + (gain * ((scatter[a + (a * 3)] / freedom) - before));
-    scale[a] =
-        std::sqrt(std::clamp(blended - (gain * noise), square(kNarrowest * context.options.extent),
-                             square(kWidest * context.options.extent)) /
-                  blended);
+    apart[a] = here[a] - there[a];
   }
-  for (int a = 0; a < axes; ++a) {
-    for (int b = 0; b < axes; ++b) {
-      double& value = cloud.extent[a + (b * 3)];
-      value = scale[a] * scale[b] * (value + (gain * ((scatter[a + (b * 3)] / freedom) - value)));
-    }
+  const double wander = context.motion.wander_variance();
+  const double error = std::lerp(wander, square(context.deviation), context.channels[0].bodies.shared());
+  // The halves of a long, even body are sqrt(12) of their own deviations apart, so what lies beyond
+  // the given extent counts for more.
+  const auto reach = [&](double variance) {
+    return ((variance + context.channels[0].bodies.least_variance()) / 2) +
+           (1.5 * std::max(variance - square(context.options.extent), 0.0)) +
+           (kErrorsApart * error);
+  };
+  if (const double least = apart.squaredNorm() / reach(mean.trace()); least > square(kCore)) {
+    return least;
   }
+  Eigen::SelfAdjointEigenSolver<Eigen::Matrix3d> principal;
+  principal.computeDirect(mean);
+  double distance = 0;
+  for (int k = 0; k < 3; ++k) {
+    distance += square(principal.eigenvectors().col(k).dot(apart)) / reach(principal.eigenvalues()[k]);
+  }
+  return distance;
 }
 
 Cloud lone_return(const Context& context, Index number, const Edge& one, std::span<const Edge> all,
@@ -224,10 +317,12 @@ Cloud lone_return(const Context& context, Index number, const Edge& one, std::sp
   const Sighting sighting = scan.sighting(detection);
   LocalGaussian place(context.shape.size);
   filter.kalman().initiate(sighting, {}, 0, place.view());
-  Centroid centroid;
-  std::ranges::copy(sighting.position, centroid.mean.begin());
-  centroid.precision.fill(1);
-  centroid.keep(spread_of(cloud, filter, place.view()), filter.sensor().size(), cloud);
+  const NoiseMatrix spread = spread_of(cloud, filter, place.view());
+  const int size = filter.sensor().size();
+  for (int axis = 0; axis < size; ++axis) {
+    cloud.centre[axis] = sighting.position[axis];
+    cloud.centre_noise.deviation[axis] = std::sqrt(spread[axis + (axis * size)]);
+  }
   cloud.sample = scan.feature(detection);
   cloud.rows = {scan.row(detection)};
   // Their number must suit the cloud too. A stray point is otherwise as good as a body.
@@ -246,69 +341,6 @@ Cloud lone_return(const Context& context, Index number, const Edge& one, std::sp
   }
   cloud.gain = std::log(ratio / weight(one));
   return cloud;
-}
-
-std::vector<Cluster> find_clusters(const Context& context, std::span<const double> unclaimed) {
-  constexpr double kLeastEvidence = 2;  // in nats
-  const Index number = context.store.end_scan() - 1;
-  const ScanRecord& record = context.store.record(number);
-  const Sensor& sensor = record.filter->sensor();
-  const Cloud usual = first_cloud(context, number, 1);
-  std::vector<double> free(unclaimed.begin(), unclaimed.end());
-  const Pairing pairing(context, number);
-  std::vector<Edge> edges;
-  std::vector<Return> returns;
-  // The densest places come first, so that a cluster is not split at its edge.
-  std::vector<std::pair<double, int>> order;
-  for (int k = 0; k < record.scan.size(); ++k) {
-    if (free[k] > 0.7) {
-      poll_interrupt();
-      gather(context, usual, record.scan.position(k), free, edges, returns);
-      if (edges.size() > 1) {
-        order.emplace_back(-std::ssize(edges), k);
-      }
-    }
-  }
-  std::ranges::sort(order);
-  std::vector<Cluster> clusters;
-  for (const auto& [count, k] : order) {
-    Centroid centroid;
-    std::ranges::copy(record.scan.position(k), centroid.mean.begin());
-    edges.clear();
-    for (int round = 0; free[k] > 0.7 && round < 3 && (round == 0 || !edges.empty()); ++round) {
-      gather(context, usual, std::span(centroid.mean).first(sensor.size()), free, edges, returns);
-      centroid = centroid_of(record.scan, sensor, edges, returns);
-    }
-    double evidence = -centroid.count;
-    Evidence::Notes notes;
-    pairing.predict({&notes});
-    pairing.weigh({&notes}, centroid.count, 0, edges);
-    for (const Edge& edge : edges) {
-      evidence += std::log1p(edge.weight);
-    }
-    if (edges.size() < 2 || !(evidence > kLeastEvidence)) {
-      continue;
-    }
-    Cluster& cluster =
-        clusters.emplace_back(std::ranges::min(edges, {}, &Edge::distance).detection, centroid,
-                              first_cloud(context, number, centroid.count));
-    cluster.cloud.sample = 0;
-    for (const Edge& edge : edges) {
-      free[edge.detection] = 0;
-      cluster.cloud.rows.push_back(record.scan.row(edge.detection));
-      cluster.cloud.sample += record.scan.feature(edge.detection) / centroid.count;
-    }
-  }
-  return clusters;
-}
-
-void start_at(const Imm& filter, Cluster& cluster, double period, double speed, Gaussian state) {
-  const int size = filter.sensor().size();
-  const Measurement centre = std::span(cluster.centroid.mean).first(size);
-  const StateVector variance = filter.motion().variance_per_speed(period);
-  filter.kalman().initiate({centre}, variance, speed, state);
-  cluster.centroid.keep(spread_of(cluster.cloud, filter, state), size, cluster.cloud);
-  filter.kalman().initiate({centre, &cluster.cloud.centre_noise}, variance, speed, state);
 }
 
 }  // namespace fatrack::tracking

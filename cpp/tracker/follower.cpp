@@ -55,7 +55,8 @@ void allow_for_a_jump(const Context& context, Mixture state) {
 
 // Makes it a target that has stood still since, and may now move as a new one would. Returns the
 // chance of that: even for a target at rest, and less as it would have had to brake harder. It
-// falls as Cauchy's density does, since a stop is beyond the motion model.
+// falls as Cauchy's density does, since a stop is beyond the motion model. A cloud fades because
+// it has slowed down, so its last speed says nothing.
 double stop(const Context& context, double pace, Mixture state) {
   const int size = state.size();
   const int axes = context.motion.axes();
@@ -74,10 +75,10 @@ double stop(const Context& context, double pace, Mixture state) {
       still.covariance()[k + (other * size)] = still.covariance()[other + (k * size)] = 0;
     }
     still.mean()[k] = 0;
-    own = speed * variance[k];
+    own = k < context.motion.target_size() ? speed * variance[k] : context.motion.wander_variance();
   }
   fill_modes(still, state);
-  return std::pow(1 + distance, -(1 + axes) / 2.0) / 2;
+  return context.has_clouds() ? 0.5 : std::pow(1 + distance, -(1 + axes) / 2.0) / 2;
 }
 
 }  // namespace
@@ -109,6 +110,7 @@ Follower::Follower(const Context& context, const Track& track, Index number)
 void Follower::resume(const Track& track) {
   std::ranges::copy(track.state(number_).values(), state_.begin());
   notes_ = track.step(number_).notes;
+  agility_ = track.step(number_).agility;
   absence_ = track.step(number_).presence.absence;
   detections_ = track.step(number_).presence.hits;
   for (int sensor = 0; sensor < std::ssize(sensors_); ++sensor) {
@@ -151,7 +153,7 @@ void Follower::predict() {
   context_->motion.transition(is_reversed_ ? -seconds : seconds, store.scan(number_).pace, step);
   thread_local std::vector<double> before;
   before = state_;
-  filter.predict(step, {before.data(), context_->shape}, mixture());
+  filter.predict(step, {before.data(), context_->shape}, mixture(), agility_);
   tails_ = context_->tails(number_);
   rates_ = context_->rates(number_);
   rates_.view = filter.view(state().mode(0));

@@ -47,6 +47,7 @@ class Follower {
   [[nodiscard]] double score() const { return score_; }
   [[nodiscard]] Index number() const { return number_; }
   [[nodiscard]] ConstMixture state() const { return {state_.data(), context_->shape}; }
+  [[nodiscard]] const Agility& agility() const { return agility_; }
   [[nodiscard]] const Evidence::Notes& notes() const { return notes_; }
   // The probability that the detection in hand is its own.
   [[nodiscard]] double hit() const { return hit_; }
@@ -88,6 +89,7 @@ class Follower {
   bool is_born_ = false;
   bool has_returned_ = false;
   bool has_stopped_ = false;
+  Agility agility_;
   Evidence::Notes notes_;
   std::vector<PerSensor> sensors_;
   SharedCloud cloud_;

@@ -17,7 +17,11 @@ double died_next(const Presence& presence, const TargetRates& rates) {
 bool deserves_an_id(const Context& context, const Track& track) {
   const Presence& presence = track.newest().presence;
   const double help = presence.is_mature() ? 0 : context.store.record(track.first()).residents;
-  return presence.absence * (1 + help) <= context.most_absence();
+  double doubt = presence.absence * (1 + help);
+  if (const SharedCloud& cloud = track.newest().cloud) {
+    doubt += std::exp(cloud->scenery) + std::exp(cloud->multipath);
+  }
+  return doubt <= context.most_absence();
 }
 
 void learn_death(Context& context, const Track& track) {

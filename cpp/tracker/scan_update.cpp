@@ -98,7 +98,8 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   const Index number = number_;
   Track& track = *tracks_[m];
   Step& step = track.step(number);
-  filter_->predict(step_, track.state(number - 1), track.state(number));
+  step.agility = track.step(number - 1).agility;
+  filter_->predict(step_, track.state(number - 1), track.state(number), step.agility);
   filter_->expect(track.state(number), expected(m));
   if (const PaperFeatures paper = paper_features(); paper.is_recursive()) {
     paper.predict(pairing_.record().tick, context_->store.seconds_before(number),

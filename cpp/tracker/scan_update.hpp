@@ -3,7 +3,7 @@
 #include <vector>
 
 #include "association/associator.hpp"
-#include "association/tails.hpp"
+#include "estimation/tails.hpp"
 #include "sensing/paper_features.hpp"
 #include "tracker/pairing.hpp"
 

@@ -6,7 +6,7 @@
 #include "association/scan.hpp"
 #include "estimation/cloud.hpp"
 #include "estimation/existence.hpp"
-#include "estimation/state.hpp"
+#include "estimation/imm.hpp"
 #include "sensing/evidence.hpp"
 
 namespace fatrack::tracking {
@@ -65,6 +65,7 @@ class Step {
   }
 
   Presence presence;
+  Agility agility;
   Evidence::Notes notes;
   // The probability of a detection from the tails, and what the scan says for a sensor that merges
   // echoes, in nats. They are not saved.

@@ -149,6 +149,16 @@ void TrackStore::archive(Archive& archive, const FilterFor& filter_for) {
   if (archive.section("cloud")) {
     each_step([&](Step& step) { archive_gain(archive, step.cloud); });
   }
+  if (archive.section("cloud_nature")) {
+    each_step([&](Step& step) { archive_nature(archive, step.cloud); });
+  }
+  if (archive.section("agility")) {
+    each_step([&](Step& step) {
+      for (int mode = 0; mode < shape_.modes; ++mode) {
+        archive.number("draws", step.agility.draws[mode], 0, 1e30);
+      }
+    });
+  }
   const auto each_assignment = [&](const auto& visit) {
     for (Track& track : tracks_) {
       for (Index number = track.first_; number < track.end(); ++number) {

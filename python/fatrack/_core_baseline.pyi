@@ -111,6 +111,7 @@ def score_paths(
     position: _Real,
     period: float,
     speed: float,
+    tail_share: float,
     /,
 ) -> tuple[_Real, _Real]: ...
 def motion_matrices(

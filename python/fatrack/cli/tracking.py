@@ -115,6 +115,10 @@ def track(
     extent: Annotated[
         float | None, _model("The spread of a target's many returns, in m. 0: it gives one.")
     ] = None,
+    wander: Annotated[
+        float | None, _model("The slow error of an echo's position, in m. 0: it has none.")
+    ] = None,
+    wander_time: Annotated[float | None, _model("How long that error lasts, in s.")] = None,
     accel_std: Annotated[
         str | None,
         _model("How hard targets accelerate, in m/s². Several, as in 0.2,5, interact.", "A[,B]"),

@@ -17,7 +17,7 @@ from fatrack._arrays import (
 )
 from fatrack._tables import build
 from fatrack.data import attributes
-from fatrack.data.layout import Layout, known_axes, make_layout
+from fatrack.data.layout import Layout, Wander, known_axes, make_layout
 from fatrack.data.motion import LinearMotion, Motion
 from fatrack.data.sensors import SENSOR_KINDS, Sensor, Sensors, given_fields, named
 from fatrack.errors import InputError
@@ -78,6 +78,8 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
     "phase_sign": check_sign,
     "extent": check_positive,
     "learn_biases": check_flag,
+    "wander": check_positive,
+    "wander_time": check_positive,
 }
 _MODEL_KINDS = {"motion": get_args(Motion), "sensor": SENSOR_KINDS}
 
@@ -123,6 +125,8 @@ class Config:
     phase_sign: int | None = None
     extent: float | None = None
     learn_biases: bool = True
+    wander: float | None = None
+    wander_time: float | None = None
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -144,7 +148,7 @@ class Config:
                 f"{MAX_SIZE[self.solver]}"
             )
         if (axes := known_axes(self.motion, self.sensor)) is not None:
-            make_layout(self.motion, self.sensor, axes)
+            layout_of(self, axes)
 
     def _check_combination(self) -> None:
         sensors = named(self.sensor).values()
@@ -159,6 +163,10 @@ class Config:
             raise InputError(
                 f"{cause} follows one sensor's I/Q, and there are {len(sensors)} sensors"
             )
+        if (self.wander is None) != (self.wander_time is None):
+            raise InputError("give both wander (m) and wander_time (s), or neither")
+        if self.wander is not None and is_linear:
+            raise InputError("wander needs models that are not linear ones; put it in F and Q")
         if self.extent is not None and (is_linear or method.association != "joint"):
             raise InputError(
                 "extent needs the method fa-jpda or jpda, and models that are not linear ones"
@@ -232,6 +240,14 @@ def with_models(table: Mapping[str, Any]) -> dict[str, Any]:
         else:
             values[key] = _model(values[key], key, key)
     return values
+
+
+def layout_of(config: Config, axes: int) -> Layout:
+    """One echo jumps from part to part of its target. The mean of a cloud's many drifts."""
+    wander = None
+    if config.wander and config.wander_time:
+        wander = Wander(config.wander, config.wander_time, config.extent is None)
+    return make_layout(config.motion, config.sensor, axes, wander)
 
 
 def hop(config: Config) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,12 @@ from fatrack.errors import InputError
 _ORDER = {ConstantVelocity: 2, Manoeuvring: 2, ConstantAcceleration: 3, LinearMotion: 0}
 
 
+class Wander(NamedTuple):
+    size: float
+    time: float
+    jumps: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Channel:
     """One sensor."""
@@ -36,6 +42,7 @@ class Channel:
     """As the core reads them."""
     axes: int = 2
     """See `Layout`."""
+    wander: float = 0.0
 
     @property
     def deviations(self) -> RealArray:
@@ -52,9 +59,9 @@ class Channel:
 
     @property
     def range_std(self) -> float:
-        """The noise of a detection's distance from the sensor."""
+        """The error of a detection's distance from the sensor."""
         own = self.deviations[: 1 if self.model.is_relative else self.places]
-        return float(np.sqrt(np.mean(own**2))) / self.model.legs
+        return float(np.hypot(np.sqrt(np.mean(own**2)) / self.model.legs, self.wander))
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +110,7 @@ def known_axes(
 
 
 @lru_cache(maxsize=64)
-def make_layout(motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int) -> Layout:
+def make_layout(motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int, wander: Wander | None = None) -> Layout:
     order, sensors = _ORDER[type(motion)], named(sensor)
     first = next(iter(sensors.values()))
     if not order and len(sensors) > 1:
@@ -115,8 +122,11 @@ def make_layout(motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int
         names = tuple(f"s{index}" for index in range(len(motion.F)))
     else:
         names = first.state_names(axes, order)
+    if wander and names[0] == "bearing":
+        raise InputError("wander is a length, and a Bearing sensor alone has none")
+    size = len(names) + (axes if wander else 0)
     channels = tuple(
-        Channel(name, each, *each.channel(axes, order, len(names)), axes)
+        Channel(name, each, *each.channel(axes, order, size), axes, wander.size if wander else 0.0)
         for name, each in sensors.items()
     )
     motion_options: dict[str, Any] = {
@@ -124,6 +134,8 @@ def make_layout(motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int
         "order": order,
         "is_continuous": len(channels) > 1,
     }
+    if wander:
+        motion_options |= zip(("wander", "wander_time", "wander_jumps"), wander, strict=True)
     if isinstance(motion, LinearMotion):
         F, Q = np.array(motion.F), np.array(motion.Q)
         motion_options |= {"transition": F, "process_noise": Q}

@@ -139,6 +139,8 @@ def settings_from_flags(
         table["motion"] = ConstantAcceleration(given["jerk_std"])
     if table.get("extent") == 0:
         table["extent"] = None
+    if table.get("wander") == 0:
+        table["wander"] = table["wander_time"] = None
     own = dict(sensor_flags)
     sensor = table.get("sensor", {})
     check_type(sensor, "sensor", dict)

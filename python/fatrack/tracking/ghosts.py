@@ -28,6 +28,8 @@ _WALLS = np.linspace(0.2, 2.2, 41)
 _OVERLAP = 0.9
 # Of the source's power. A real wall's ghost was 2.4 dB weaker, and equal echoes differ by under 1.
 _STRONGEST = 0.8
+# Of the source's returns, for clouds: the same as in the tracker.
+_THINNEST = 0.5
 # In standard deviations, from where a bounce should lie.
 _FURTHEST = 3
 # The next three were chosen together, on five real recordings and on simulated pairs of people. The
@@ -162,10 +164,12 @@ def _log_ratios(tracks: Sequence[Track]) -> dict[int, dict[int, float]]:
     """By the id of each track, and then those of the tracks that may cast it."""
     echoes, range_std = list(map(_echo, tracks)), tracks[0]._range_std
     starts, ends, nearest = np.transpose([(*own.time[[0, -1]], own.range.min()) for own in echoes])
+    returns = np.array([0 if t.returns is None else np.nanmean(t.returns) for t in tracks])
     ratios = {}
     for k, ghost in enumerate(echoes):
         shared = np.minimum(ends, ends[k]) - np.maximum(starts, starts[k])
         may_cast = (shared > _OVERLAP * shared[k]) & (nearest < nearest[k] + 2 * range_std)
+        may_cast &= returns[k] <= _THINNEST * returns
         may_cast[k] = False
         if 0 < len(others := np.flatnonzero(may_cast).tolist()) <= _MOST_CANDIDATES:
             own = {tracks[j].id: _log_ratio(ghost, echoes[j], range_std) for j in others}

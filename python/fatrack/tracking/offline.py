@@ -63,8 +63,8 @@ def run(detections: Detections, config: Config, initial: InitialTracks | None = 
 def run_scored(detections: Detections, config: Config) -> tuple[Tracks, float]:
     """Also the log likelihood of the detections, as the tracker's model gives it."""
     tracker = Tracker(config)
-    # The likelihood is the forward pass's. Looking back, a cloud that is set too small would make
-    # itself long from the rest of its body, and seem to fit.
-    tracker._engine_options = {"sums_likelihood": True, "moves": {"extend": config.extent is None}}
+    # The likelihood is the forward pass's, and must be of all the detections.
+    moves = dict.fromkeys(("link", "cut", "exchange", "give", "extend", "stop"), False)
+    tracker._engine_options = {"sums_likelihood": True, "maps_scenery": False, "moves": moves}
     tracks, done = run_tracker(tracker, detections), tracker._state.run
     return tracks, 0.0 if done is None else done.engine.status()["log_likelihood"]

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from fatrack.data.config import Config
+from fatrack.data.config import Config, layout_of
 from fatrack.data.detections import InitialTracks
-from fatrack.data.layout import Layout, make_layout
+from fatrack.data.layout import Layout
 from fatrack.errors import InputError
 from fatrack.timing.reorder import Reorder
 from fatrack.timing.timetable import Timetable
@@ -28,7 +28,7 @@ class TrackerState:
     """See `attributes.encode`."""
 
     def layout(self, axes: int) -> Layout:
-        layout = make_layout(self.config.motion, self.config.sensor, axes)
+        layout = layout_of(self.config, axes)
         if self.config.use_phase and not layout.has_lengths:
             raise InputError("use_phase refines a range, and a Bearing sensor alone has none")
         if self.initial is not None and self.initial.mean.shape[1] != len(layout.state_names):

@@ -19,7 +19,7 @@ from fatrack.tracking.offline import run
 from fatrack.tuning.paths import paths_of
 from fatrack.tuning.range_rate import rates_of
 from fatrack.tuning.sample import metres_per_unit, neighbour_distances, rows_of, sample
-from fatrack.tuning.search import MOST_RUNS, Search
+from fatrack.tuning.search import Search
 
 _LEAST_ROWS = 50
 _MANY_TRACKS = 8
@@ -105,8 +105,9 @@ def _range_rate(found: Detections, config: Config, channel: Channel) -> Iterator
     name = channel.name
     if len(found) < _LEAST_ROWS:
         return
-    found = sample(found)
-    found = rows_of(found, np.arange(len(found)), found.columns[:-1], found.scan_time)
+    stretches = [
+        rows_of(own, np.arange(len(own)), own.columns[:-1], own.scan_time) for own in sample(found)
+    ]
     plain = replace(
         sensor,
         range_rate_std=None,
@@ -114,8 +115,8 @@ def _range_rate(found: Detections, config: Config, channel: Channel) -> Iterator
         max_range_rate=None,
         range_rate_compensated=False,
     )
-    tracks = run(found, replace(config, sensor=plain, method="jpda", use_phase=False))
-    if found.range_rate is None or (rates := rates_of(tracks, found.range_rate)) is None:
+    config = replace(config, sensor=plain, method="jpda", use_phase=False)
+    if (rates := rates_of([(run(own, config), own) for own in stretches])) is None:
         return
     own = rates.assuming(compensated=sensor.range_rate_compensated)
     as_set, best = own.fit(sensor.range_rate_sign, sensor.max_range_rate), rates.best()
@@ -175,12 +176,12 @@ def _fit(found: Detections, tracks: Tracks, channel: Channel) -> Iterator[str]:
 
 def _innovations(found: Detections, tracks: Tracks, channel: Channel) -> float | None:
     """Their size over the expected one, if that is far from 1."""
-    paths = paths_of(tracks, found, _HITS_JUDGED)
+    paths = paths_of([(tracks, found)], _HITS_JUDGED)
     if paths is None or len(paths.time) < _LEAST_ROWS or channel.model.range_rate_sign < 0:
         return None
     size = len(channel.columns)
     usual = size * (1 - 2 / (9 * size)) ** 3  # the median of chi-squared, by Wilson and Hilferty
-    ratio = float(np.median(paths.score(tracks.config.motion, channel.model)[1]) / usual) ** 0.5
+    ratio = float(np.median(paths.score(replace(tracks.config, sensor=channel.model))[1]) / usual) ** 0.5
     # Simulated detections may have no noise at all.
     return ratio if ratio > _TOO_LARGE or 1e-3 < ratio < 1 / _TOO_SMALL else None
 
@@ -201,7 +202,7 @@ def _cloud_extent(
         ):
             return None
     given = {"motion": config.motion, "sensor": channel.model, "scan_period": config.scan_period}
-    return Search(sample(found), given, {}, lambda: None, runs=MOST_RUNS - 7).best().guess.extent
+    return Search(sample(found), given, {}, lambda: None).best().guess.extent
 
 
 def _clutter_explains(spacing: float, found: Detections, density: float | None) -> bool:

@@ -15,13 +15,13 @@ from fatrack.data.sensors import Placed, Sensor, named
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.timing.grouping import columns_for
 from fatrack.tuning.range_rate import rates_of
-from fatrack.tuning.sample import rows_of, sample
+from fatrack.tuning.sample import rows_of, sample, without_repeats
 from fatrack.tuning.search import MOST_RUNS, Search, Trial, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
 
-ESTIMATED = ("motion", "sensor", "extent")
+ESTIMATED = ("motion", "sensor", "extent", "wander", "wander_time")
 LEAST_SCANS = 8
 FLAGS = (
     "give --position-std (the noise of a position, in m) and --accel-std (how hard targets "
@@ -38,7 +38,7 @@ def estimate_config(
 ) -> Config:
     """The settings under which the tracker finds a sample of the detections likeliest.
 
-    It chooses the sensor model, its noise, the accelerations, and whether targets have an `extent`.
+    It chooses the sensor model, its noise and `wander`, the accelerations, and any `extent`.
     Each keyword fixes that field of `Config`; `extent=None` fixes point targets. `progress` gets
     the tracker's runs so far, and the most there can be. It warns if the sample holds no target.
 
@@ -72,7 +72,7 @@ def estimate(
         nonlocal done
         done += 1
         if progress is not None:
-            progress(done, (MOST_RUNS + 3) * len(parts))
+            progress(done, max(done, MOST_RUNS * len(parts)))
 
     results = {}
     for name, (found, sensor) in parts.items():
@@ -80,8 +80,8 @@ def estimate(
         results[name] = _for_one_sensor(
             found, own | ({"sensor": sensor} if sensor else {}), given_sensor, tick
         )
-    config, trial = max(results.values(), key=lambda result: sum(t.hits for t in result[1].tracks))
-    if not trial.tracks:
+    config, trial = max(results.values(), key=lambda result: result[1].hits)
+    if not trial.hits:
         warnings.warn(
             f"no target stands out from the clutter, so the settings are only a guess. If there "
             f"are targets, {FLAGS}",
@@ -159,17 +159,18 @@ def _for_one_sensor(
     places = tuple(name for name in found.columns if name != "range_rate" or "sensor" in given)
     found = rows_of(found, np.arange(len(found)), places, found.scan_time)
     placing = {key: value for key, value in given_sensor.items() if key not in _RATE_FIELDS}
-    search = Search(sample(found), given, placing, tick)
-    trial = search.best()
-    if not trial.tracks and len(search.found) < len(found) / 2:  # the scene may begin empty
-        search = replace(search, found=sample(found, 0.5))
-        trial = search.best()
+    fresh = without_repeats(found)
+    for own in [fresh, found] if 0 < len(fresh) < len(found) else [found]:
+        search = Search(sample(own), given, placing, tick)
+        if (trial := search.best()).hits:
+            break
     config = search.config(trial.guess)
     if "sensor" not in given and isinstance(config.sensor, Placed):
-        rate = _rate_fields(search.found, trial) | {
-            key: value for key, value in given_sensor.items() if key in _RATE_FIELDS
-        }
+        given_rate = {key: value for key, value in given_sensor.items() if key in _RATE_FIELDS}
+        rate = _rate_fields(trial) | given_rate
         config = replace(config, sensor=replace(config.sensor, **rate))
+        if trial.guess.extent and trial.hits and "range_rate_std" in rate and found.sensor_position is None:
+            config = _refitted_with_rates(search, trial, rate, given_rate)
         if rate.get("range_rate_compensated") and "range_rate_compensated" not in given_sensor:
             warnings.warn(
                 "the range rates follow the targets' motion alone, so the sensor's own has been "
@@ -180,13 +181,27 @@ def _for_one_sensor(
     return config, trial
 
 
-def _rate_fields(found: Detections, trial: Trial) -> dict[str, Any]:
+def _refitted_with_rates(
+    search: Search, trial: Trial, rate: Mapping[str, Any], given: Mapping[str, Any]
+) -> Config:
+    """A cloud's range rate shows turns that its centroid hides."""
+    columns = (*search.found.columns, "range_rate")
+    stretches = [rows_of(own, np.arange(len(own)), columns, own.scan_time) for own in search.stretches]
+    fixed = {key: value for key, value in rate.items() if key != "range_rate_std"} | dict(given)
+    search = replace(search, stretches=stretches, given_sensor={**search.given_sensor, **fixed})
+    guess = trial.guess._replace(std=np.r_[trial.guess.std, rate["range_rate_std"]])
+    trial = search.refitted(search.run(guess))
+    if trial.hits and search.may_wander and not len(guess.wander):
+        trial = search.with_wander(trial, search.period(1))
+    return search.config(trial.guess)
+
+
+def _rate_fields(trial: Trial) -> dict[str, Any]:
     """None of them, unless the column follows the tracks' own range rates."""
-    rates = None if found.range_rate is None else rates_of(trial.tracks, found.range_rate)
-    if rates is None or found.range_rate is None or not np.isfinite(found.range_rate).all():
+    if any(own.range_rate is None or not np.isfinite(own.range_rate).all() for _, own in trial.results) or (rates := rates_of(trial.results)) is None:
         return {}
     fit = rates.best()
-    if not 0 < fit.std < rates.fit(0, None).std / 2:
+    if not 0 < fit.std < rates.spread / 2:
         return {}
     return dict(
         zip(

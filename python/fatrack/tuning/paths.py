@@ -1,5 +1,6 @@
 """The detections that tracks took, and how well a model foretells each from those before it."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -7,14 +8,13 @@ import numpy as np
 
 from fatrack._arrays import IntArray, RealArray
 from fatrack._native import core
+from fatrack.data.config import Config, layout_of
 from fatrack.data.detections import Detections
-from fatrack.data.layout import make_layout
-from fatrack.data.motion import Motion
-from fatrack.data.sensors import Sensor
+from fatrack.data.track import Track
 from fatrack.data.tracks import Tracks
 
 _LEAST_HITS = 5
-_SCANS_A_JUMP_LASTS = 16
+TURN_SCANS = 15  # as long as a mode lasts: see MotionOptions::dwell
 
 
 class Paths(NamedTuple):
@@ -25,52 +25,62 @@ class Paths(NamedTuple):
     speed: float
     axes: int
 
-    def thinned(self) -> "Paths":
-        """Each path as several, of detections so far apart that an echo's wander looks like noise.
-        From one scan to the next its jumps look like turns."""
-        step = min(_SCANS_A_JUMP_LASTS, int(np.diff(self.starts).max()) // 4)
-        rows = [
-            np.arange(begin + k, end, step)
-            for begin, end in pairwise(self.starts)
-            for k in range(step)
-        ]
-        order = np.concatenate(rows)
-        starts = np.cumsum([0, *map(len, rows)])
-        return self._replace(starts=starts, time=self.time[order], position=self.position[order])
+    def cruise(self, metres: RealArray) -> float:
+        """The usual speed of the fastest path, from detections so far apart that noise is little of
+        it. `metres` is each column's unit."""
+        lag, speeds = min(TURN_SCANS, int(np.diff(self.starts).max()) // 2), []
+        for begin, end in pairwise(self.starts):
+            if end - begin > lag:
+                places, time = self.position[begin:end] * metres, self.time[begin:end]
+                moved = np.linalg.norm(places[lag:] - places[:-lag], axis=1)
+                speeds.append(np.median(moved / (time[lag:] - time[:-lag])))
+        return float(max(speeds))
 
-    def score(self, motion: Motion, sensor: Sensor) -> tuple[RealArray, RealArray]:
+    def sums(self, values: RealArray) -> RealArray:
+        """For each path, of values such as `score` gives."""
+        return np.add.reduceat(values, self.starts[:-1] - 2 * np.arange(len(self.starts) - 1))
+
+    def score(self, config: Config, tails: float = 0.0) -> tuple[RealArray, RealArray]:
         """Log densities and squared Mahalanobis distances, from each path's third detection on."""
-        layout = make_layout(motion, sensor, self.axes)
+        layout = layout_of(config, self.axes)
+        position, channel = self.position.copy(), layout.channels[0]
+        position[:, -1] *= channel.model.range_rate_sign
         # A missed scan lengthens a step, which must not change what an acceleration means.
         options = layout.motion | {"is_continuous": True}
-        density, distance = core.score_paths(options, layout.sensor, *self[:5])
-        is_settled = np.isfinite(density) & np.isfinite(np.roll(density, 1))
-        return density[is_settled], distance[is_settled]
-
-
-def paths_of(tracks: Tracks, detections: Detections, about: int = 2500) -> Paths | None:
-    """`about` so many detections. Of a target with an extent, its returns' mean in each scan."""
-    time, position, parts = detections.time, detections._scans.position, []
-    chosen = [track for track in tracks if track.hits >= _LEAST_HITS]
-    most = max(about // max(len(chosen), 1), 40)
-    chosen = chosen[:: len(chosen) * most // (2 * about) + 1]
-    for track in chosen:
-        rows = (
-            track.detection[track.detection >= 0]
-            if track._members is None
-            else np.sort(track._members)
+        density, distance = core.score_paths(
+            options, layout.sensor, self.starts, self.time, position, self.period, self.speed, tails
         )
-        stamps, firsts, counts = np.unique(time[rows], return_index=True, return_counts=True)
-        places = np.add.reduceat(position[rows], firsts) / counts[:, None]
+        firsts = np.r_[self.starts[:-1], self.starts[:-1] + 1]
+        return np.nan_to_num(np.delete(density, firsts), nan=-1e3), np.delete(distance, firsts)
+
+
+def scan_means(track: Track, time: RealArray, values: RealArray) -> tuple[RealArray, RealArray]:
+    """The times of its detections, and their rows of `values`; of a cloud, each scan's mean."""
+    rows = (
+        track.detection[track.detection >= 0] if track._members is None else np.sort(track._members)
+    )
+    stamps, firsts, counts = np.unique(time[rows], return_index=True, return_counts=True)
+    return stamps, np.add.reduceat(values[rows], firsts) / counts[:, None]
+
+
+def paths_of(results: Sequence[tuple[Tracks, Detections]], about: int = 2500) -> Paths | None:
+    """`about` so many detections."""
+    chosen = [(t, found) for tracks, found in results for t in tracks if t.hits >= _LEAST_HITS]
+    most = max(about // max(len(chosen), 1), 40)
+    most = most if sum(track.hits for track, _ in chosen) > about else about
+    chosen = chosen[:: sum(min(track.hits, most) for track, _ in chosen) // (2 * about) + 1]
+    parts = []
+    for track, found in chosen:
+        stamps, places = scan_means(track, found.time, found._scans.position)
         # A sensor that repeats its last fix would have no noise, by the likelihood.
         is_new = np.r_[True, np.diff(places, axis=0).any(axis=1)]
         if is_new.sum() >= _LEAST_HITS:
-            parts.append((stamps[is_new][:most], places[is_new][:most]))
+            parts.append([own[is_new][:most] for own in (stamps, places)])
     if not parts:
         return None
-    axes = tracks._origin.layout.axes
-    period = float(np.median(np.concatenate([np.diff(track.time) for track in chosen])))
-    speed = max(float(np.abs(track.mean[1:, axes : 2 * axes]).max()) for track in chosen)
-    starts = np.cumsum([0, *(len(stamps) for stamps, _ in parts)])
+    axes = chosen[0][0]._origin.layout.axes
+    period = float(np.median(np.concatenate([np.diff(track.time) for track, _ in chosen])))
+    speed = max(float(np.abs(track.mean[1:, axes : 2 * axes]).max()) for track, _ in chosen)
+    starts = np.cumsum([0, *(len(part[0]) for part in parts)])
     times, positions = map(np.concatenate, zip(*parts, strict=True))
     return Paths(starts, times, positions, period, speed, axes)

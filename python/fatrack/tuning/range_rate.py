@@ -1,11 +1,14 @@
 """Sets a range rate column against the motion that positions alone show."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from fatrack._arrays import RealArray
+from fatrack.data.detections import Detections
 from fatrack.data.tracks import Tracks
+from fatrack.tuning.paths import scan_means
 
 _LEAST_RATES = 20
 
@@ -35,6 +38,11 @@ class Rates(NamedTuple):
     platform: RealArray
     """What the sensor's own motion takes off each."""
     is_compensated: bool = False
+
+    @property
+    def spread(self) -> float:
+        """What there is to explain: little, if either the tracks or the column stand still."""
+        return min(_scatter(self.measured), _scatter(self.tracked))
 
     def assuming(self, *, compensated: bool) -> "Rates":
         """From the rates relative to the sensor."""
@@ -67,11 +75,17 @@ class Rates(NamedTuple):
         return min([plain, *folded], key=_cost)
 
 
-def rates_of(tracks: Tracks, measured: RealArray) -> Rates | None:
+def rates_of(results: Sequence[tuple[Tracks, Detections]]) -> Rates | None:
     """None if the tracks took too few detections to tell."""
     parts = []
-    for track in tracks:
+    for track, found in ((track, found) for tracks, found in results for track in tracks):
+        if found.range_rate is None:
+            return None
         axes, taken = track.position.shape[1], track.detection >= 0
+        measured = found.range_rate[track.detection]
+        if track._members is not None and taken.any():
+            stamps, means = scan_means(track, found.time, found.range_rate[:, None])
+            measured = np.interp(track.time, stamps, means[:, 0])
         mean, covariance = track._smoothed
         distance, outward = track._line_of_sight(mean)
         outward = outward * np.sign(distance)[:, None]
@@ -81,7 +95,7 @@ def rates_of(tracks: Tracks, measured: RealArray) -> Rates | None:
         variance = np.einsum(
             "ki,kij,kj->k", outward, covariance[:, axes : 2 * axes, axes : 2 * axes], outward
         )
-        parts.append(np.column_stack([measured[track.detection], rate, variance, platform])[taken])
+        parts.append(np.column_stack([measured, rate, variance, platform])[taken])
     table = np.concatenate([np.empty((0, 4)), *parts])
     table = table[np.isfinite(table).all(axis=1)]
     if len(table) < _LEAST_RATES:

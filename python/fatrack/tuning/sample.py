@@ -1,4 +1,4 @@
-"""A bounded part of a recording, and what its detections' spacing suggests."""
+"""Bounded stretches of a recording, and what their detections' spacing suggests."""
 
 from typing import Any
 
@@ -8,9 +8,10 @@ from fatrack._arrays import RealArray
 from fatrack.data import attributes
 from fatrack.data.detections import Detections
 
-MOST_SCANS = 800
-MOST_ROWS = 5000
-_LEAST_SCANS = 40
+# These bound the work: the number of stretches, and the size of each.
+_STRETCHES, _MOST_ROWS, _LEAST_SCANS, _MOST_SCANS = 3, 2000, 40, 800
+# The tracker's own rule: see cpp/environment/scenery.cpp.
+_SCENERY_SHARE = 0.2
 _PER_ROW = ("feature", "sensor_position", "sensor_heading", "range_rate", *attributes.NAMES)
 
 
@@ -32,27 +33,52 @@ def rows_of(
     return Detections(detections.time[rows], position, scan_time=scan_time, columns=columns, **own)
 
 
-def sample(detections: Detections, start: float = 0.0) -> Detections:
-    """Consecutive scans of one sensor, from this share of the rows on. Of a large scene, the
-    middle."""
+def _stretch(detections: Detections, along: float) -> Detections:
+    """Consecutive scans, this share of the way through the rows. Of a large scene, the middle."""
     time, stamps = detections.time, detections.scan_time
-    if not len(time):
-        return detections
-    first = int(np.searchsorted(stamps, time[int(start * len(time))]))
-    filled = (
-        np.searchsorted(stamps, time[min(int(start * len(time)) + MOST_ROWS, len(time) - 1)]) + 1
-    )
+    first_row = int(along * max(len(time) - _MOST_ROWS, 0))
+    first, last = np.searchsorted(stamps, time[first_row : first_row + _MOST_ROWS][[0, -1]])
     # Where each row has a stamp of its own, the rows set the limit.
-    most = MOST_SCANS if len(time) > 2 * len(stamps) else MOST_ROWS
-    stamps = stamps[first : min(max(filled, first + _LEAST_SCANS), first + most)]
+    most = _MOST_SCANS if len(time) > 2 * len(stamps) else _MOST_ROWS
+    count = int(np.clip(last + 1 - first, _LEAST_SCANS, most))
+    first = max(first + int(along * (last + 1 - first - count)), 0)
+    stamps = stamps[first : first + count]
     rows = np.arange(np.searchsorted(time, stamps[0]), np.searchsorted(time, stamps[-1], "right"))
-    if len(rows) > 2 * MOST_ROWS:
+    if len(rows) > 2 * _MOST_ROWS:
         place = detections._scans.position[rows, :2]
         outward = np.max(
             np.abs(place - np.median(place, axis=0)) / (place.std(axis=0) + 1e-300), axis=1
         )
-        rows = rows[outward <= np.quantile(outward, 2 * MOST_ROWS / len(rows))]
+        rows = rows[outward <= np.quantile(outward, 2 * _MOST_ROWS / len(rows))]
     return rows_of(detections, rows, detections.columns, stamps)
+
+
+def sample(detections: Detections) -> list[Detections]:
+    """One sensor's detections if they are few, and else stretches from its start to its end."""
+    rows, scans = len(detections), len(detections.scan_time)
+    if rows <= _STRETCHES * _MOST_ROWS and scans <= _STRETCHES * _MOST_ROWS:
+        return [detections]
+    stretches = (_stretch(detections, along) for along in np.linspace(0, 1, _STRETCHES))
+    return [own for own in {float(own.scan_time[0]): own for own in stretches}.values() if len(own)]
+
+
+def without_repeats(detections: Detections) -> Detections:
+    """Less the rows that exactly repeat a place of the scan before, or one that is scenery. By the
+    likelihood, they would show a sensor without noise."""
+    scans = detections._scans
+    places = np.ascontiguousarray(scans.position[:, metres_per_unit(detections) > 0])
+    keys = places.view(np.dtype((np.void, places.itemsize * places.shape[1]))).ravel()
+    _, firsts, place = np.unique(keys, return_index=True, return_inverse=True)
+    scan = np.repeat(np.arange(len(scans.time)), scans.counts)
+    cell = place * (len(scans.time) + 1) + scan
+    echoes = np.bincount(np.unique(cell) // (len(scans.time) + 1))
+    lasts = np.zeros(len(firsts), np.int64)
+    lasts[place] = scan
+    spans = np.maximum(lasts - scan[firsts] + 1, min(_MOST_SCANS, len(scans.time)))
+    rows = np.flatnonzero((echoes - 1 <= _SCENERY_SHARE * spans)[place] & ~np.isin(cell - 1, cell))
+    if len(rows) == len(detections):
+        return detections
+    return rows_of(detections, rows, detections.columns, detections.scan_time)
 
 
 def metres_per_unit(detections: Detections) -> RealArray:

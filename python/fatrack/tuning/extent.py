@@ -1,0 +1,68 @@
+"""The size of a scene's smallest bodies, from the distances between their returns."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from fatrack._arrays import RealArray
+from fatrack.data.detections import Detections
+from fatrack.data.track import Track
+from fatrack.data.tracks import Tracks
+
+# One scan's returns come in clumps, as a limb flashes. In real clouds of people those have gone
+# after this many scans, and the body is left.
+_LAG = 16
+_PROBES = 100  # scans of each track, at most
+# That logarithm has a standard deviation of 0.48 in three dimensions, and of 0.64 in two.
+_WIDTH = 0.5
+_FEWEST = 100  # pairs, which place a peak to 5%
+
+
+def _places(found: Detections, rows: slice | np.ndarray, track: Track) -> RealArray:
+    """In metres. A polar sensor's are about itself."""
+    values = found._scans.position[rows, : track.position.shape[1]]
+    if found.columns[:2] != ("range", "bearing"):
+        return values
+    elevation = values[:, 2] if values.shape[1] > 2 else np.zeros(len(values))
+    ground = values[:, 0] * np.cos(elevation) * np.exp(1j * values[:, 1])
+    return np.c_[ground.real, ground.imag, values[:, 0] * np.sin(elevation)][:, : values.shape[1]]
+
+
+def _log_distances(track: Track, found: Detections) -> Iterator[RealArray]:
+    """From each of its returns to all the detections of a later scan, less its own movement."""
+    scans, members = found._scans, np.sort(np.asarray(track._members))
+    stamps, firsts = np.unique(found.time[members], return_index=True)
+    clouds = [_places(found, rows, track) for rows in np.split(members, firsts[1:])]
+    if len(stamps) <= _LAG:
+        return
+    from scipy.ndimage import gaussian_filter1d
+
+    centres = np.array([cloud.mean(axis=0) for cloud in clouds])
+    moves = gaussian_filter1d(centres[_LAG:] - centres[:-_LAG], _LAG / 8, axis=0, mode="nearest")
+    later = np.searchsorted(scans.time, stamps[_LAG:])
+    for k in range(0, len(moves), len(moves) // _PROBES + 1):
+        others = _places(found, slice(*scans.starts[later[k] : later[k] + 2]), track)
+        distances = np.linalg.norm(others - (clouds[k] + moves[k])[:, None], axis=2)
+        yield np.log(distances[distances > 0])
+
+
+def extent_of(results: Sequence[tuple[Tracks, Detections]]) -> float | None:
+    """None if the tracks are too short to tell.
+
+    In d dimensions, the logarithm of the distance between two returns of a Gaussian body of size σ
+    is likeliest at σ·√(2d). Other bodies add to the density farther out, and may leave only a
+    shoulder there, so the place is that where it first bends down most.
+    """
+    from scipy.ndimage import gaussian_filter1d
+
+    parts = [own for tracks, found in results for t in tracks for own in _log_distances(t, found)]
+    if not len(logs := np.concatenate([np.empty(0), *parts])):
+        return None
+    step, axes = _WIDTH / 25, results[0][0]._origin.layout.axes
+    edges = np.arange(logs.min() - 4 * _WIDTH, logs.max() + 4 * _WIDTH, step)
+    pairs = np.histogram(logs, edges)[0] / len(logs)
+    bend = -gaussian_filter1d(pairs, _WIDTH / step, order=2)
+    is_past = (np.diff(bend) < 0) & (bend[1:] > 0) & (np.cumsum(pairs)[1:] > _FEWEST / len(logs))
+    size = float(np.exp(edges[np.argmax(is_past) + 1]) / np.sqrt(2 * axes))
+    # It then lies midway between the two smallest classes.
+    return 2**0.5 * size
