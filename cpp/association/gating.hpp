@@ -1,8 +1,8 @@
 #pragma once
 
 #include "association/scan.hpp"
-#include "estimation/tails.hpp"
 #include "estimation/kalman.hpp"
+#include "estimation/tails.hpp"
 
 namespace fatrack::tracking {
 

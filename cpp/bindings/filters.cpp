@@ -105,9 +105,11 @@ py::tuple score_paths(py::handle motion, py::handle sensor, py::handle starts_in
           "starts must rise from 0 to the number of detections");
   Array<double> densities(times.size());
   Array<double> distances(times.size());
-  tracking::score_paths(
-      filter, {view(starts), view(times), view(positions)}, to_number<double>(period_in, "period"),
-      to_number<double>(speed_in, "speed"), {to_number<double>(tail_share, "tail_share"), filter.sensor().size()}, mutable_view(densities), mutable_view(distances));
+  tracking::score_paths(filter, {view(starts), view(times), view(positions)},
+                        to_number<double>(period_in, "period"),
+                        to_number<double>(speed_in, "speed"),
+                        {to_number<double>(tail_share, "tail_share"), filter.sensor().size()},
+                        mutable_view(densities), mutable_view(distances));
   return py::make_tuple(densities, distances);
 }
 

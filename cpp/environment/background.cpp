@@ -38,8 +38,10 @@ double Background::log_likelihood(std::span<const double> density,
                                   std::span<const double> unclaimed) const {
   double sum = 0;
   for (size_t k = 0; k < density.size(); ++k) {
-    sum += std::isinf(density[k]) ? 0 : std::log(density[k]) +
-           (unclaimed[k] * (std::log(std::max(filled_density_ / density[k], 1.0)) - 1));
+    sum += std::isinf(density[k])
+               ? 0
+               : std::log(density[k]) +
+                     (unclaimed[k] * (std::log(std::max(filled_density_ / density[k], 1.0)) - 1));
   }
   return sum;
 }

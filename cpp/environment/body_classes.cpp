@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "estimation/tails.hpp"
 #include "environment/population.hpp"
+#include "estimation/tails.hpp"
 
 namespace fatrack::tracking {
 namespace {
@@ -65,7 +65,8 @@ void BodyClasses::fade() {
       *sum *= kSceneMemory;
     }
   }
-  for (double* sum : {&scans_, &rate_variances_, &returns_, &tails_, &shared_, &shared_weight_, &looks_, &clusters_, &cluster_returns_}) {
+  for (double* sum : {&scans_, &rate_variances_, &returns_, &tails_, &shared_, &shared_weight_,
+                      &looks_, &clusters_, &cluster_returns_}) {
     *sum *= kSceneMemory;
   }
   looks_ += 1;

@@ -26,7 +26,9 @@ class BodyClasses {
   [[nodiscard]] double tail_share() const;
 
   // The variance of the error that a scan's returns share, over the sensor's noise: 0 to 1.
-  [[nodiscard]] double shared() const { return std::clamp((shared_ + 1) / (shared_weight_ + 1), 0.0, 1.0); }
+  [[nodiscard]] double shared() const {
+    return std::clamp((shared_ + 1) / (shared_weight_ + 1), 0.0, 1.0);
+  }
   void learn_shared(double share, double weight) {
     shared_ += weight * share;
     shared_weight_ += weight;

@@ -39,7 +39,8 @@ void Scenery::learn(const Scan& scan, std::span<const char> is_taken) {
     }
   }
   if (looks_ % ClutterMap::kNeighbours == 0) {
-    std::erase_if(cells_, [&](const auto& item) { return echoes(item.second) < 1 - kSceneryShare; });
+    std::erase_if(cells_,
+                  [&](const auto& item) { return echoes(item.second) < 1 - kSceneryShare; });
   }
 }
 

@@ -24,7 +24,7 @@ struct Cloud {
   // The counts of a gamma estimate of the returns a scan.
   double returns = 0;
   double scans = 0;
-  Complex sample = kMissing;       // the mean I/Q of this scan's returns
+  Complex sample = kMissing;         // the mean I/Q of this scan's returns
   std::vector<std::int64_t> rows{};  // and their input rows
   // Their centroid at the scan's time, and its noise. That is 0 if there were none.
   MeasurementVector centre{};

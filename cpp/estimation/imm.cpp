@@ -19,7 +19,8 @@ void Imm::predict(const Transition& step, ConstMixture from, Mixture to, Agility
   const double draws = std::reduce(agility.draws.begin(), agility.draws.end(), 0.0);
   for (int next = 0; next < modes; ++next) {
     const double share = (agility.draws[next] + 1.0) / (draws + motion_.drives());
-    agility.draws[next] += static_cast<float>(next < motion_.drives() ? (1 - step.mode_memory) * from.weight(next) : 0);
+    agility.draws[next] += static_cast<float>(
+        next < motion_.drives() ? (1 - step.mode_memory) * from.weight(next) : 0);
     MomentMatcher mixed(to.mode(next));
     double total = 0;
     for (int last = 0; last < modes; ++last) {
@@ -28,7 +29,8 @@ void Imm::predict(const Transition& step, ConstMixture from, Mixture to, Agility
       total += weight;
     }
     to.weights()[next] = total;
-    kalman_->predict(motion_.in_mode(step, next, room), motion_.drive(next), to.mode(next), to.mode(next));
+    kalman_->predict(motion_.in_mode(step, next, room), motion_.drive(next), to.mode(next),
+                     to.mode(next));
   }
 }
 

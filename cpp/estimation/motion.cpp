@@ -103,7 +103,9 @@ void Motion::to_target(ConstGaussian state, Gaussian target) const {
   const int size = state_size();
   const int own = target_size();
   const int errors = size - own;
-  const auto less_error = [&](const auto& at, int k) { return at(k) - (k < errors ? at(own + k) : 0); };
+  const auto less_error = [&](const auto& at, int k) {
+    return at(k) - (k < errors ? at(own + k) : 0);
+  };
   for (int i = 0; i < own; ++i) {
     target.mean()[i] = less_error([&](int k) { return state.mean()[k]; }, i);
     for (int j = 0; j < own; ++j) {

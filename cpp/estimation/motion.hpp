@@ -24,8 +24,8 @@ struct MotionOptions {
   // So a sensor sees the first components, as it would without. `state_size` is the target's own.
   double wander = 0;
   double wander_time = 1;
-  // The error drifts; or else it holds, and is drawn anew in a jump, which is a mode of its own. Both
-  // have the same variance and the same autocorrelation.
+  // The error drifts; or else it holds, and is drawn anew in a jump, which is a mode of its own.
+  // Both have the same variance and the same autocorrelation.
   bool wander_jumps = false;
   std::vector<double> transition;
   std::vector<double> process_noise;
@@ -52,20 +52,26 @@ class Motion {
   [[nodiscard]] bool wanders() const { return options_.wander > 0; }
   [[nodiscard]] double wander_variance() const { return square(options_.wander); }
   [[nodiscard]] int drives() const { return static_cast<int>(options_.drive_std.size()); }
-  [[nodiscard]] int modes() const { return drives() + (wanders() && options_.wander_jumps ? 1 : 0); }
+  [[nodiscard]] int modes() const {
+    return drives() + (wanders() && options_.wander_jumps ? 1 : 0);
+  }
   // 0 unless the motion is kinematic.
   [[nodiscard]] int axes() const { return options_.order > 0 ? target_size() / options_.order : 0; }
-  [[nodiscard]] double drive(int mode) const { return mode < drives() ? square(options_.drive_std[mode]) : mean_drive_; }
+  [[nodiscard]] double drive(int mode) const {
+    return mode < drives() ? square(options_.drive_std[mode]) : mean_drive_;
+  }
   [[nodiscard]] double mean_drive() const { return mean_drive_; }
 
   // Negative seconds go back in time.
   void transition(double seconds, double period, Transition& step) const;
   // That is the mean over the modes. This gives one mode's own, for which it may use `room`.
   const Transition& in_mode(const Transition& step, int mode, Transition& room) const;
-  // The probability of mode `to` after a step from mode `from`, if `to` has this share of the draws.
+  // The probability of mode `to` after a step from mode `from`, if `to` has this share of the
+  // draws.
   [[nodiscard]] double mode_change(const Transition& step, int from, int to, double share) const {
     const double kept = from < drives() ? step.mode_memory : 0;
-    return to < drives() ? (1 - step.jump) * (((1 - kept) * share) + (from == to ? kept : 0)) : step.jump;
+    return to < drives() ? (1 - step.jump) * (((1 - kept) * share) + (from == to ? kept : 0))
+                         : step.jump;
   }
   // Adds what a step does to the echo's error to a covariance.
   void add_wander(const Transition& step, std::span<double> covariance) const;

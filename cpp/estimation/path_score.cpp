@@ -5,7 +5,7 @@
 namespace fatrack::tracking {
 
 void score_paths(const Imm& filter, const Paths& paths, double period, double speed,
-                 const Tails& tails,                 std::span<double> log_densities, std::span<double> distances) {
+                 const Tails& tails, std::span<double> log_densities, std::span<double> distances) {
   const MixtureShape shape = filter.shape();
   const Index width = filter.sensor().size();
   std::vector<double> before(shape.length());

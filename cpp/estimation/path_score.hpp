@@ -17,6 +17,6 @@ struct Paths {
 // Filters each path, starting with a velocity of standard deviation `speed`. Sets each detection's
 // log density given those before it, and its squared Mahalanobis distance; NaN for a path's first.
 void score_paths(const Imm& filter, const Paths& paths, double period, double speed,
-                 const Tails& tails,                 std::span<double> log_densities, std::span<double> distances);
+                 const Tails& tails, std::span<double> log_densities, std::span<double> distances);
 
 }  // namespace fatrack::tracking

@@ -17,8 +17,8 @@ AnyMatrix covariance_of(ConstGaussian state) {
 // Returns the log density of the later mean under the filter's prediction, if `weigh`. N is the
 // state's size, or Eigen::Dynamic.
 template <int N>
-double step_back(const Motion& motion, const Transition& step, double drive, ConstGaussian filtered, ConstGaussian later,
-                 Gaussian smoothed, bool weigh) {
+double step_back(const Motion& motion, const Transition& step, double drive, ConstGaussian filtered,
+                 ConstGaussian later, Gaussian smoothed, bool weigh) {
   using Square = Matrix<N, N>;
   using Mean = Matrix<N, 1>;
   const int size = filtered.size();
@@ -88,9 +88,10 @@ void smooth(const Motion& motion, double period, std::span<const double> times,
       std::array<double, kMaxModes> weight{};
       double largest = -kInfinity;
       for (int last = 0; last < modes; ++last) {
-        weight[last] = std::log(filtered.weight(last) * motion.mode_change(step, last, next, 1.0 / motion.drives())) +
-                       back(motion, motion.in_mode(step, next, room), motion.drive(next), filtered.mode(last), later.mode(next),
-                            pairs.mode(last), modes > 1);
+        weight[last] = std::log(filtered.weight(last) *
+                                motion.mode_change(step, last, next, 1.0 / motion.drives())) +
+                       back(motion, motion.in_mode(step, next, room), motion.drive(next),
+                            filtered.mode(last), later.mode(next), pairs.mode(last), modes > 1);
         largest = std::max(largest, weight[last]);
       }
       double total = 0;

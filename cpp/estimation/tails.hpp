@@ -12,7 +12,7 @@ class Tails {
  public:
   static constexpr double kMostShare = 0.25;  // beyond which they would be the core
   static constexpr double kWidestGate = 4;    // twice as far as the plain gate
-  static constexpr double kFarthest = 1e3;    // a squared distance whose exponential is still finite
+  static constexpr double kFarthest = 1e3;  // a squared distance whose exponential is still finite
 
   Tails() = default;
   Tails(double share, int axes) : share_(share), height_(share) {
@@ -30,7 +30,9 @@ class Tails {
     return part / (1 - share_ + part);
   }
   // Its expected precision, over the plain Gaussian's, given that probability.
-  static double precision(double posterior) { return std::lerp(1.0, 1 / square(kWidth), posterior); }
+  static double precision(double posterior) {
+    return std::lerp(1.0, 1 / square(kWidth), posterior);
+  }
   // The gate outside which the wide part gives a pair no weight worth having. `peak_weight` is that
   // of a detection at the plain Gaussian's peak.
   [[nodiscard]] double gate(double plain_gate, double peak_weight) const {
@@ -41,12 +43,13 @@ class Tails {
   }
 
  private:
-  static constexpr double kWidth = 3;       // in standard deviations of the plain Gaussian
+  static constexpr double kWidth = 3;  // in standard deviations of the plain Gaussian
   static constexpr double kLeastWeight = 0.02;
 
   [[nodiscard]] double wide(double distance) const {
-    return share_ > 0 ? height_ * std::exp(std::min(distance, kFarthest) * (1 - (1 / square(kWidth))) / 2)
-                      : 0;
+    return share_ > 0
+               ? height_ * std::exp(std::min(distance, kFarthest) * (1 - (1 / square(kWidth))) / 2)
+               : 0;
   }
 
   double share_ = 0;

@@ -6,8 +6,8 @@
 #include <vector>
 
 #include "association/scan.hpp"
-#include "estimation/tails.hpp"
 #include "environment/population.hpp"
+#include "estimation/tails.hpp"
 #include "sensing/forecasts.hpp"
 
 namespace fatrack::tracking {

@@ -60,7 +60,8 @@ class ClusterSearch {
     pairing_.predict({&notes});
     Centroid centroid;
     for (int round = 0; round < kRounds; ++round) {
-      filter_->kalman().initiate({std::span(cluster.cloud.centre).first(size)}, {}, 0, state.view());
+      filter_->kalman().initiate({std::span(cluster.cloud.centre).first(size)}, {}, 0,
+                                 state.view());
       edges_.clear();
       view_.open(*context_, number_, cluster.cloud, state.view(), edges_);
       if (edges_.size() < 2) {
@@ -83,11 +84,11 @@ class ClusterSearch {
       view_.keep(centroid, cluster.cloud);
       // Occam's factors, by Laplace's approximation: for the shape, the count and the place.
       const Channel& channel = context_->channel(number_);
-      cluster.evidence +=
-          std::log(channel.bodies.share(kind)) -
-          (size * (size + 1) / 4.0 * std::log1p(centroid.count / prior_points)) -
-          (std::log(centroid.count) / 2) - log_density(Offset4::Zero(), centroid.noise, size) +
-          std::log(channel.background.births() / channel.background.volume());
+      cluster.evidence += std::log(channel.bodies.share(kind)) -
+                          (size * (size + 1) / 4.0 * std::log1p(centroid.count / prior_points)) -
+                          (std::log(centroid.count) / 2) -
+                          log_density(Offset4::Zero(), centroid.noise, size) +
+                          std::log(channel.background.births() / channel.background.volume());
     }
     std::ranges::copy(state.view().mean(), cluster.place.begin());
     return describe(cluster) ? std::optional(std::move(cluster)) : std::nullopt;
@@ -177,9 +178,10 @@ void start_cloud(Context& context, Cluster& cluster) {
   const Take first{{.detection = cluster.central, .probability = 1, .trust = 1}};
   store.rewrite(track, number, {&first, 1}, true);
   LocalGaussian start(context.shape.size);
-  filter.kalman().initiate({std::span(cloud.centre).first(filter.sensor().size()), &cloud.centre_noise},
-                           context.motion.variance_per_speed(scan.pace),
-                           context.speeds.typical_variance(context.speeds.weight()), start.view());
+  filter.kalman().initiate(
+      {std::span(cloud.centre).first(filter.sensor().size()), &cloud.centre_noise},
+      context.motion.variance_per_speed(scan.pace),
+      context.speeds.typical_variance(context.speeds.weight()), start.view());
   fill_modes(start.view(), track.state(number));
   Step& step = track.step(number);
   step.presence.absence = 1 / (1 + std::exp(cluster.evidence));
@@ -189,7 +191,8 @@ void start_cloud(Context& context, Cluster& cluster) {
 
 }  // namespace
 
-void start_clouds(Context& context, std::span<const double> others, std::span<const char> is_loose) {
+void start_clouds(Context& context, std::span<const double> others,
+                  std::span<const char> is_loose) {
   const TrackStore& store = context.store;
   const Index number = store.end_scan() - 1;
   for (Cluster& cluster : find_clusters(context, others, is_loose)) {
@@ -197,7 +200,8 @@ void start_clouds(Context& context, std::span<const double> others, std::span<co
     const auto is_there = [&](const Track& track) {
       return track.spans(number) && track.newest().detection() >= 0 &&
              (track.newest().detection() == cluster.central ||
-              separation(context, cluster.cloud, cluster.place, *track.newest().cloud, track.state(number).mode(0).mean()) < kCore);
+              separation(context, cluster.cloud, cluster.place, *track.newest().cloud,
+                         track.state(number).mode(0).mean()) < kCore);
     };
     if (std::ranges::none_of(store.tracks(), is_there)) {
       start_cloud(context, cluster);

@@ -115,7 +115,8 @@ void CloudUpdate::start_and_end() {
   for (Index m = 0; m < std::ssize(members_); ++m) {
     const Member& member = members_[m];
     if (member.track->newest().presence.existence() > 0.5) {
-      clouds.push_back({member.track, member.cloud, member.seen > 0.5, &member.view, &member.centroid, graph_.row(m)});
+      clouds.push_back({member.track, member.cloud, member.seen > 0.5, &member.view,
+                        &member.centroid, graph_.row(m)});
     }
   }
   std::vector<char> is_loose(scan_->size());
@@ -166,7 +167,8 @@ double CloudUpdate::log_ratio() const {
   for (Index m = 0; m < std::ssize(members_); ++m) {
     const Member& member = members_[m];
     const double odds = member.track->newest().presence.detection_odds(member.rates);
-    sum += std::log1p(odds * member.ratio) - std::log1p(odds) + (member.seen * std::log1p(member.as_cluster));
+    sum += std::log1p(odds * member.ratio) - std::log1p(odds) +
+           (member.seen * std::log1p(member.as_cluster));
     for (const Edge& edge : graph_.row(m)) {
       const double own = member.seen * member.strength * edge.weight;
       sum += std::log(std::max(totals_[edge.detection] - own, 1.0) / totals_[edge.detection]);
@@ -198,7 +200,9 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   member.seen = step.presence.existence() * step.presence.detectability(member.rates);
 
   const SharedCloud& last = context_->store.last_look(track, number_).cloud;
-  member.cloud = last ? *last : first_cloud(*context_, number_, kGivenClass, context_->channel(number_).population.returns(4));
+  member.cloud = last ? *last
+                      : first_cloud(*context_, number_, kGivenClass,
+                                    context_->channel(number_).population.returns(4));
   member.cloud.rows.clear();
   member.cloud.centre_noise = {};
   member.cloud.sample = kMissing;
@@ -212,12 +216,14 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
 // Two bodies cannot share a place, so a track that has lost its own cannot find it in another.
 void CloudUpdate::keep_strays_out() {
   const auto is_stray = [&](Index m) {
-    return members_[m].view.is_vague() && members_[m].track->step(number_ - 1).presence.visible < 0.5;
+    return members_[m].view.is_vague() &&
+           members_[m].track->step(number_ - 1).presence.visible < 0.5;
   };
   std::vector<char> is_occupied(scan_->size());
   for (Index m = 0; m < std::ssize(members_); ++m) {
     for (const Edge& edge : graph_.row(m)) {
-      if (edge.distance < kCore && !members_[m].view.is_vague() && members_[m].track->is_confirmed()) {
+      if (edge.distance < kCore && !members_[m].view.is_vague() &&
+          members_[m].track->is_confirmed()) {
         is_occupied[edge.detection] = 1;
       }
     }
@@ -277,7 +283,8 @@ void CloudUpdate::share(Member& member, std::span<Edge> edges) const {
     const Channel& channel = context_->channel(number_);
     const double rate = member.cloud.rate();
     const double as_own = member.view.foretold(member.centroid) - (count / rate) - std::log(rate);
-    member.as_cluster = member.ratio * channel.bodies.clusters(count) / channel.background.volume() * std::exp(-as_own);
+    member.as_cluster = member.ratio * channel.bodies.clusters(count) /
+                        channel.background.volume() * std::exp(-as_own);
     member.as_cluster = std::isfinite(member.as_cluster) ? member.as_cluster : 0;
     member.ratio /= 1 + member.as_cluster;
   }
@@ -297,7 +304,8 @@ void CloudUpdate::recentre(Member& member, std::span<Edge> edges) const {
   const Offset4 centre = gain * centroid.offset;
   Spread4 after = Spread4::Identity();
   after.topLeftCorner(size, size) = (gain * centroid.noise).topLeftCorner(size, size);
-  member.fit = std::exp(log_density(centre, before, size) - log_density(Offset4::Zero(), after, size));
+  member.fit =
+      std::exp(log_density(centre, before, size) - log_density(Offset4::Zero(), after, size));
   member.view.weigh(centre, after, edges);
   for (Edge& edge : edges) {
     edge.weight = pairing_.weight(edge, member.cloud.rate(), 0);
@@ -375,7 +383,8 @@ void CloudUpdate::name_returns(Member& member, std::span<const Edge> edges) cons
   }
   if (central != nullptr) {
     member.cloud.sample = weight > 0 ? sum / weight : kMissing;
-    member.cloud.gain = std::log(member.ratio * pairing_.record().background[central->detection]) - member.view.foretold(member.centroid);
+    member.cloud.gain = std::log(member.ratio * pairing_.record().background[central->detection]) -
+                        member.view.foretold(member.centroid);
     context_->store.assign(*member.track, number_,
                            {.detection = central->detection,
                             .probability = member.seen,

@@ -22,11 +22,11 @@ class CloudUpdate {
     Track* track = nullptr;
     Cloud cloud;
     TargetRates rates;
-    double seen = 0;       // the probability that it gives returns in this scan
-    double strength = 1;   // how many it then gives, over its rate
-    double ratio = 0;      // the likelihood of the scan with those returns, over that without
-    Strengths chances{};   // of each strength, given the scan
-    double fit = 1;        // Occam's factor for the centre that the points are weighed about
+    double seen = 0;        // the probability that it gives returns in this scan
+    double strength = 1;    // how many it then gives, over its rate
+    double ratio = 0;       // the likelihood of the scan with those returns, over that without
+    Strengths chances{};    // of each strength, given the scan
+    double fit = 1;         // Occam's factor for the centre that the points are weighed about
     double as_cluster = 0;  // the same ratio for a new false cluster, which `ratio` is set against
     BodyView view;
     Centroid centroid;

@@ -53,7 +53,8 @@ void BodyView::open(const Context& context, Index number, const Cloud& cloud, Co
   // A trace of the noise stays, so that a state without doubt has a density.
   shared_ = std::max(context.channel(number).bodies.shared(), 1e-3);
   NoiseMatrix shared{};
-  std::ranges::transform(sensor_->noise(), shared.begin(), [&](double value) { return shared_ * value; });
+  std::ranges::transform(sensor_->noise(), shared.begin(),
+                         [&](double value) { return shared_ * value; });
   filter.kalman().expect(state, shared, expected);
   doubt_ = doubt_of(expected, size);
   const NoiseMatrix spread = spread_of(cloud, filter, state);
@@ -70,9 +71,10 @@ void BodyView::open(const Context& context, Index number, const Cloud& cloud, Co
   for (const Edge& edge : std::span(edges).subspan(before)) {
     scenery_ += std::isinf(background[edge.detection]) && edge.distance < kCore ? 1 : 0;
   }
-  edges.erase(std::remove_if(edges.begin() + static_cast<Index>(before), edges.end(),
-                             [&](const Edge& edge) { return std::isinf(background[edge.detection]); }),
-              edges.end());
+  edges.erase(
+      std::remove_if(edges.begin() + static_cast<Index>(before), edges.end(),
+                     [&](const Edge& edge) { return std::isinf(background[edge.detection]); }),
+      edges.end());
   returns_.assign(edges.size() - before, {Offset4::Zero(), Offset4::Zero(), Offset4::Ones()});
   Expectation shifted;
   for (size_t k = 0; k < returns_.size(); ++k) {
@@ -142,7 +144,8 @@ double BodyView::foretold(const Centroid& centroid) const {
 }
 
 // Along that axis, 29% of an even body's returns lie within half a deviation of its centre.
-double BodyView::as_two(std::span<const Edge> edges, const Centroid& centroid, const Vector3& half) const {
+double BodyView::as_two(std::span<const Edge> edges, const Centroid& centroid,
+                        const Vector3& half) const {
   constexpr double kInner = 0.29;
   constexpr double kInnerOfTwo = kInner / 5;
   if (!sensor_->locates()) {
@@ -152,8 +155,11 @@ double BodyView::as_two(std::span<const Edge> edges, const Centroid& centroid, c
   const Eigen::Vector3d axis(half.data());
   double sum = 0;
   for (size_t k = 0; k < edges.size(); ++k) {
-    const double along = axis.dot(slope * (returns_[k].offset - centroid.offset)) / axis.squaredNorm();
-    sum += edges[k].probability * std::log(std::abs(along) < 0.5 ? kInnerOfTwo / kInner : (1 - kInnerOfTwo) / (1 - kInner));
+    const double along =
+        axis.dot(slope * (returns_[k].offset - centroid.offset)) / axis.squaredNorm();
+    sum +=
+        edges[k].probability *
+        std::log(std::abs(along) < 0.5 ? kInnerOfTwo / kInner : (1 - kInnerOfTwo) / (1 - kInner));
   }
   return sum;
 }
@@ -220,7 +226,8 @@ void BodyView::learn_extent(std::span<const Edge> edges, const Centroid& centroi
   for (size_t k = 0; k < edges.size(); ++k) {
     const Return& own = returns_[k];
     const Offset4 apart = own.offset - centroid.offset;
-    scatter += edges[k].probability * Tails::precision(own.tail) / freedom * apart * apart.transpose();
+    scatter +=
+        edges[k].probability * Tails::precision(own.tail) / freedom * apart * apart.transpose();
     scatter.diagonal() -= edges[k].probability / centroid.count * own.variance;
   }
   const double gain = seen * freedom / (cloud.points + (seen * freedom));
@@ -241,7 +248,8 @@ void BodyView::learn_extent(std::span<const Edge> edges, const Centroid& centroi
            principal.eigenvectors().transpose();
   Eigen::Vector3d scale = Eigen::Vector3d::Zero();
   for (int axis = 0; axis < axes; ++axis) {
-    scale[axis] = std::min(2 * std::sqrt(bodies.variance(cloud.kind, axis) / extent(axis, axis)), 1.0);
+    scale[axis] =
+        std::min(2 * std::sqrt(bodies.variance(cloud.kind, axis) / extent(axis, axis)), 1.0);
   }
   extent = scale.asDiagonal() * extent * scale.asDiagonal();
 }
@@ -280,16 +288,18 @@ NoiseMatrix spread_of(const Cloud& cloud, const Imm& filter, ConstGaussian state
   return spread;
 }
 
-double separation(const Context& context, const Cloud& one, std::span<const double> here, const Cloud& other,
-                  std::span<const double> there) {
+double separation(const Context& context, const Cloud& one, std::span<const double> here,
+                  const Cloud& other, std::span<const double> there) {
   const int axes = context.motion.axes();
-  const Eigen::Matrix3d mean = (Eigen::Matrix3d(one.extent.data()) + Eigen::Matrix3d(other.extent.data())) / 2;
+  const Eigen::Matrix3d mean =
+      (Eigen::Matrix3d(one.extent.data()) + Eigen::Matrix3d(other.extent.data())) / 2;
   Eigen::Vector3d apart = Eigen::Vector3d::Zero();
   for (int a = 0; a < axes; ++a) {
     apart[a] = here[a] - there[a];
   }
   const double wander = context.motion.wander_variance();
-  const double error = std::lerp(wander, square(context.deviation), context.channels[0].bodies.shared());
+  const double error =
+      std::lerp(wander, square(context.deviation), context.channels[0].bodies.shared());
   // The halves of a long, even body are sqrt(12) of their own deviations apart, so what lies beyond
   // the given extent counts for more.
   const auto reach = [&](double variance) {
@@ -304,7 +314,8 @@ double separation(const Context& context, const Cloud& one, std::span<const doub
   principal.computeDirect(mean);
   double distance = 0;
   for (int k = 0; k < 3; ++k) {
-    distance += square(principal.eigenvectors().col(k).dot(apart)) / reach(principal.eigenvalues()[k]);
+    distance +=
+        square(principal.eigenvectors().col(k).dot(apart)) / reach(principal.eigenvalues()[k]);
   }
   return distance;
 }

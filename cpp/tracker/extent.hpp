@@ -59,7 +59,8 @@ class BodyView {
 
   void learn_shared(const Centroid& centroid, BodyClasses& bodies) const;
   // The log likelihood ratio of two bodies, at `half` on each side of the centroid, over one.
-  [[nodiscard]] double as_two(std::span<const Edge> edges, const Centroid& centroid, const Vector3& half) const;
+  [[nodiscard]] double as_two(std::span<const Edge> edges, const Centroid& centroid,
+                              const Vector3& half) const;
 
   // How many detections in its core are mapped as scenery, and so have no edge.
   [[nodiscard]] double scenery() const { return scenery_; }
@@ -99,9 +100,10 @@ double log_density(const Offset4& offset, const Spread4& covariance, int size);
 Cloud first_cloud(const Context& context, Index number, int kind, double returns);
 // The covariance of a return's measurement, H X H^T + R, for a target at this state.
 NoiseMatrix spread_of(const Cloud& cloud, const Imm& filter, ConstGaussian state);
-// The squared distance between two bodies' centres, under the mean of their extents and the errors of both.
-double separation(const Context& context, const Cloud& one, std::span<const double> here, const Cloud& other,
-                  std::span<const double> there);
+// The squared distance between two bodies' centres, under the mean of their extents and the errors
+// of both.
+double separation(const Context& context, const Cloud& one, std::span<const double> here,
+                  const Cloud& other, std::span<const double> there);
 
 // What `cloud` would be at a scan where one return stood for all of these.
 Cloud lone_return(const Context& context, Index number, const Edge& one, std::span<const Edge> all,

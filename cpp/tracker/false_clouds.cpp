@@ -5,9 +5,9 @@
 namespace fatrack::tracking {
 namespace {
 
-// The chance that a false cloud comes again in the next scan: with no source, and with one. Then the
-// share of its source's returns that multipath stays below. All three were fitted to five real walks
-// and four of TI's logs.
+// The chance that a false cloud comes again in the next scan: with no source, and with one. Then
+// the share of its source's returns that multipath stays below. All three were fitted to five real
+// walks and four of TI's logs.
 constexpr double kLastsAlone = 0.5;
 constexpr double kLastsWithSource = 0.95;
 constexpr double kThin = 0.6;
@@ -31,7 +31,8 @@ double with_scan(double log_odds, double log_ratio) {
   return std::min(std::max(log_odds, -most) + log_ratio, most);
 }
 
-// Two bodies give the returns of both. A real count is a gamma variate that varies by half its mean.
+// Two bodies give the returns of both. A real count is a gamma variate that varies by half its
+// mean.
 double as_one_count(const Sighted& one, const Sighted& other) {
   constexpr double kShape = 4;
   const double count = one.centroid->count + other.centroid->count;
@@ -74,7 +75,10 @@ class Judge {
       const auto [part, whole] = as_part(m);
       cloud.part = std::max(cloud.part + part, 0.0);
       const Vector3 half = half_of(m);
-      cloud.pair = half == Vector3{} ? 0 : std::max(cloud.pair + own.view->as_two(own.edges, *own.centroid, half), 0.0);
+      cloud.pair =
+          half == Vector3{}
+              ? 0
+              : std::max(cloud.pair + own.view->as_two(own.edges, *own.centroid, half), 0.0);
       if (cloud.part > (own.track->is_confirmed() ? proof : 0)) {
         merge(m, whole);
       } else if (cloud.pair > 2 * proof) {
@@ -105,7 +109,8 @@ class Judge {
       own.rate += outward[a] * velocity;
       own.squared_speed += square(velocity);
       for (int b = 0; b < axes_; ++b) {
-        own.rate_variance += outward[a] * outward[b] * state.covariance()[axes_ + a + ((axes_ + b) * state.size())];
+        own.rate_variance +=
+            outward[a] * outward[b] * state.covariance()[axes_ + a + ((axes_ + b) * state.size())];
         own.depth += outward[a] * outward[b] * cloud.extent[a + (b * 3)];
       }
     }
@@ -141,7 +146,8 @@ class Judge {
     sensor_->invert(std::span(cloud.centre).first(sensor_->size()), place);
     cloud.home_returns += own.centroid->count;
     for (int axis = 0; axis < axes_; ++axis) {
-      cloud.home[axis] = std::lerp(cloud.home[axis], place.mean[axis], own.centroid->count / cloud.home_returns);
+      cloud.home[axis] =
+          std::lerp(cloud.home[axis], place.mean[axis], own.centroid->count / cloud.home_returns);
     }
   }
 
@@ -159,8 +165,9 @@ class Judge {
       const double nearer = (direct.range - echo.range) / std::sqrt(direct.depth + echo.depth);
       const double behind = std::erfc((nearer - 2) / std::numbers::sqrt2) / 2;
       const double doubt = echo.rate_variance + direct.rate_variance + (direct.squared_speed / 4);
-      const double along = bell(echo.rate - direct.rate, doubt) /
-                           bell(echo.rate, doubt + std::max(direct.squared_speed, echo.squared_speed));
+      const double along =
+          bell(echo.rate - direct.rate, doubt) /
+          bell(echo.rate, doubt + std::max(direct.squared_speed, echo.squared_speed));
       best = std::max(best, thin * behind * along);
     }
     return std::log(std::lerp(kLastsAlone, kLastsWithSource, best));
@@ -169,7 +176,9 @@ class Judge {
   // A part overlaps an older or a fuller cloud, and has its velocity. Also returns that one.
   [[nodiscard]] std::pair<double, size_t> as_part(size_t m) {
     const auto rank = [](const Sighted& one) {
-      return std::pair(one.track->is_confirmed() ? -static_cast<double>(one.track->id()) : -kInfinity, one.cloud.rate());
+      return std::pair(
+          one.track->is_confirmed() ? -static_cast<double>(one.track->id()) : -kInfinity,
+          one.cloud.rate());
     };
     std::pair best(-kInfinity, m);
     const ConstGaussian own = states_[m].view();
@@ -178,7 +187,8 @@ class Judge {
         continue;
       }
       const ConstGaussian other = states_[whole].view();
-      double distance = separation(*context_, clouds_[m].cloud, own.mean(), clouds_[whole].cloud, other.mean());
+      double distance =
+          separation(*context_, clouds_[m].cloud, own.mean(), clouds_[whole].cloud, other.mean());
       for (Index k = axes_; k < 2 * Index{axes_}; ++k) {
         const Index place = k * (own.size() + 1);
         distance += square(own.mean()[k] - other.mean()[k]) /
@@ -186,7 +196,9 @@ class Judge {
       }
       const double overlap = 1 - (distance / kCore);
       const bool has_history = overlap > 0 && clouds_[m].track->is_confirmed();
-      best = std::max(best, std::pair(overlap + (has_history ? as_one_count(clouds_[m], clouds_[whole]) : 0), whole));
+      best = std::max(
+          best,
+          std::pair(overlap + (has_history ? as_one_count(clouds_[m], clouds_[whole]) : 0), whole));
     }
     return best;
   }
@@ -209,11 +221,13 @@ class Judge {
       apart[a] = states_[part].view().mean()[a] - states_[whole].view().mean()[a];
     }
     for (int k = 0; k < 9; ++k) {
-      cloud.extent[k] = std::lerp(cloud.extent[k], piece.extent[k], share) + (share * (1 - share) * apart[k % 3] * apart[k / 3]);
+      cloud.extent[k] = std::lerp(cloud.extent[k], piece.extent[k], share) +
+                        (share * (1 - share) * apart[k % 3] * apart[k / 3]);
     }
     cloud.returns += piece.rate() * cloud.scans;
     const BodyClasses& bodies = context_->channel(number_).bodies;
-    while (cloud.kind + 1 < kBodyClasses && bodies.variance(cloud.kind, 0) < std::max(cloud.extent[0], cloud.extent[4])) {
+    while (cloud.kind + 1 < kBodyClasses &&
+           bodies.variance(cloud.kind, 0) < std::max(cloud.extent[0], cloud.extent[4])) {
       ++cloud.kind;
     }
     shift(*clouds_[whole].track, apart, share);
@@ -224,7 +238,8 @@ class Judge {
   [[nodiscard]] Vector3 half_of(size_t m) const {
     const std::array<double, 9>& extent = clouds_[m].cloud.extent;
     const Complex shape((extent[0] - extent[4]) / 2, extent[1]);
-    const Complex half = std::polar(std::sqrt(((extent[0] + extent[4]) / 2) + std::abs(shape)), std::arg(shape) / 2);
+    const Complex half =
+        std::polar(std::sqrt(((extent[0] + extent[4]) / 2) + std::abs(shape)), std::arg(shape) / 2);
     const Vector3 one{half.real(), half.imag(), 0};
     const Vector3 other{-half.real(), -half.imag(), 0};
     const Cloud small = first_cloud(*context_, number_, 0, 1);

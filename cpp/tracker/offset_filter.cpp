@@ -65,9 +65,10 @@ class TwoStageFilter {
     const StateVector variance =
         context.motion.variance_per_speed(context.store.scan(fixes[0].scan).pace);
     for (int k = 0; k < n_; ++k) {
-      covariance_(k, k) = k < context.motion.axes()
-                              ? kVague * start.view().covariance()[k + (k * n_)]
-                              : k < context.motion.target_size() ? (speed * variance[k]) + square(mean_(k)) : context.motion.wander_variance();
+      covariance_(k, k) =
+          k < context.motion.axes()          ? kVague * start.view().covariance()[k + (k * n_)]
+          : k < context.motion.target_size() ? (speed * variance[k]) + square(mean_(k))
+                                             : context.motion.wander_variance();
     }
   }
 
@@ -81,7 +82,8 @@ class TwoStageFilter {
     mean_ = F * mean_;
     covariance_ = F * covariance_ * F.transpose() +
                   context_->motion.mean_drive() * AnyMatrix::load(step.noise, n_, n_);
-    context_->motion.add_wander(step, {covariance_.values.data(), covariance_.values.data() + (n_ * n_)});
+    context_->motion.add_wander(step,
+                                {covariance_.values.data(), covariance_.values.data() + (n_ * n_)});
     for (AnyMatrix& column : sensitivity_) {
       column = F * column;
     }

@@ -58,7 +58,7 @@ struct TrackerOptions {
   bool learns_offsets = false;   // of sensors that share targets
   bool sums_likelihood = false;  // of the scans, by which settings can be compared
   bool maps_scenery = true;
-  double persistence = kNaN;     // the chance that a false echo comes again; NaN: learnt
+  double persistence = kNaN;  // the chance that a false echo comes again; NaN: learnt
   AssociationOptions association;
   EvidenceOptions evidence;
   BackgroundOptions background;

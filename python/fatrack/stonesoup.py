@@ -228,7 +228,9 @@ def _append(
     prediction = GaussianStatePrediction(mean, covariance, timestamp=stamp)
     if len(target):
         seconds = (stamp - target.timestamp).total_seconds()
-        F, Q = one_F, one_Q = core.motion_matrices(layout.motion | {"wander": None}, seconds, track._origin.pace or 1)
+        F, Q = one_F, one_Q = core.motion_matrices(
+            layout.motion | {"wander": None}, seconds, track._origin.pace or 1
+        )
         for _ in range(0 if layout.motion["order"] else scans - 1):  # it steps once a scan
             F, Q = one_F @ F, one_F @ Q @ one_F.T + one_Q
         F, Q = reordered(F), reordered(Q)

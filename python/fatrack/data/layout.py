@@ -110,7 +110,9 @@ def known_axes(
 
 
 @lru_cache(maxsize=64)
-def make_layout(motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int, wander: Wander | None = None) -> Layout:
+def make_layout(
+    motion: Motion, sensor: Sensor | Mapping[str, Sensor], axes: int, wander: Wander | None = None
+) -> Layout:
     order, sensors = _ORDER[type(motion)], named(sensor)
     first = next(iter(sensors.values()))
     if not order and len(sensors) > 1:

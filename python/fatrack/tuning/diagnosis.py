@@ -181,7 +181,10 @@ def _innovations(found: Detections, tracks: Tracks, channel: Channel) -> float |
         return None
     size = len(channel.columns)
     usual = size * (1 - 2 / (9 * size)) ** 3  # the median of chi-squared, by Wilson and Hilferty
-    ratio = float(np.median(paths.score(replace(tracks.config, sensor=channel.model))[1]) / usual) ** 0.5
+    ratio = (
+        float(np.median(paths.score(replace(tracks.config, sensor=channel.model))[1]) / usual)
+        ** 0.5
+    )
     # Simulated detections may have no noise at all.
     return ratio if ratio > _TOO_LARGE or 1e-3 < ratio < 1 / _TOO_SMALL else None
 

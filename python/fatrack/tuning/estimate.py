@@ -169,7 +169,12 @@ def _for_one_sensor(
         given_rate = {key: value for key, value in given_sensor.items() if key in _RATE_FIELDS}
         rate = _rate_fields(trial) | given_rate
         config = replace(config, sensor=replace(config.sensor, **rate))
-        if trial.guess.extent and trial.hits and "range_rate_std" in rate and found.sensor_position is None:
+        if (
+            trial.guess.extent
+            and trial.hits
+            and "range_rate_std" in rate
+            and found.sensor_position is None
+        ):
             config = _refitted_with_rates(search, trial, rate, given_rate)
         if rate.get("range_rate_compensated") and "range_rate_compensated" not in given_sensor:
             warnings.warn(
@@ -186,7 +191,9 @@ def _refitted_with_rates(
 ) -> Config:
     """A cloud's range rate shows turns that its centroid hides."""
     columns = (*search.found.columns, "range_rate")
-    stretches = [rows_of(own, np.arange(len(own)), columns, own.scan_time) for own in search.stretches]
+    stretches = [
+        rows_of(own, np.arange(len(own)), columns, own.scan_time) for own in search.stretches
+    ]
     fixed = {key: value for key, value in rate.items() if key != "range_rate_std"} | dict(given)
     search = replace(search, stretches=stretches, given_sensor={**search.given_sensor, **fixed})
     guess = trial.guess._replace(std=np.r_[trial.guess.std, rate["range_rate_std"]])
@@ -198,7 +205,13 @@ def _refitted_with_rates(
 
 def _rate_fields(trial: Trial) -> dict[str, Any]:
     """None of them, unless the column follows the tracks' own range rates."""
-    if any(own.range_rate is None or not np.isfinite(own.range_rate).all() for _, own in trial.results) or (rates := rates_of(trial.results)) is None:
+    if (
+        any(
+            own.range_rate is None or not np.isfinite(own.range_rate).all()
+            for _, own in trial.results
+        )
+        or (rates := rates_of(trial.results)) is None
+    ):
         return {}
     fit = rates.best()
     if not 0 < fit.std < rates.spread / 2:

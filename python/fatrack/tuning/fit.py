@@ -112,7 +112,9 @@ class Fitter(NamedTuple):
         most = Guess(
             start.std * _STRIDE,
             np.minimum(start.accel * _STRIDE, self.hardest),
-            wander=np.r_[np.minimum(start.wander[:1] * _STRIDE, start.extent or np.inf), times[1]][: len(start.wander)],
+            wander=np.r_[np.minimum(start.wander[:1] * _STRIDE, start.extent or np.inf), times[1]][
+                : len(start.wander)
+            ],
             tails=0.25,
         )
         return least.logs(firsts), np.maximum(least.logs(firsts), most.logs(firsts))

@@ -130,7 +130,9 @@ class Search:
                 given={key: value for key, value in self.given.items() if key != "sensor"},
                 given_sensor={k: v for k, v in self.given_sensor.items() if not k.endswith("std")},
             )
-        return Fitter(paths, lambda own: model.config(own, float), group, self.metres, self.least_std)
+        return Fitter(
+            paths, lambda own: model.config(own, float), group, self.metres, self.least_std
+        )
 
     def refitted(self, trial: Trial) -> Trial:
         fitter = self.fitter(trial)
@@ -190,7 +192,9 @@ class Search:
         return guesses
 
     def best(self) -> Trial:
-        within, later = map(np.concatenate, zip(*map(neighbour_distances, self.stretches), strict=True))
+        within, later = map(
+            np.concatenate, zip(*map(neighbour_distances, self.stretches), strict=True)
+        )
         step = float(np.quantile(later, 0.15)) if len(later) else 1.0
         period = self.period(step)
         starts = self.starts(step, within, period)
@@ -210,7 +214,11 @@ class Search:
             return trial if trial.hits else trial._replace(guess=starts[0])
         # With enough noise any clutter makes tracks, so they must beat having none.
         nothing = self.run(self.first_guess(step / _RUNG**3, period))
-        return trial if trial.hits and (nothing.hits or max(likeliest, trial.rank[1]) > nothing.rank[1]) else nothing
+        return (
+            trial
+            if trial.hits and (nothing.hits or max(likeliest, trial.rank[1]) > nothing.rank[1])
+            else nothing
+        )
 
     def period(self, step: float) -> float:
         """As the clock reads the stamps, which may be the rows' own."""
