@@ -16,11 +16,7 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
           : 0;
   density.resize(scan.size());
   if (is_mapped()) {
-    if (options_.is_even) {
-      std::ranges::fill(density, 0);
-    } else {
-      map_.estimate(scan, threads, density);
-    }
+    map_.estimate(scan, threads, density);
     for (double& value : density) {
       value = std::max({kLeastDensity, mean, value});
     }
@@ -51,7 +47,7 @@ void Background::learn(std::span<const double> unclaimed, int threads) {
   const double count = std::reduce(unclaimed.begin(), unclaimed.end());
   looks_ = (memory * looks_) + 1;
   count_ = (memory * count_) + count;
-  if (is_mapped() && !options_.is_even) {
+  if (is_mapped()) {
     map_.learn(unclaimed, threads);
   }
 }

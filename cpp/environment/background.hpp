@@ -11,7 +11,6 @@ inline constexpr double kLeastDensity = 1e-150;
 struct BackgroundOptions {
   double clutter_density = kNaN;  // NaN: mapped
   double least_cells = 0;         // of the volume in which detections fall
-  bool is_even = false;           // so that its mean is all there is to learn
   ClutterMapOptions map;
 };
 

@@ -6,9 +6,8 @@ namespace fatrack::tracking {
 
 namespace {
 
-// A cloud that stands still is as dense as any patch of clutter. So that the map does not swallow
-// it, it averages over this many extents in each direction, in place of the sensor's noise.
-constexpr double kExtentsAveraged = 3;
+// A sensor of clouds sees at least this many extents in each direction, in place of its noise.
+constexpr double kExtentsSeen = 3;
 
 // confirm_score is the log likelihood ratio that would confirm a track whose first detection had
 // these odds of being a target. The default of 9 then asks for an existence of 0.995.
@@ -17,11 +16,16 @@ constexpr double kNominalBirthOdds = 1.0 / 40;
 BackgroundOptions background_for(const TrackerOptions& options, const Imm& filter) {
   BackgroundOptions own = options.background;
   if (options.extent > 0) {
-    const double cells =
-        std::pow(std::hypot(1, kExtentsAveraged * options.extent / filter.sensor().deviation(0)),
-                 filter.motion().axes());
-    own.least_cells = own.map.least_cells * cells;
-    own.is_even = true;
+    const auto cells = [&](double extents) {
+      return std::pow(std::hypot(1, extents * options.extent / filter.sensor().deviation(0)),
+                      filter.motion().axes());
+    };
+    own.least_cells = own.map.least_cells * cells(kExtentsSeen);
+    // A cloud that stands still is as dense as any patch of clutter. So that the map does not
+    // swallow it, it averages over bodies of the largest class.
+    for (double* volume : {&own.map.least_cells, &own.map.crowded_cells, &own.map.crowd_cells}) {
+      *volume *= cells(std::ldexp(1, kBodyClasses - 1 - kGivenClass));
+    }
   }
   return own;
 }

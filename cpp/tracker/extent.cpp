@@ -145,22 +145,28 @@ double BodyView::foretold(const Centroid& centroid) const {
 
 // Along that axis, 29% of an even body's returns lie within half a deviation of its centre.
 double BodyView::as_two(std::span<const Edge> edges, const Centroid& centroid,
-                        const Vector3& half) const {
+                        Vector3& half) const {
   constexpr double kInner = 0.29;
   constexpr double kInnerOfTwo = kInner / 5;
   if (!sensor_->locates()) {
     return 0;
   }
-  const Slope slope = slope_at(centroid);
-  const Eigen::Vector3d axis(half.data());
+  Eigen::Map<Eigen::Vector3d> axis(half.data());
+  const Offset4 lever = slope_at(centroid).transpose() * axis / axis.squaredNorm();
+  const auto along = [&](size_t k) { return lever.dot(returns_[k].offset - centroid.offset); };
+  // Two that draw together are nearer than the extent remembers. That counts as one return.
+  double squares = 1;
+  for (size_t k = 0; k < edges.size(); ++k) {
+    squares += edges[k].probability * square(along(k));
+  }
+  const double scale = std::min(std::sqrt(squares / (1 + centroid.count)), 1.0);
   double sum = 0;
   for (size_t k = 0; k < edges.size(); ++k) {
-    const double along =
-        axis.dot(slope * (returns_[k].offset - centroid.offset)) / axis.squaredNorm();
-    sum +=
-        edges[k].probability *
-        std::log(std::abs(along) < 0.5 ? kInnerOfTwo / kInner : (1 - kInnerOfTwo) / (1 - kInner));
+    const bool is_inner = std::abs(along(k)) < scale / 2;
+    sum += edges[k].probability *
+           std::log(is_inner ? kInnerOfTwo / kInner : (1 - kInnerOfTwo) / (1 - kInner));
   }
+  axis *= scale;
   return sum;
 }
 

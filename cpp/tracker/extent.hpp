@@ -59,8 +59,8 @@ class BodyView {
 
   void learn_shared(const Centroid& centroid, BodyClasses& bodies) const;
   // The log likelihood ratio of two bodies, at `half` on each side of the centroid, over one.
-  [[nodiscard]] double as_two(std::span<const Edge> edges, const Centroid& centroid,
-                              const Vector3& half) const;
+  // It shortens `half` to what the returns show.
+  double as_two(std::span<const Edge> edges, const Centroid& centroid, Vector3& half) const;
 
   // How many detections in its core are mapped as scenery, and so have no edge.
   [[nodiscard]] double scenery() const { return scenery_; }

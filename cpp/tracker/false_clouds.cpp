@@ -74,7 +74,7 @@ class Judge {
       }
       const auto [part, whole] = as_part(m);
       cloud.part = std::max(cloud.part + part, 0.0);
-      const Vector3 half = half_of(m);
+      Vector3 half = half_of(m);
       cloud.pair =
           half == Vector3{}
               ? 0

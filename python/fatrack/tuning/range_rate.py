@@ -42,7 +42,7 @@ class Rates(NamedTuple):
     @property
     def spread(self) -> float:
         """What there is to explain: little, if either the tracks or the column stand still."""
-        return min(_scatter(self.measured), _scatter(self.tracked))
+        return float(min(np.sqrt(np.mean(own**2)) for own in (self.measured, self.tracked)))
 
     def assuming(self, *, compensated: bool) -> "Rates":
         """From the rates relative to the sensor."""

@@ -109,8 +109,7 @@ class Search:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", TrackingWarning)
             tracks, scores = zip(*(run_scored(own, config) for own in self.stretches), strict=True)
-        t = Trial(guess, list(zip(tracks, self.stretches, strict=True)), sum(scores))
-        return t
+        return Trial(guess, list(zip(tracks, self.stretches, strict=True)), sum(scores))
 
     def first_guess(self, noise: float, period: float, extent: float | None = None) -> Guess:
         std = noise / np.where(self.metres > 0, self.metres, period)
@@ -178,11 +177,12 @@ class Search:
         gain = 0 if fitter is None else fitter.gain_of_class(guess, other.guess)
         return other if gain > schwarz(2, other.hits) else trial
 
-    def starts(self, step: float, within: RealArray, period: float) -> list[Guess]:
+    def starts(self, step: float, stride: float, within: RealArray, period: float) -> list[Guess]:
         """A detection's distance to the next scan's nearest may be noise, motion or clutter."""
         if extent := self.given.get("extent"):
             return [self.first_guess(extent / _RUNG, period, extent)]
-        rungs = [0] if {"motion", "sensor"} <= self.given.keys() else [0, -1, 1, -2]
+        highest = max(int(np.log(stride / step) / np.log(_RUNG)), 1)
+        rungs = [0] if {"motion", "sensor"} <= self.given.keys() else range(-2, highest + 1)
         guesses = [self.first_guess(step * float(_RUNG) ** rung, period) for rung in rungs]
         is_joint = self.given.get("method", "jpda") in ("jpda", "fa-jpda")
         is_many = len(self.found) >= 2 * np.count_nonzero(self.found._scans.counts)
@@ -195,9 +195,9 @@ class Search:
         within, later = map(
             np.concatenate, zip(*map(neighbour_distances, self.stretches), strict=True)
         )
-        step = float(np.quantile(later, 0.15)) if len(later) else 1.0
+        step, stride = np.quantile(later, [0.15, 0.85]).tolist() if len(later) else (1.0, 1.0)
         period = self.period(step)
-        starts = self.starts(step, within, period)
+        starts = self.starts(step, stride, within, period)
         trial = _best(*(self.refitted(self.run(own)) for own in starts))
         likeliest = trial.rank[1]
         for _ in range(2 if trial.guess.extent and "extent" not in self.given else 0):
