@@ -118,7 +118,8 @@ def test_a_sitter_before_other_antennas_is_one_target(cli, data):
 
 def test_a_tanks_bounces_are_ghosts(data):
     summary = fatrack.track(data / "acconeer_tank.h5").summary()
-    assert len(summary) >= 5 and summary.ghost_of.isna().sum() <= 2
+    judged = summary[summary.hits >= 16]  # a shorter track cannot be shown to be a ghost
+    assert len(judged) >= 5 and judged.ghost_of.isna().sum() <= 2
 
 
 def test_breathing_under_a_static_echo_that_jumps(data):

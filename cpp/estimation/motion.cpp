@@ -72,12 +72,21 @@ const Transition& Motion::in_mode(const Transition& step, int mode, Transition& 
   std::copy_n(step.matrix.begin(), state_size() * state_size(), room.matrix.begin());
   std::copy_n(step.noise.begin(), state_size() * state_size(), room.noise.begin());
   set_wander(mode < drives() ? 1 : 0, room);
+  // An echo that holds is the target's main one, so its error fades while it stays where it is.
+  if (mode < drives()) {
+    const double kept = 1 - step.jump;
+    room.settling = wander_variance() * (1 - square(kept));
+    for (int error = target_size(); error < state_size(); ++error) {
+      room.matrix[error + (error * state_size())] = kept;
+    }
+  }
   return room;
 }
 
 void Motion::set_wander(double kept, Transition& step) const {
   const int size = state_size();
   step.wander = wander_variance() * (1 - square(kept));
+  step.settling = 0;
   for (int error = target_size(); error < size; ++error) {
     step.matrix[error + (error * size)] = kept;
     step.matrix[error - target_size() + (error * size)] = kept - 1;
@@ -92,6 +101,7 @@ void Motion::add_wander(const Transition& step, std::span<double> covariance) co
         covariance[row + (column * size)] += step.wander;
       }
     }
+    covariance[error + (error * size)] += step.settling;
   }
 }
 

@@ -24,8 +24,7 @@ struct MotionOptions {
   // So a sensor sees the first components, as it would without. `state_size` is the target's own.
   double wander = 0;
   double wander_time = 1;
-  // The error drifts; or else it holds, and is drawn anew in a jump, which is a mode of its own.
-  // Both have the same variance and the same autocorrelation.
+  // The echo drifts; or else it holds, and is drawn anew in a jump, which is a mode of its own.
   bool wander_jumps = false;
   std::vector<double> transition;
   std::vector<double> process_noise;
@@ -40,6 +39,7 @@ struct Transition {
   StateMatrix noise;
   double mode_memory = 1;  // the chance that the mode is not drawn anew
   double wander = 0;       // the variance that the echo's error gains, whatever the drive
+  double settling = 0;     // and the part that it gains while the echo itself stays
   double jump = 0;         // the chance of one
 };
 

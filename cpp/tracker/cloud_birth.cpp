@@ -107,7 +107,9 @@ class ClusterSearch {
       }
     }
     cluster.cloud.sample = sum / static_cast<double>(cluster.detections.size());
-    return cluster.detections.size() > 1 &&
+    // Two returns show a body of the given size. Each doubling of that takes one more, or they
+    // could as well be small targets with a return each.
+    return std::ssize(cluster.detections) > 1 + std::max(cluster.cloud.kind - kGivenClass, 0) &&
            cluster.evidence > std::log(context_->options.life_cycle.tentative_deletion);
   }
 

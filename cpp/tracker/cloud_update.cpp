@@ -199,10 +199,14 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   step.presence.predict(member.rates);
   member.seen = step.presence.existence() * step.presence.detectability(member.rates);
 
+  // Each sensor sees a shape of its own, but the class is the track's.
   const SharedCloud& last = context_->store.last_look(track, number_).cloud;
-  member.cloud = last ? *last
-                      : first_cloud(*context_, number_, kGivenClass,
-                                    context_->channel(number_).population.returns(4));
+  const SharedCloud& latest = track.step(number_ - 1).cloud;
+  const int kind = latest ? latest->kind : (last ? last->kind : kGivenClass);
+  member.cloud = last && last->kind == kind
+                     ? *last
+                     : first_cloud(*context_, number_, kind,
+                                   context_->channel(number_).population.returns(4));
   member.cloud.rows.clear();
   member.cloud.centre_noise = {};
   member.cloud.sample = kMissing;
