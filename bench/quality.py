@@ -16,6 +16,7 @@ import echoes
 import numpy as np
 import recordings
 import standard
+import walks
 from problems import independent_gap, varied_problem
 from tables import publish
 from threadpoolctl import threadpool_limits
@@ -251,6 +252,7 @@ def main(names: list[str]) -> None:
             ruler,
             recordings.real_scenes,
             recordings.noise_estimates,
+            walks.real_walks,
             crowded_stone_soup,
         )
     }

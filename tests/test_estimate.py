@@ -102,3 +102,28 @@ def test_targets_on_their_own_clocks_are_not_merged_and_a_repeated_fix_is_no_mea
     tracks = fatrack.track(_harbour(0, repeats))
     assert tracks.config.sensor.std == pytest.approx(1, rel=0.2)
     assert len(tracks) == 12
+
+
+def _convoy(time):
+    return [(t, 15 * t + 20 * car) for t in time for car in range(6)]
+
+
+def _one_car_at_a_time(time):
+    return [(t, 15 * (t % 8)) for t in time if t % 8 < 5]
+
+
+@pytest.mark.parametrize(("cars", "count"), [(_convoy, 6), (_one_car_at_a_time, 5)])
+def test_cars_give_the_sensors_noise(cars, count):
+    time, x = np.transpose(cars(np.arange(400) / 10))
+    places = np.c_[x, 0 * x] + np.random.default_rng(0).normal(0, 0.3, (len(x), 2))
+    tracks = fatrack.track(Detections(time, places))
+    assert tracks.config.sensor.std == pytest.approx(0.3, rel=0.2)
+    assert len(tracks) == count
+
+
+def test_a_long_first_stretch_without_targets_does_not_mislead():
+    low, high = np.quantile(TURNS.position, [0, 1], axis=0)
+    time = TURNS.time[0] - np.repeat(np.arange(700, 0, -1), 10) * np.diff(TURNS.scan_time)[0]
+    clutter = np.random.default_rng(0).uniform(low, high, (len(time), 2))
+    found = Detections(np.r_[time, TURNS.time], np.r_[clutter, TURNS.position])
+    assert fatrack.estimate_config(found).sensor.std == pytest.approx(5, rel=0.2)

@@ -28,7 +28,7 @@ _WALLS = np.linspace(0.2, 2.2, 41)
 _OVERLAP = 0.9
 # Of the source's power. A real wall's ghost was 2.4 dB weaker, and equal echoes differ by under 1.
 _STRONGEST = 0.8
-# Of the source's returns, for clouds: the same as in the tracker.
+# Of the source's returns, for clouds. Chosen on five real walks.
 _THINNEST = 0.5
 # In standard deviations, from where a bounce should lie.
 _FURTHEST = 3

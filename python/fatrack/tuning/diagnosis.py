@@ -37,6 +37,11 @@ def diagnose(detections: Detections, tracks: Tracks) -> list[str]:
     if len(detections) < _LEAST_ROWS or not layout.motion["order"]:
         return []
     findings = list(_empty_slots(detections))
+    if config.extent and not tracks:
+        findings.append(
+            "no track has started. Clouds that never move are taken for scenery. To follow what "
+            "stands still, give --extent 0"
+        )
     if "sensor" in tracks._origin.estimated:  # the search has tried the other remedies
         return findings
     with warnings.catch_warnings():

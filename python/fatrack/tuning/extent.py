@@ -25,7 +25,8 @@ def _places(found: Detections, rows: slice | np.ndarray, track: Track) -> RealAr
         return values
     elevation = values[:, 2] if values.shape[1] > 2 else np.zeros(len(values))
     ground = values[:, 0] * np.cos(elevation) * np.exp(1j * values[:, 1])
-    return np.c_[ground.real, ground.imag, values[:, 0] * np.sin(elevation)][:, : values.shape[1]]
+    height = values[:, 0] * np.sin(elevation)
+    return np.column_stack([ground.real, ground.imag, height])[:, : values.shape[1]]
 
 
 def _log_distances(track: Track, found: Detections) -> Iterator[RealArray]:

@@ -33,7 +33,7 @@ class Guess(NamedTuple):
     """Their share of the innovations. The tracker learns its own."""
 
     def logs(self, firsts: IntArray) -> RealArray:
-        return np.log(np.r_[self.std[firsts], self.accel, self.wander, self.tails])
+        return np.log(np.concatenate([self.std[firsts], self.accel, self.wander, [self.tails]]))
 
     def with_logs(self, logs: RealArray, group: IntArray) -> "Guess":
         ends = np.cumsum([group.max() + 1, len(self.accel), len(self.wander)])
@@ -61,7 +61,7 @@ class Fitter(NamedTuple):
 
     @property
     def hardest(self) -> float:
-        """No target turns by over a quarter of a radian a scan. An echo that jumps would seem to."""
+        """No target turns by over a quarter radian a scan, as an echo that jumps seems to."""
         return self.paths.cruise(self.metres) / (4 * self.paths.period)
 
     def fit(self, start: Guess) -> Guess:
@@ -100,8 +100,8 @@ class Fitter(NamedTuple):
         period, noise = self.paths.period, (start.std * self.metres).max()
         accel = np.full(len(start.accel), FIRST_ACCELS[1])
         accel[0] = FIRST_ACCELS[0]
-        # A wander that is quicker is noise, a drift that is slower cannot be told from motion, and a
-        # jump that is rarer than a death cannot be told from a new target.
+        # A wander that is quicker is noise, a drift that is slower cannot be told from motion, and
+        # a jump that is rarer than a death cannot be told from a new target.
         times = period * np.array([2, 32 if start.extent else 200])
         least = Guess(
             np.maximum(self.least_std, start.std / _STRIDE),
