@@ -134,11 +134,12 @@ def _by_range(ghost: _Echo, source: _Echo, gains: RealArray, range_std: float) -
     # A target of its own keeps its course. In a plane it may also keep its source company.
     courses = [steps.mean(axis=0), np.diff(source.position, axis=0)][: steps.shape[1]]
     own = min(
-        np.mean(((steps - course) * ghost.outward[1:]).sum(axis=1) ** 2) for course in courses
+        np.abs(((steps - course) * ghost.outward[1:]).sum(axis=1)).mean() for course in courses
     )
-    left = np.mean((y - gains[:, 1:] * x) ** 2, axis=1)
+    # Echoes jump, so the errors are Laplace's.
+    left = np.abs(y - gains[:, 1:] * x).mean(axis=1)
     count = _independent(x - x.mean(), y - y.mean())
-    return np.asarray((count - 1) / 2 * np.log((own + 1e-300) / (left + 1e-300)))
+    return np.asarray((count - 1) * np.log((own + 1e-300) / (left + 1e-300)))
 
 
 def _log_ratio(ghost: _Echo, source: _Echo, range_std: float) -> float:

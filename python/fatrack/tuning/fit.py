@@ -111,7 +111,7 @@ class Fitter(NamedTuple):
         )
         most = Guess(
             start.std * _STRIDE,
-            np.minimum(start.accel * _STRIDE, self.hardest),
+            np.maximum(np.minimum(start.accel * _STRIDE, self.hardest), least.accel),
             wander=np.r_[np.minimum(start.wander[:1] * _STRIDE, start.extent or np.inf), times[1]][
                 : len(start.wander)
             ],

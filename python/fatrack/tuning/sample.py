@@ -110,6 +110,7 @@ def neighbour_distances(detections: Detections, probes: int = 400) -> tuple[Real
 
 
 def resolution(detections: Detections) -> RealArray:
-    """The noise that rounding alone gives each column, if its values lie on a grid."""
+    """The noise that rounding alone gives each column whose values lie on a grid, and so repeat."""
     steps = (np.diff(np.unique(column)) for column in detections._scans.position.T)
-    return np.array([np.quantile(own, 0.25) / 12**0.5 if len(own) > 8 else 0 for own in steps])
+    most = len(detections) / 2
+    return np.array([np.quantile(own, 0.25) / 12**0.5 if 8 < len(own) < most else 0 for own in steps])

@@ -206,19 +206,16 @@ class Search:
                 trial = whole if whole.hits else trial
         if trial.hits:
             trial = self.climb(trial)
-        if trial.hits and self.may_wander:
+        if not self.is_noise_given:
+            # With enough noise any clutter makes tracks, so they must beat having none.
+            nothing = self.run(self.first_guess(step / _RUNG**3, period))
+            is_beaten = nothing.hits or max(likeliest, trial.rank[1]) > nothing.rank[1]
+            trial = trial if trial.hits and is_beaten else nothing
+        if not trial.hits:
+            return trial._replace(guess=starts[0]) if self.is_noise_given else trial
+        if self.may_wander:
             trial = self.with_wander(trial, period)
-        if trial.hits and "motion" not in self.given:
-            trial = self.with_an_agile_class(trial, period)
-        if self.is_noise_given:
-            return trial if trial.hits else trial._replace(guess=starts[0])
-        # With enough noise any clutter makes tracks, so they must beat having none.
-        nothing = self.run(self.first_guess(step / _RUNG**3, period))
-        return (
-            trial
-            if trial.hits and (nothing.hits or max(likeliest, trial.rank[1]) > nothing.rank[1])
-            else nothing
-        )
+        return trial if "motion" in self.given else self.with_an_agile_class(trial, period)
 
     def period(self, step: float) -> float:
         """As the clock reads the stamps, which may be the rows' own."""
