@@ -28,16 +28,27 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
   }
 }
 
-// The coverage's margin holds no clutter. Counted in, it would make each false detection less
-// likely under settings with more noise, and in dense clutter that outweighs all the targets.
+// The tracker's density errs on the high side, so it integrates to more than the clutter that there
+// is. To compare settings, the unclaimed detections get one that does not: an even mixture of the
+// map's two accounts, and where that is below the mean, what is left of the clutter, spread evenly.
+// The mean leaves out the coverage's margin, which grows with the noise and holds no clutter.
 double Background::log_likelihood(std::span<const double> density,
-                                  std::span<const double> unclaimed) const {
+                                  std::span<const double> unclaimed) {
+  const double thinning = std::min(even_count_ / even_room_, 1.0);
   double sum = 0;
-  for (size_t k = 0; k < density.size(); ++k) {
-    sum += std::isinf(density[k])
-               ? 0
-               : std::log(density[k]) +
-                     (unclaimed[k] * (std::log(std::max(filled_density_ / density[k], 1.0)) - 1));
+  for (Index k = 0; k < std::ssize(density); ++k) {
+    if (std::isinf(density[k])) {
+      continue;
+    }
+    double own = density[k];
+    if (is_mapped()) {
+      own = (own + map_.steady_density(k)) / 2;
+      const bool is_even = own <= filled_density_;
+      even_count_ += is_even ? unclaimed[k] : 0;
+      even_room_ += unclaimed[k] * (is_even ? 1 : 1 - (filled_density_ / own));
+      own = is_even ? thinning * filled_density_ : own;
+    }
+    sum += std::log(density[k]) + (unclaimed[k] * (std::log(own / density[k]) - 1));
   }
   return sum;
 }

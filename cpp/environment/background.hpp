@@ -29,7 +29,7 @@ class Background {
   void estimate(const Scan& scan, double birth_share, int threads, std::vector<double>& density);
   // Of that same scan's detections as Poisson clutter. What the tracks add is a ratio to it.
   [[nodiscard]] double log_likelihood(std::span<const double> density,
-                                      std::span<const double> unclaimed) const;
+                                      std::span<const double> unclaimed);
   // From that same scan.
   void learn(std::span<const double> unclaimed, int threads);
 
@@ -56,6 +56,9 @@ class Background {
   double looks_ = 0;
   double count_ = 0;
   double filled_density_ = 0;
+  // Unclaimed detections outside the map's patches, and as many as the mean would put there.
+  double even_count_ = 1;
+  double even_room_ = 1;
   double birth_density_ = 0;
   double most_birth_probability_ = 0;
 };

@@ -83,7 +83,9 @@ ClutterMap::Density ClutterMap::density_of(std::span<const Key> sample, double c
   }
   const double per_volume = 1 / (2 * static_cast<double>(reach) * key_volume_);
   const double burst = recent * count / static_cast<double>(sample.size());
-  return {.now = std::max(inside / static_cast<double>(looks_held_), burst) * per_volume,
+  const double steady = inside / static_cast<double>(looks_held_);
+  return {.now = std::max(steady, burst) * per_volume,
+          .steady = steady * per_volume,
           .lasting = inside / std::max<double>(looks_held_, kMemory / 2.0) * per_volume};
 }
 
@@ -99,10 +101,10 @@ ClutterMap::Density ClutterMap::density_within(std::span<const Key> keys, Key ow
 }
 
 // `place` is where the key would stand among the others.
-double ClutterMap::density_at(std::span<const Key> keys, Key own, Index place) const {
+ClutterMap::Density ClutterMap::density_at(std::span<const Key> keys, Key own, Index place) const {
   const Index wanted = std::min<Index>(kNeighbours, kFirstNeighbours + looks_);
   if (std::ssize(keys) < wanted) {
-    return 0;
+    return {};
   }
   // The nearest are a run. It slides right for as long as that swaps a key for a nearer one.
   const Index lowest = std::max<Index>(place - wanted, 0);
@@ -113,13 +115,14 @@ double ClutterMap::density_at(std::span<const Key> keys, Key own, Index place) c
   }
   const std::span<const Key> nearest = keys.subspan(begin, wanted);
   const Key reach = std::max(own - nearest.front(), nearest.back() - own);
-  const Density density = reach < least_reach_ ? density_within(keys, own, least_reach_)
+  Density density = reach < least_reach_ ? density_within(keys, own, least_reach_)
                                                : density_of(nearest, wanted, wanted - 1, reach);
   const double believed = std::max(density.lasting, crowded_density_);
   if (density.now > believed && reach < crowd_reach_) {
-    return std::clamp(density_within(keys, own, crowd_reach_).now, believed, density.now);
+    density.now = std::clamp(density_within(keys, own, crowd_reach_).now, believed, density.now);
+    density.steady = std::min(density.steady, density.now);
   }
-  return density.now;
+  return density;
 }
 
 void ClutterMap::estimate_along(int which, const Scan& scan) {
@@ -157,7 +160,7 @@ void ClutterMap::estimate(const Scan& scan, int threads, std::span<double> densi
                  }
                });
   for (Index k = 0; k < scan.size(); ++k) {
-    density[k] = (curves_[0].density[k] + curves_[1].density[k]) / 2;
+    density[k] = (curves_[0].density[k].now + curves_[1].density[k].now) / 2;
   }
 }
 

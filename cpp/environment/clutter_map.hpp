@@ -36,6 +36,10 @@ class ClutterMap {
   // Sets the density at each detection, a scan and unit of measurement space; 0 until there are
   // enough neighbours.
   void estimate(const Scan& scan, int threads, std::span<double> density);
+  // The same at one detection of that scan, had no clutter just begun.
+  [[nodiscard]] double steady_density(Index detection) const {
+    return (curves_[0].density[detection].steady + curves_[1].density[detection].steady) / 2;
+  }
   // Adds those detections of that same scan which are probably unclaimed.
   void learn(std::span<const double> unclaimed, int threads);
 
@@ -44,22 +48,22 @@ class ClutterMap {
  private:
   // A place along a curve, and in its lowest bits the count of the look that saw it.
   using Key = std::int64_t;
+  struct Density {
+    double now = 0;
+    double steady = 0;   // over the whole memory
+    double lasting = 0;  // more than targets leave before they get their tracks
+  };
   struct Curve {
     std::vector<Key> keys;  // sorted
     // Of the scan in hand: its detections in the curve's order, and where each would stand.
     std::vector<std::pair<Key, int>> detections;
     std::vector<Index> places;
-    std::vector<double> density;
-  };
-
-  struct Density {
-    double now = 0;
-    double lasting = 0;  // more than targets leave before they get their tracks
+    std::vector<Density> density;
   };
 
   [[nodiscard]] Key key(Measurement position, int curve) const;
   void estimate_along(int which, const Scan& scan);
-  [[nodiscard]] double density_at(std::span<const Key> keys, Key own, Index place) const;
+  [[nodiscard]] Density density_at(std::span<const Key> keys, Key own, Index place) const;
   [[nodiscard]] Density density_within(std::span<const Key> keys, Key own, Key reach) const;
   [[nodiscard]] Density density_of(std::span<const Key> sample, double count, double inside,
                                    Key reach) const;

@@ -98,9 +98,11 @@ class ClusterSearch {
   bool describe(Cluster& cluster) const {
     double nearest = kInfinity;
     Complex sum;
+    int in_core = 0;
     for (const Edge& edge : edges_) {
       if (edge.probability > 0.5) {
         cluster.detections.push_back(edge.detection);
+        in_core += edge.distance < kCore ? 1 : 0;
         sum += scan_->feature(edge.detection);
         cluster.central = edge.distance < nearest ? edge.detection : cluster.central;
         nearest = std::min(nearest, edge.distance);
@@ -109,7 +111,7 @@ class ClusterSearch {
     cluster.cloud.sample = sum / static_cast<double>(cluster.detections.size());
     // Two returns show a body of the given size. Each doubling of that takes one more, or they
     // could as well be small targets with a return each.
-    return std::ssize(cluster.detections) > 1 + std::max(cluster.cloud.kind - kGivenClass, 0) &&
+    return in_core > 1 + std::max(cluster.cloud.kind - kGivenClass, 0) &&
            cluster.evidence > std::log(context_->options.life_cycle.tentative_deletion);
   }
 
