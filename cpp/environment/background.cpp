@@ -10,10 +10,7 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
   coverage_.learn(scan);
   const double mean = looks_ > 0 ? mean_density() : scan.size() / volume();
   birth_density_ = birth_share * mean;
-  filled_density_ =
-      is_mapped()
-          ? mean * volume() / std::max(coverage_.volume() * coverage_.filled_share(), least_volume_)
-          : 0;
+  rate_ = mean * volume();
   density.resize(scan.size());
   if (is_mapped()) {
     map_.estimate(scan, threads, density);
@@ -28,27 +25,24 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
   }
 }
 
-// The tracker's density errs on the high side, so it integrates to more than the clutter that there
-// is. To compare settings, the unclaimed detections get one that does not: an even mixture of the
-// map's two accounts, and where that is below the mean, what is left of the clutter, spread evenly.
-// The mean leaves out the coverage's margin, which grows with the noise and holds no clutter.
-double Background::log_likelihood(std::span<const double> density,
+// The tracker's density errs high, so it integrates to more than the clutter that there is. To
+// compare settings, unclaimed detections get one that does not: a mixture of the map and of even
+// clutter in each box, with the shares that they have earned so far.
+double Background::log_likelihood(const Scan& scan, std::span<const double> density,
                                   std::span<const double> unclaimed) {
-  const double thinning = std::min(even_count_ / even_room_, 1.0);
   double sum = 0;
-  for (Index k = 0; k < std::ssize(density); ++k) {
+  for (int k = 0; k < scan.size(); ++k) {
     if (std::isinf(density[k])) {
       continue;
     }
-    double own = density[k];
-    if (is_mapped()) {
-      own = (own + map_.steady_density(k)) / 2;
-      const bool is_even = own <= filled_density_;
-      even_count_ += is_even ? unclaimed[k] : 0;
-      even_room_ += unclaimed[k] * (is_even ? 1 : 1 - (filled_density_ / own));
-      own = is_even ? thinning * filled_density_ : own;
+    double fair = density[k];
+    if (const double mapped = is_mapped() ? map_.fair_density(k) : 0; mapped > 0) {
+      const Eigen::Array2d even = rate_ * coverage_.even_densities(scan.position(k));
+      const Eigen::Array3d parts = Eigen::Array3d(mapped, even[0], even[1]) * earned_;
+      fair = parts.sum() / earned_.sum();
+      earned_ += unclaimed[k] * parts / parts.sum();
     }
-    sum += std::log(density[k]) + (unclaimed[k] * (std::log(own / density[k]) - 1));
+    sum += std::log(density[k]) + (unclaimed[k] * (std::log(fair / density[k]) - 1));
   }
   return sum;
 }

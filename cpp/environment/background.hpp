@@ -28,7 +28,7 @@ class Background {
   // `birth_share` of the mean density is due to new targets.
   void estimate(const Scan& scan, double birth_share, int threads, std::vector<double>& density);
   // Of that same scan's detections as Poisson clutter. What the tracks add is a ratio to it.
-  [[nodiscard]] double log_likelihood(std::span<const double> density,
+  [[nodiscard]] double log_likelihood(const Scan& scan, std::span<const double> density,
                                       std::span<const double> unclaimed);
   // From that same scan.
   void learn(std::span<const double> unclaimed, int threads);
@@ -55,10 +55,9 @@ class Background {
   ClutterMap map_;
   double looks_ = 0;
   double count_ = 0;
-  double filled_density_ = 0;
-  // Unclaimed detections outside the map's patches, and as many as the mean would put there.
-  double even_count_ = 1;
-  double even_room_ = 1;
+  // For the likelihood alone, and not saved.
+  double rate_ = 0;
+  Eigen::Array3d earned_ = Eigen::Array3d::Constant(0.5);  // from Jeffreys's prior
   double birth_density_ = 0;
   double most_birth_probability_ = 0;
 };

@@ -36,9 +36,12 @@ class ClutterMap {
   // Sets the density at each detection, a scan and unit of measurement space; 0 until there are
   // enough neighbours.
   void estimate(const Scan& scan, int threads, std::span<double> density);
-  // The same at one detection of that scan, had no clutter just begun.
-  [[nodiscard]] double steady_density(Index detection) const {
-    return (curves_[0].density[detection].steady + curves_[1].density[detection].steady) / 2;
+  // At one detection of that scan. `estimate` takes the greater of two accounts, that the clutter is
+  // steady or has just begun. This is their even mixture.
+  [[nodiscard]] double fair_density(Index detection) const {
+    const Density& one = curves_[0].density[detection];
+    const Density& other = curves_[1].density[detection];
+    return (one.now + one.steady + other.now + other.steady) / 4;
   }
   // Adds those detections of that same scan which are probably unclaimed.
   void learn(std::span<const double> unclaimed, int threads);

@@ -32,7 +32,7 @@ void Coverage::measure() {
   const Index count = std::ssize(sample_) / width;
   const auto tail = static_cast<Index>(kTail * static_cast<double>(count));
   std::vector<double> values(count);
-  volume_ = filled_share_ = 1;
+  volume_ = 1;
   for (int axis = 0; axis < width; ++axis) {
     Complex direction;
     for (Index k = 0; sensor_->wraps(axis) && k < count; ++k) {
@@ -42,20 +42,39 @@ void Coverage::measure() {
     for (Index k = 0; k < count; ++k) {
       values[k] = sensor_->difference(axis, sample_[(k * width) + axis], middle);
     }
-    double side = 0;
-    if (count > 1) {
-      std::ranges::nth_element(values, values.begin() + tail);
-      const double low = values[tail];
-      std::ranges::nth_element(values, values.end() - 1 - tail);
+    const auto side_without = [&](Index outer) -> Side {
+      if (count < 2) {
+        return {};
+      }
+      std::ranges::nth_element(values, values.begin() + outer);
+      const double low = values[outer];
+      std::ranges::nth_element(values, values.end() - 1 - outer);
+      const double high = values[count - 1 - outer];
       // The k-th of n even draws is expected k / (n + 1) of the way along.
-      side = (values[count - 1 - tail] - low) * (count + 1) / (count - 1 - (2 * tail));
-    }
+      return {.centre = middle + ((low + high) / 2),
+              .length = (high - low) * (count + 1) / (count - 1 - (2 * outer))};
+    };
+    boxes_[0][axis] = side_without(tail);
+    boxes_[1][axis] = side_without(0);
     const double least = kLeastSide * sensor_->deviation(axis);
     const double most = sensor_->wraps(axis) ? 2 * kPi : kInfinity;
-    const double wide = std::min(std::hypot(side, least), most);
-    volume_ *= wide;
-    filled_share_ *= std::min(std::max(side, least), most) / wide;
+    volume_ *= std::min(std::hypot(boxes_[0][axis].length, least), most);
+    for (auto& box : boxes_) {
+      box[axis].length = std::min(std::max(box[axis].length, least), most);
+    }
   }
+}
+
+Eigen::Array2d Coverage::even_densities(Measurement position) const {
+  Eigen::Array2d densities = Eigen::Array2d::Ones();
+  for (int box = 0; box < densities.size(); ++box) {
+    for (int axis = 0; axis < sensor_->size(); ++axis) {
+      const auto [centre, length] = boxes_[box][axis];
+      const double offset = sensor_->difference(axis, position[axis], centre);
+      densities[box] *= 2 * std::abs(offset) <= length ? 1 / length : 0;
+    }
+  }
+  return densities;
 }
 
 void Coverage::archive(Archive& archive) {

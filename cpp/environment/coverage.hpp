@@ -1,5 +1,7 @@
 #pragma once
 
+#include <Eigen/Core>
+#include <array>
 #include <vector>
 
 #include "association/scan.hpp"
@@ -15,12 +17,18 @@ class Coverage {
   void learn(const Scan& scan);
   // Each side has a margin that grows with the noise.
   [[nodiscard]] double volume() const { return volume_; }
-  // The share of that which is left if only sides that are too short get one. It is not saved.
-  [[nodiscard]] double filled_share() const { return filled_share_; }
+  // The density at a place of even clutter in each of two boxes without that margin: the one that
+  // the middle of the detections suggests, and the one that holds them all. They are not saved.
+  [[nodiscard]] Eigen::Array2d even_densities(Measurement position) const;
 
   void archive(Archive& archive);
 
  private:
+  struct Side {
+    double centre = 0;
+    double length = 0;
+  };
+
   void measure();
 
   const Sensor* sensor_;
@@ -28,7 +36,7 @@ class Coverage {
   Index added_ = 0;
   Index measured_at_ = 0;
   double volume_ = 1;
-  double filled_share_ = 1;
+  std::array<std::array<Side, kMaxMeasurement>, 2> boxes_{};
 };
 
 }  // namespace fatrack::tracking
