@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from support import assert_same, config
-from test_clouds import PASSING, cloud
+from test_clouds import PASSING, TIME, cloud
 
 import fatrack
 from fatrack import Detections, TrackingWarning
+from fatrack.tracking.offline import run_scored
 
 TURNS = fatrack.simulate("turns", 1).detections
 
@@ -50,6 +52,34 @@ def test_pure_clutter_gives_no_track_and_says_so(count, axes):
     time = np.repeat(np.arange(200.0), random.poisson(count, 200))
     with pytest.warns(TrackingWarning, match=r"no target stands out.*--position-std"):
         assert not fatrack.track(Detections(time, random.uniform(0, 100, (len(time), axes))))
+
+
+def test_a_dense_patch_of_clutter_gives_no_track():
+    random = np.random.default_rng(0)
+    time = np.repeat(np.arange(100.0), random.poisson(50, 100))
+    places = random.uniform(0, 10, (len(time), 2))
+    places[random.random(len(time)) < 0.6] /= 5
+    with pytest.warns(TrackingWarning, match="no target stands out"):
+        assert not fatrack.track(Detections(time, places))
+
+
+@pytest.mark.parametrize("is_even", [True, False])
+def test_clutter_is_nearly_as_likely_as_under_its_true_density_and_no_likelier(is_even):
+    random = np.random.default_rng(0)
+    time = np.repeat(np.arange(200.0), random.poisson(50, 200))
+    law = stats.uniform() if is_even else stats.norm()
+    places = law.rvs((len(time), 2), random_state=random)
+    truth = np.log(50) + law.logpdf(places).sum(axis=1).mean() - 1
+    settings = fatrack.Config(fatrack.ConstantVelocity(1e-4), fatrack.Cartesian(1e-4))
+    assert (
+        truth - 0.15 < run_scored(Detections(time, places), settings)[1] / len(time) < truth + 0.02
+    )
+
+
+@pytest.mark.parametrize("clutter", [0, 6])
+def test_a_slow_dense_cloud_is_neither_clutter_nor_many_targets(clutter):
+    path = np.c_[0.15 * TIME, 0 * TIME]
+    assert len(fatrack.track(cloud([path], clutter=clutter))) == 1
 
 
 def test_too_little_data_names_the_flags():

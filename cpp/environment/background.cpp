@@ -30,19 +30,19 @@ void Background::estimate(const Scan& scan, double birth_share, int threads,
 // clutter in each box, with the shares that they have earned so far.
 double Background::log_likelihood(const Scan& scan, std::span<const double> density,
                                   std::span<const double> unclaimed) {
-  double sum = 0;
+  double sum = is_mapped() ? -rate_ : 0;  // a given density's integral is a constant
   for (int k = 0; k < scan.size(); ++k) {
     if (std::isinf(density[k])) {
       continue;
     }
     double fair = density[k];
-    if (const double mapped = is_mapped() ? map_.fair_density(k) : 0; mapped > 0) {
+    if (const double mapped = is_mapped() ? rate_ * map_.share_at(k) : 0; mapped > 0) {
       const Eigen::Array2d even = rate_ * coverage_.even_densities(scan.position(k));
       const Eigen::Array3d parts = Eigen::Array3d(mapped, even[0], even[1]) * earned_;
       fair = parts.sum() / earned_.sum();
       earned_ += unclaimed[k] * parts / parts.sum();
     }
-    sum += std::log(density[k]) + (unclaimed[k] * (std::log(fair / density[k]) - 1));
+    sum += std::log(density[k]) + (unclaimed[k] * std::log(fair / density[k]));
   }
   return sum;
 }

@@ -116,7 +116,7 @@ ClutterMap::Density ClutterMap::density_at(std::span<const Key> keys, Key own, I
   const std::span<const Key> nearest = keys.subspan(begin, wanted);
   const Key reach = std::max(own - nearest.front(), nearest.back() - own);
   Density density = reach < least_reach_ ? density_within(keys, own, least_reach_)
-                                               : density_of(nearest, wanted, wanted - 1, reach);
+                                         : density_of(nearest, wanted, wanted - 1, reach);
   const double believed = std::max(density.lasting, crowded_density_);
   if (density.now > believed && reach < crowd_reach_) {
     density.now = std::clamp(density_within(keys, own, crowd_reach_).now, believed, density.now);
@@ -162,6 +162,14 @@ void ClutterMap::estimate(const Scan& scan, int threads, std::span<double> densi
   for (Index k = 0; k < scan.size(); ++k) {
     density[k] = (curves_[0].density[k].now + curves_[1].density[k].now) / 2;
   }
+}
+
+double ClutterMap::share_at(Index detection) const {
+  double sum = 0;
+  for (const Curve& curve : curves_) {
+    sum += curve.density[detection].now + curve.density[detection].steady;
+  }
+  return sum > 0 ? sum / 4 * looks_held_ / std::ssize(curves_[0].keys) : 0;
 }
 
 // From the back, moving each run of old keys once.

@@ -36,13 +36,9 @@ class ClutterMap {
   // Sets the density at each detection, a scan and unit of measurement space; 0 until there are
   // enough neighbours.
   void estimate(const Scan& scan, int threads, std::span<double> density);
-  // At one detection of that scan. `estimate` takes the greater of two accounts, that the clutter is
-  // steady or has just begun. This is their even mixture.
-  [[nodiscard]] double fair_density(Index detection) const {
-    const Density& one = curves_[0].density[detection];
-    const Density& other = curves_[1].density[detection];
-    return (one.now + one.steady + other.now + other.steady) / 4;
-  }
+  // The same at one detection of that scan, as a density that integrates to one. `estimate` takes
+  // the greater of two accounts, that the clutter is steady or has just begun. This mixes them.
+  [[nodiscard]] double share_at(Index detection) const;
   // Adds those detections of that same scan which are probably unclaimed.
   void learn(std::span<const double> unclaimed, int threads);
 

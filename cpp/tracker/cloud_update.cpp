@@ -203,10 +203,10 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   const SharedCloud& last = context_->store.last_look(track, number_).cloud;
   const SharedCloud& latest = track.step(number_ - 1).cloud;
   const int kind = latest ? latest->kind : (last ? last->kind : kGivenClass);
-  member.cloud = last && last->kind == kind
-                     ? *last
-                     : first_cloud(*context_, number_, kind,
-                                   context_->channel(number_).population.returns(4));
+  member.cloud =
+      last && last->kind == kind
+          ? *last
+          : first_cloud(*context_, number_, kind, context_->channel(number_).population.returns(4));
   member.cloud.rows.clear();
   member.cloud.centre_noise = {};
   member.cloud.sample = kMissing;

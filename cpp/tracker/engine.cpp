@@ -230,7 +230,8 @@ void Engine::learn_background(const ScanRecord& record) {
   const double unclaimed = std::reduce(unclaimed_.begin(), unclaimed_.end());
   learn_population(context_, unclaimed);
   if (context_.options.sums_likelihood) {
-    context_.log_likelihood += channel.background.log_likelihood(record.scan, record.background, unclaimed_);
+    context_.log_likelihood +=
+        channel.background.log_likelihood(record.scan, record.background, unclaimed_);
   }
   if (learns_background()) {
     channel.background.learn(unclaimed_, context_.options.threads);

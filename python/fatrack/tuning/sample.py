@@ -16,9 +16,13 @@ _PER_ROW = ("feature", "sensor_position", "sensor_heading", "range_rate", *attri
 
 
 def rows_of(
-    detections: Detections, rows: np.ndarray, columns: tuple[str, ...], scan_time: Any = None
+    detections: Detections,
+    rows: np.ndarray,
+    columns: tuple[str, ...],
+    scan_time: Any = None,
+    places: np.ndarray | None = None,
 ) -> Detections:
-    """As one sensor's, with these columns."""
+    """As one sensor's, with these columns. `places` are other rows to take the columns from."""
     values = detections._column_values()
     own = {
         name: given[rows] for name in _PER_ROW if (given := getattr(detections, name)) is not None
@@ -29,7 +33,9 @@ def rows_of(
         own["noise"] = detections.noise[rows][
             :, [detections.columns.index(name) for name in columns]
         ]
-    position = np.column_stack([values[name][rows] for name in columns])
+    position = np.column_stack(
+        [values[name][rows if places is None else places] for name in columns]
+    )
     return Detections(detections.time[rows], position, scan_time=scan_time, columns=columns, **own)
 
 
@@ -81,6 +87,16 @@ def without_repeats(detections: Detections) -> Detections:
     return rows_of(detections, rows, detections.columns, detections.scan_time)
 
 
+def shuffled(detections: Detections) -> Detections:
+    """The same places, each at a random time."""
+    random, count = np.random.default_rng(0), len(detections)
+    scans = detections._scans
+    rows = np.sort(random.choice(scans.starts[:-1][scans.counts > 0], count))
+    return rows_of(
+        detections, rows, detections.columns, detections.scan_time, random.permutation(count)
+    )
+
+
 def metres_per_unit(detections: Detections) -> RealArray:
     """For each column: an angle counts as its arc at the usual range, and a range rate not at
     all."""
@@ -113,4 +129,6 @@ def resolution(detections: Detections) -> RealArray:
     """The noise that rounding alone gives each column whose values lie on a grid, and so repeat."""
     steps = (np.diff(np.unique(column)) for column in detections._scans.position.T)
     most = len(detections) / 2
-    return np.array([np.quantile(own, 0.25) / 12**0.5 if 8 < len(own) < most else 0 for own in steps])
+    return np.array(
+        [np.quantile(own, 0.25) / 12**0.5 if 8 < len(own) < most else 0 for own in steps]
+    )

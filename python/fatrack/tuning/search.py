@@ -26,7 +26,7 @@ from fatrack.tracking.offline import run_scored
 from fatrack.tuning.extent import extent_of
 from fatrack.tuning.fit import FIRST_ACCELS, Fitter, Guess, schwarz
 from fatrack.tuning.paths import TURN_SCANS, paths_of
-from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution
+from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution, shuffled
 
 MOST_RUNS = 30
 _OWN_NOISE = ("bearing", "elevation", "range_rate")
@@ -191,6 +191,16 @@ class Search:
             guesses += [self.first_guess(size / _RUNG, period, size) for size in (gap, _RUNG * gap)]
         return guesses
 
+    def stands_out(self, trial: Trial, nothing: Trial) -> bool:
+        """With enough noise any clutter makes tracks, and they describe a patch sooner than the map
+        does. So they must gain more over having none than they do where time means nothing."""
+        if nothing.hits:  # the data have next to no noise
+            return True
+        control = replace(self, stretches=list(map(shuffled, self.stretches)))
+        chance = control.run(trial.guess).likelihood - control.run(nothing.guess).likelihood
+        # Three standard deviations, where each hit's log ratio has about one.
+        return bool(trial.likelihood - nothing.likelihood > max(chance + 3 * trial.hits**0.5, 0))
+
     def best(self) -> Trial:
         within, later = map(
             np.concatenate, zip(*map(neighbour_distances, self.stretches), strict=True)
@@ -199,7 +209,7 @@ class Search:
         period = self.period(step)
         starts = self.starts(step, stride, within, period)
         trial = _best(*(self.refitted(self.run(own)) for own in starts))
-        likeliest = trial.rank[1]
+        likeliest = trial
         for _ in range(2 if trial.guess.extent and "extent" not in self.given else 0):
             if size := extent_of(trial.results):
                 whole = self.run(self.first_guess(size / _RUNG, period, size))
@@ -207,10 +217,9 @@ class Search:
         if trial.hits:
             trial = self.climb(trial)
         if not self.is_noise_given:
-            # With enough noise any clutter makes tracks, so they must beat having none.
             nothing = self.run(self.first_guess(step / _RUNG**3, period))
-            is_beaten = nothing.hits or max(likeliest, trial.rank[1]) > nothing.rank[1]
-            trial = trial if trial.hits and is_beaten else nothing
+            if not (trial.hits and self.stands_out(_best(likeliest, trial), nothing)):
+                trial = nothing
         if not trial.hits:
             return trial._replace(guess=starts[0]) if self.is_noise_given else trial
         if self.may_wander:
