@@ -137,13 +137,14 @@ class Search:
         fitter = self.fitter(trial)
         return trial if fitter is None else self.run(fitter.fit(trial.guess))
 
-    def with_wander(self, trial: Trial, period: float) -> Trial:
-        """An echo that jumps has broken its track each time, so no path shows how far."""
+    def with_wander(self, trial: Trial, period: float, gap: float) -> Trial:
+        """An echo that jumps has broken its track each time, so no path shows how far. A jump
+        across the `gap` to a scan's next detection could not be told from that detection."""
         guess, noise = trial.guess, (trial.guess.std * self.metres).max()
         if not guess.extent:
             sizes = noise * float(_RUNG) ** np.arange(1, 4)
-            wanders = (np.array([size, 2 * TURN_SCANS * period]) for size in sizes)
-            other = _best(*(self.run(guess._replace(wander=own)) for own in wanders))
+            wanders = (np.array([size, 2 * TURN_SCANS * period]) for size in sizes[3 * sizes < gap])
+            other = _best(trial, *(self.run(guess._replace(wander=own)) for own in wanders))
             is_broken = other.tracks < trial.tracks
             return _best(trial, self.climb(other) if is_broken else other)
         if (fitter := self.fitter(trial)) is None:
@@ -177,7 +178,7 @@ class Search:
         gain = 0 if fitter is None else fitter.gain_of_class(guess, other.guess)
         return other if gain > schwarz(2, other.hits) else trial
 
-    def starts(self, step: float, stride: float, within: RealArray, period: float) -> list[Guess]:
+    def starts(self, step: float, stride: float, gap: float, period: float) -> list[Guess]:
         """A detection's distance to the next scan's nearest may be noise, motion or clutter."""
         if extent := self.given.get("extent"):
             return [self.first_guess(extent / _RUNG, period, extent)]
@@ -186,8 +187,7 @@ class Search:
         guesses = [self.first_guess(step * float(_RUNG) ** rung, period) for rung in rungs]
         is_joint = self.given.get("method", "jpda") in ("jpda", "fa-jpda")
         is_many = len(self.found) >= 2 * np.count_nonzero(self.found._scans.counts)
-        if "extent" not in self.given and is_joint and is_many and len(within):
-            gap = float(np.quantile(within, 0.25))
+        if "extent" not in self.given and is_joint and is_many and gap < np.inf:
             guesses += [self.first_guess(size / _RUNG, period, size) for size in (gap, _RUNG * gap)]
         return guesses
 
@@ -207,7 +207,8 @@ class Search:
         )
         step, stride = np.quantile(later, [0.15, 0.85]).tolist() if len(later) else (1.0, 1.0)
         period = self.period(step)
-        starts = self.starts(step, stride, within, period)
+        gap = float(np.quantile(within, 0.25)) if len(within) else np.inf
+        starts = self.starts(step, stride, gap, period)
         trial = _best(*(self.refitted(self.run(own)) for own in starts))
         likeliest = trial
         for _ in range(2 if trial.guess.extent and "extent" not in self.given else 0):
@@ -223,7 +224,7 @@ class Search:
         if not trial.hits:
             return trial._replace(guess=starts[0]) if self.is_noise_given else trial
         if self.may_wander:
-            trial = self.with_wander(trial, period)
+            trial = self.with_wander(trial, period, gap)
         return trial if "motion" in self.given else self.with_an_agile_class(trial, period)
 
     def period(self, step: float) -> float:
