@@ -82,6 +82,18 @@ def test_a_slow_dense_cloud_is_neither_clutter_nor_many_targets(clutter):
     assert len(fatrack.track(cloud([path], clutter=clutter))) == 1
 
 
+@pytest.mark.parametrize(("scans", "offset"), [(200, 0), (200, 0.7), (3500, 0.7)])
+def test_the_noise_covers_what_two_sensors_disagree_by(scans, offset):
+    random, time = np.random.default_rng(0), np.arange(2 * scans) / 2
+    is_bow = np.arange(len(time)) % 2 == 0
+    places = 100 * np.c_[np.cos(time / 50), np.sin(time / 50)]
+    places += is_bow[:, None] * offset * np.c_[np.cos(time / 9), np.sin(time / 7)]
+    places += random.normal(0, 0.2, places.shape)
+    found = Detections(time, places, sensor=np.where(is_bow, "radar", "lidar").tolist())
+    noise = max(own.std for own in fatrack.estimate_config(found).sensor.values())
+    assert noise == pytest.approx(np.hypot(0.2, offset / 2**0.5), rel=0.5)
+
+
 def test_too_little_data_names_the_flags():
     with pytest.raises(fatrack.InputError, match=r"--position-std.*--accel-std"):
         fatrack.track(Detections([0, 1], [1, 2]))

@@ -14,6 +14,7 @@ from fatrack.data.motion import LinearMotion
 from fatrack.data.sensors import Placed, Sensor, named
 from fatrack.errors import InputError, TrackingWarning
 from fatrack.timing.grouping import columns_for
+from fatrack.tuning.agreement import in_agreement
 from fatrack.tuning.range_rate import rates_of
 from fatrack.tuning.sample import rows_of, sample, without_repeats
 from fatrack.tuning.search import MOST_RUNS, Search, Trial, rounded
@@ -93,7 +94,11 @@ def estimate(
         if None in results
         else {name: own.sensor for name, (own, _) in results.items()}
     )
-    return replace(config, sensor=given.get("sensor", sensors))
+    config = replace(config, sensor=given.get("sensor", sensors))
+    is_given = "sensor" in given or any(name.endswith("std") for name in given_sensor)
+    if len(results) > 1 and trial.hits and not is_given:
+        return in_agreement(detections, config, tick)
+    return config
 
 
 def _by_sensor(detections: Detections, given: Any) -> dict[Any, tuple[Detections, Sensor | None]]:

@@ -68,6 +68,25 @@ def sample(detections: Detections) -> list[Detections]:
     return [own for own in {float(own.scan_time[0]): own for own in stretches}.values() if len(own)]
 
 
+def middle(detections: Detections) -> Detections:
+    """As many rows as a sample has, of all the sensors."""
+    spare = max(len(detections) - _STRETCHES * _MOST_ROWS, 0) // 2
+    if not spare:
+        return detections
+    rows, (stamps, names) = slice(spare, -spare), detections._listed
+    time = detections.time[rows]
+    inside = (stamps >= time[0]) & (stamps <= time[-1])
+    given = {name: getattr(detections, name) for name in (*_PER_ROW, "sensor", "noise")}
+    return Detections(
+        time,
+        detections.position[rows],
+        columns=detections.columns,
+        scan_time=stamps[inside],
+        scan_sensor=None if names is None else names[inside].tolist(),
+        **{name: values[rows] for name, values in given.items() if values is not None},
+    )
+
+
 def without_repeats(detections: Detections) -> Detections:
     """Less the rows that exactly repeat a place of the scan before, or one that is scenery. By the
     likelihood, they would show a sensor without noise."""

@@ -137,7 +137,7 @@ class Search:
         fitter = self.fitter(trial)
         return trial if fitter is None else self.run(fitter.fit(trial.guess))
 
-    def with_wander(self, trial: Trial, period: float, gap: float) -> Trial:
+    def with_wander(self, trial: Trial, period: float, gap: float = np.inf) -> Trial:
         """An echo that jumps has broken its track each time, so no path shows how far. A jump
         across the `gap` to a scan's next detection could not be told from that detection."""
         guess, noise = trial.guess, (trial.guess.std * self.metres).max()
