@@ -1,4 +1,4 @@
-"""The size of a scene's smallest bodies, from the distances between their returns."""
+"""The size of a scene's bodies, from the distances between their returns."""
 
 from collections.abc import Iterator, Sequence
 
@@ -47,8 +47,8 @@ def _log_distances(track: Track, found: Detections) -> Iterator[RealArray]:
         yield np.log(distances[distances > 0])
 
 
-def extent_of(results: Sequence[tuple[Tracks, Detections]]) -> float | None:
-    """None if the tracks are too short to tell.
+def _size(track: Track, found: Detections) -> float | None:
+    """None if the track is too short to tell.
 
     In d dimensions, the logarithm of the distance between two returns of a Gaussian body of size σ
     is likeliest at σ·√(2d). Other bodies add to the density farther out, and may leave only a
@@ -56,14 +56,25 @@ def extent_of(results: Sequence[tuple[Tracks, Detections]]) -> float | None:
     """
     from scipy.ndimage import gaussian_filter1d
 
-    parts = [own for tracks, found in results for t in tracks for own in _log_distances(t, found)]
-    if not len(logs := np.concatenate([np.empty(0), *parts])):
+    if not len(logs := np.concatenate([np.empty(0), *_log_distances(track, found)])):
         return None
-    step, axes = _WIDTH / 25, results[0][0]._origin.layout.axes
+    step, axes = _WIDTH / 25, track.position.shape[1]
     edges = np.arange(logs.min() - 4 * _WIDTH, logs.max() + 4 * _WIDTH, step)
     pairs = np.histogram(logs, edges)[0] / len(logs)
     bend = -gaussian_filter1d(pairs, _WIDTH / step, order=2)
     is_past = (np.diff(bend) < 0) & (bend[1:] > 0) & (np.cumsum(pairs)[1:] > _FEWEST / len(logs))
-    size = float(np.exp(edges[np.argmax(is_past) + 1]) / np.sqrt(2 * axes))
-    # It then lies midway between the two smallest classes.
-    return 2**0.5 * size
+    if not is_past.any():
+        return None
+    return float(np.exp(edges[np.argmax(is_past) + 1]) / np.sqrt(2 * axes))
+
+
+def extent_of(results: Sequence[tuple[Tracks, Detections]]) -> float | None:
+    """The median, since a limb's track is too small, and one with a close neighbour too large."""
+    sizes = [
+        np.full(track.hits, size)
+        for tracks, found in results
+        for track in tracks
+        if (size := _size(track, found))
+    ]
+    # The size then lies midway between the two smallest classes.
+    return 2**0.5 * float(np.median(np.concatenate(sizes))) if sizes else None
