@@ -29,7 +29,7 @@ void Imm::predict(const Transition& step, ConstMixture from, Mixture to, Agility
       total += weight;
     }
     to.weights()[next] = total;
-    kalman_->predict(motion_.in_mode(step, next, room), motion_.drive(next), to.mode(next),
+    kalman_->predict(*motion_.in_mode(step, next, room), motion_.drive(next), to.mode(next),
                      to.mode(next));
   }
 }

@@ -65,9 +65,9 @@ void Motion::transition(double seconds, double period, Transition& step) const {
   set_wander(kept, step);
 }
 
-const Transition& Motion::in_mode(const Transition& step, int mode, Transition& room) const {
+const Transition* Motion::in_mode(const Transition& step, int mode, Transition& room) const {
   if (modes() == drives()) {
-    return step;
+    return &step;
   }
   std::copy_n(step.matrix.begin(), state_size() * state_size(), room.matrix.begin());
   std::copy_n(step.noise.begin(), state_size() * state_size(), room.noise.begin());
@@ -80,7 +80,7 @@ const Transition& Motion::in_mode(const Transition& step, int mode, Transition& 
       room.matrix[error + (error * state_size())] = kept;
     }
   }
-  return room;
+  return &room;
 }
 
 void Motion::set_wander(double kept, Transition& step) const {

@@ -65,7 +65,7 @@ class Motion {
   // Negative seconds go back in time.
   void transition(double seconds, double period, Transition& step) const;
   // That is the mean over the modes. This gives one mode's own, for which it may use `room`.
-  const Transition& in_mode(const Transition& step, int mode, Transition& room) const;
+  const Transition* in_mode(const Transition& step, int mode, Transition& room) const;
   // The probability of mode `to` after a step from mode `from`, if `to` has this share of the
   // draws.
   [[nodiscard]] double mode_change(const Transition& step, int from, int to, double share) const {

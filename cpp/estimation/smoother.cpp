@@ -90,7 +90,7 @@ void smooth(const Motion& motion, double period, std::span<const double> times,
       for (int last = 0; last < modes; ++last) {
         weight[last] = std::log(filtered.weight(last) *
                                 motion.mode_change(step, last, next, 1.0 / motion.drives())) +
-                       back(motion, motion.in_mode(step, next, room), motion.drive(next),
+                       back(motion, *motion.in_mode(step, next, room), motion.drive(next),
                             filtered.mode(last), later.mode(next), pairs.mode(last), modes > 1);
         largest = std::max(largest, weight[last]);
       }

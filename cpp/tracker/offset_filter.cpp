@@ -82,8 +82,7 @@ class TwoStageFilter {
     mean_ = F * mean_;
     covariance_ = F * covariance_ * F.transpose() +
                   context_->motion.mean_drive() * AnyMatrix::load(step.noise, n_, n_);
-    context_->motion.add_wander(step,
-                                {covariance_.values.data(), covariance_.values.data() + (n_ * n_)});
+    context_->motion.add_wander(step, {covariance_.values.data(), static_cast<size_t>(n_) * n_});
     for (AnyMatrix& column : sensitivity_) {
       column = F * column;
     }

@@ -33,7 +33,8 @@ class Guess(NamedTuple):
     """Their share of the innovations. The tracker learns its own."""
 
     def logs(self, firsts: IntArray) -> RealArray:
-        return np.log(np.concatenate([self.std[firsts], self.accel, self.wander, [self.tails]]))
+        values = np.concatenate([self.std[firsts], self.accel, self.wander, [self.tails]])
+        return np.asarray(np.log(values))
 
     def with_logs(self, logs: RealArray, group: IntArray) -> "Guess":
         ends = np.cumsum([group.max() + 1, len(self.accel), len(self.wander)])
