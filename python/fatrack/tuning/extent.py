@@ -1,4 +1,4 @@
-"""The size of a scene's bodies, from the distances between their returns."""
+"""The size of a scene's smallest bodies, from the distances between their returns."""
 
 from collections.abc import Iterator, Sequence
 
@@ -29,8 +29,20 @@ def _places(found: Detections, rows: slice | np.ndarray, track: Track) -> RealAr
     return np.column_stack([ground.real, ground.imag, height])[:, : values.shape[1]]
 
 
-def _log_distances(track: Track, found: Detections) -> Iterator[RealArray]:
-    """From each of its returns to all the detections of a later scan, less its own movement."""
+def _room(track: Track, tracks: Tracks, times: RealArray) -> RealArray:
+    """The distance to the nearest other track at these times."""
+
+    def at(own: Track) -> RealArray:
+        return np.array([np.interp(times, own.time, x, np.inf, np.inf) for x in own.position.T])
+
+    here = np.nan_to_num(at(track), posinf=0)
+    others = [np.linalg.norm(at(own) - here, axis=0) for own in tracks if own.id != track.id]
+    return np.asarray(np.min([np.full(len(times), np.inf), *others], axis=0))
+
+
+def _probes(track: Track, tracks: Tracks, found: Detections) -> Iterator[tuple[float, RealArray]]:
+    """Its room at some scans, and the logarithms of the distances from each of its earlier returns
+    to all the detections there, less its own movement."""
     scans, members = found._scans, np.sort(np.asarray(track._members))
     stamps, firsts = np.unique(found.time[members], return_index=True)
     clouds = [_places(found, rows, track) for rows in np.split(members, firsts[1:])]
@@ -41,40 +53,37 @@ def _log_distances(track: Track, found: Detections) -> Iterator[RealArray]:
     centres = np.array([cloud.mean(axis=0) for cloud in clouds])
     moves = gaussian_filter1d(centres[_LAG:] - centres[:-_LAG], _LAG / 8, axis=0, mode="nearest")
     later = np.searchsorted(scans.time, stamps[_LAG:])
-    for k in range(0, len(moves), len(moves) // _PROBES + 1):
+    chosen = np.arange(0, len(moves), len(moves) // _PROBES + 1)
+    for k, room in zip(chosen, _room(track, tracks, stamps[_LAG + chosen]), strict=True):
         others = _places(found, slice(*scans.starts[later[k] : later[k] + 2]), track)
         distances = np.linalg.norm(others - (clouds[k] + moves[k])[:, None], axis=2)
-        yield np.log(distances[distances > 0])
+        yield room, np.log(distances[distances > 0])
 
 
-def _size(track: Track, found: Detections) -> float | None:
-    """None if the track is too short to tell.
-
-    In d dimensions, the logarithm of the distance between two returns of a Gaussian body of size σ
-    is likeliest at σ·√(2d). Other bodies add to the density farther out, and may leave only a
-    shoulder there, so the place is that where it first bends down most.
-    """
+def _size(logs: RealArray, axes: int) -> float:
+    """In d dimensions, the logarithm of the distance between two returns of a Gaussian body of size
+    σ is likeliest at σ·√(2d). Other bodies add to the density farther out, and may leave only a
+    shoulder there, so the place is that where it first bends down most."""
     from scipy.ndimage import gaussian_filter1d
 
-    if not len(logs := np.concatenate([np.empty(0), *_log_distances(track, found)])):
-        return None
-    step, axes = _WIDTH / 25, track.position.shape[1]
+    step = _WIDTH / 25
     edges = np.arange(logs.min() - 4 * _WIDTH, logs.max() + 4 * _WIDTH, step)
     pairs = np.histogram(logs, edges)[0] / len(logs)
     bend = -gaussian_filter1d(pairs, _WIDTH / step, order=2)
     is_past = (np.diff(bend) < 0) & (bend[1:] > 0) & (np.cumsum(pairs)[1:] > _FEWEST / len(logs))
-    if not is_past.any():
-        return None
-    return float(np.exp(edges[np.argmax(is_past) + 1]) / np.sqrt(2 * axes))
+    return (
+        float(np.exp(edges[np.argmax(is_past) + 1]) / np.sqrt(2 * axes)) if any(is_past) else np.inf
+    )
 
 
 def extent_of(results: Sequence[tuple[Tracks, Detections]]) -> float | None:
-    """The median, since a limb's track is too small, and one with a close neighbour too large."""
-    sizes = [
-        np.full(track.hits, size)
-        for tracks, found in results
-        for track in tracks
-        if (size := _size(track, found))
-    ]
-    # The size then lies midway between the two smallest classes.
-    return 2**0.5 * float(np.median(np.concatenate(sizes))) if sizes else None
+    """None if the tracks are too short to tell."""
+    probes = [own for tracks, found in results for t in tracks for own in _probes(t, tracks, found)]
+    if not (logs := [own for _, own in sorted(probes, key=lambda probe: probe[0]) if len(own)]):
+        return None
+    # A close neighbour may pass for part of a body, and those with most room may be the largest.
+    # Either only raises the size.
+    axes = results[0][0]._origin.layout.axes
+    size = min(_size(np.concatenate(logs[first:]), axes) for first in (0, len(logs) // 2))
+    # It then lies midway between the two smallest classes.
+    return 2**0.5 * size if size < np.inf else None

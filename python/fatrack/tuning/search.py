@@ -211,10 +211,10 @@ class Search:
         starts = self.starts(step, stride, gap, period)
         trial = _best(*(self.refitted(self.run(own)) for own in starts))
         likeliest = trial
-        for _ in range(2 if trial.guess.extent and "extent" not in self.given else 0):
-            if size := extent_of(trial.results):
-                whole = self.run(self.first_guess(size / _RUNG, period, size))
-                trial = whole if whole.hits else trial
+        is_open = trial.guess.extent and "extent" not in self.given
+        if is_open and (size := extent_of(trial.results)):
+            whole = self.run(self.first_guess(size / _RUNG, period, size))
+            trial = whole if whole.hits else trial
         if trial.hits:
             trial = self.climb(trial)
         if not self.is_noise_given:
