@@ -41,7 +41,7 @@ def test_an_echo_that_jumps_keeps_its_track_and_its_speed(seed):
     tracks = fatrack.track(jumping(seed))
     (track,) = tracks
     assert tracks.config.sensor.std == pytest.approx(0.005, rel=0.3)
-    assert tracks.config.wander == pytest.approx(0.2, rel=0.6)
+    assert 0.1 < tracks.config.wander < 0.4  # the search starts from sizes a factor of four apart
     assert np.abs(track.mean[50:, 1] - 0.5).max() < 0.1
 
 
