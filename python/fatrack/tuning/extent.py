@@ -16,6 +16,8 @@ _PROBES = 100  # scans of each track, at most
 # That logarithm has a standard deviation of 0.48 in three dimensions, and of 0.64 in two.
 _WIDTH = 0.5
 _FEWEST = 100  # pairs, which place a peak to 5%
+# Of a lone body's bend. Chosen between a seated person's limbs and five walks laid over each other.
+_LEAST_BEND = 0.2
 
 
 def _places(found: Detections, rows: slice | np.ndarray, track: Track) -> RealArray:
@@ -69,11 +71,15 @@ def _size(logs: RealArray, axes: int) -> float:
     step = _WIDTH / 25
     edges = np.arange(logs.min() - 4 * _WIDTH, logs.max() + 4 * _WIDTH, step)
     pairs = np.histogram(logs, edges)[0] / len(logs)
-    bend = -gaussian_filter1d(pairs, _WIDTH / step, order=2)
-    is_past = (np.diff(bend) < 0) & (bend[1:] > 0) & (np.cumsum(pairs)[1:] > _FEWEST / len(logs))
-    return (
-        float(np.exp(edges[np.argmax(is_past) + 1]) / np.sqrt(2 * axes)) if any(is_past) else np.inf
-    )
+    bend = -gaussian_filter1d(pairs, _WIDTH / step, order=2)[1:] / step**3
+    nearer = np.cumsum(pairs)[1:]
+    # That of a normal peak of the same width, so smoothed, with half of its pairs nearer.
+    alone = 2 * nearer / (np.sqrt(2 * np.pi) * (2**0.5 * _WIDTH) ** 3)
+    is_past = np.diff(bend, prepend=0) < 0
+    is_past &= (bend > _LEAST_BEND * alone) & (nearer > _FEWEST / len(logs))
+    if not is_past.any():
+        return np.inf
+    return float(np.exp(edges[np.argmax(is_past) + 1]) / np.sqrt(2 * axes))
 
 
 def extent_of(results: Sequence[tuple[Tracks, Detections]]) -> float | None:
