@@ -146,7 +146,7 @@ double BodyView::foretold(const Centroid& centroid) const {
 // Along that axis, 29% of an even body's returns lie within half a deviation of its centre.
 double BodyView::as_two(std::span<const Edge> edges, const Centroid& centroid,
                         Vector3& half) const {
-  constexpr double kInner = 0.29;
+  constexpr double kInner = 0.29;  // 1 / sqrt(12)
   constexpr double kInnerOfTwo = kInner / 5;
   if (!sensor_->locates()) {
     return 0;

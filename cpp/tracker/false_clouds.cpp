@@ -34,7 +34,7 @@ double with_scan(double log_odds, double log_ratio) {
 // Two bodies give the returns of both. A real count is a gamma variate that varies by half its
 // mean.
 double as_one_count(const Sighted& one, const Sighted& other) {
-  constexpr double kShape = 4;
+  constexpr double kShape = 4;  // 1 / 0.5^2
   const double count = one.centroid->count + other.centroid->count;
   const double alone = std::max(one.cloud.rate(), other.cloud.rate());
   const double both = one.cloud.rate() + other.cloud.rate();

@@ -4,7 +4,6 @@ Alone, a sensor shows only how well it repeats itself. Beside another, it may se
 of each target, and too small a noise then gives each sensor a track of its own.
 """
 
-import warnings
 from collections.abc import Callable
 from dataclasses import fields, replace
 
@@ -13,11 +12,10 @@ import numpy as np
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections
 from fatrack.data.sensors import Sensor, named
-from fatrack.errors import TrackingWarning
-from fatrack.tracking.offline import run_scored
 from fatrack.tuning.sample import middle
-from fatrack.tuning.search import rounded
+from fatrack.tuning.search import rounded, scored
 
+# The noise that suits a ferry's radar beside its lidar is some ten times its own.
 _FACTORS = (2, 4, 8)
 
 
@@ -35,9 +33,7 @@ def in_agreement(detections: Detections, config: Config, tick: Callable[[], None
 
     def likelihood(own: Config) -> float:
         tick()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", TrackingWarning)
-            return run_scored(found, replace(own, method="jpda", use_phase=False))[1]
+        return scored(found, own)[1]
 
     best = likelihood(config)
     for name, sensor in named(config.sensor).items():

@@ -18,7 +18,13 @@ from fatrack.timing.grouping import columns_for
 from fatrack.tracking.offline import run
 from fatrack.tuning.paths import paths_of
 from fatrack.tuning.range_rate import rates_of
-from fatrack.tuning.sample import metres_per_unit, neighbour_distances, rows_of, sample
+from fatrack.tuning.sample import (
+    metres_per_unit,
+    neighbour_distances,
+    rows_of,
+    sample,
+    with_columns,
+)
 from fatrack.tuning.search import Search
 
 _LEAST_ROWS = 50
@@ -110,9 +116,7 @@ def _range_rate(found: Detections, config: Config, channel: Channel) -> Iterator
     name = channel.name
     if len(found) < _LEAST_ROWS:
         return
-    stretches = [
-        rows_of(own, np.arange(len(own)), own.columns[:-1], own.scan_time) for own in sample(found)
-    ]
+    stretches = [with_columns(own, own.columns[:-1]) for own in sample(found)]
     plain = replace(
         sensor,
         range_rate_std=None,

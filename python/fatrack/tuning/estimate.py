@@ -16,8 +16,8 @@ from fatrack.errors import InputError, TrackingWarning
 from fatrack.timing.grouping import columns_for
 from fatrack.tuning.agreement import in_agreement
 from fatrack.tuning.range_rate import rates_of
-from fatrack.tuning.sample import rows_of, sample, without_repeats
-from fatrack.tuning.search import MOST_RUNS, Search, Trial, rounded
+from fatrack.tuning.sample import rows_of, sample, with_columns, without_repeats
+from fatrack.tuning.search import MOST_RUNS, Search, Trial, gives_noise, rounded
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,8 +95,7 @@ def estimate(
         else {name: own.sensor for name, (own, _) in results.items()}
     )
     config = replace(config, sensor=given.get("sensor", sensors))
-    is_given = "sensor" in given or any(name.endswith("std") for name in given_sensor)
-    if len(results) > 1 and trial.hits and not is_given:
+    if len(results) > 1 and trial.hits and not gives_noise(given, given_sensor):
         return in_agreement(detections, config, tick)
     return config
 
@@ -162,7 +161,7 @@ def _for_one_sensor(
 ) -> tuple[Config, Trial]:
     # Positions come first, since a range rate may have the wrong sign, or fold.
     places = tuple(name for name in found.columns if name != "range_rate" or "sensor" in given)
-    found = rows_of(found, np.arange(len(found)), places, found.scan_time)
+    found = with_columns(found, places)
     placing = {key: value for key, value in given_sensor.items() if key not in _RATE_FIELDS}
     fresh = without_repeats(found)
     for own in [fresh, found] if 0 < len(fresh) < len(found) else [found]:
@@ -196,9 +195,7 @@ def _refitted_with_rates(
 ) -> Config:
     """A cloud's range rate shows turns that its centroid hides."""
     columns = (*search.found.columns, "range_rate")
-    stretches = [
-        rows_of(own, np.arange(len(own)), columns, own.scan_time) for own in search.stretches
-    ]
+    stretches = [with_columns(own, columns) for own in search.stretches]
     fixed = {key: value for key, value in rate.items() if key != "range_rate_std"} | dict(given)
     search = replace(search, stretches=stretches, given_sensor={**search.given_sensor, **fixed})
     guess = trial.guess._replace(std=np.r_[trial.guess.std, rate["range_rate_std"]])

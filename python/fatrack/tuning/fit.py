@@ -18,7 +18,8 @@ from fatrack.tuning.paths import Paths
 FIRST_ACCELS = np.array([0.03, 0.5])
 # A wrong detection's density, over a usual one's. Chosen on the simulated scenes.
 _WRONG = 1e-3
-# The factor by which one fit may move a value. The paths were found under the old one.
+# The factor by which one fit may move a value: over two of the search's rungs. The paths were
+# found under the old one.
 _STRIDE = 30
 
 

@@ -39,6 +39,10 @@ def rows_of(
     return Detections(detections.time[rows], position, scan_time=scan_time, columns=columns, **own)
 
 
+def with_columns(detections: Detections, columns: tuple[str, ...]) -> Detections:
+    return rows_of(detections, np.arange(len(detections)), columns, detections.scan_time)
+
+
 def _stretch(detections: Detections, along: float) -> Detections:
     """Consecutive scans, this share of the way through the rows. Of a large scene, the middle."""
     time, stamps = detections.time, detections.scan_time

@@ -28,16 +28,27 @@ from fatrack.tuning.fit import FIRST_ACCELS, Fitter, Guess, schwarz
 from fatrack.tuning.paths import TURN_SCANS, paths_of
 from fatrack.tuning.sample import metres_per_unit, neighbour_distances, resolution, shuffled
 
-MOST_RUNS = 30
+MOST_RUNS = 30  # for the progress bar alone
 _OWN_NOISE = ("bearing", "elevation", "range_rate")
 # Each noise that the search starts from is this many times the next. A fit reaches further.
 _RUNG = 4
-_ROUNDS = 4
+_ROUNDS = 4  # of fitting and tracking, which bounds the work
 
 
 def rounded(value: float) -> float:
     """To the digits that an estimate is worth."""
     return float(f"{value:.3g}")
+
+
+def scored(found: Detections, config: Config) -> tuple[Tracks, float]:
+    # The samples would only slow the search, and the paper's methods have no likelihood.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", TrackingWarning)
+        return run_scored(found, replace(config, method="jpda", use_phase=False))
+
+
+def gives_noise(given: Mapping[str, Any], given_sensor: Mapping[str, Any]) -> bool:
+    return "sensor" in given or any(name.endswith("std") for name in given_sensor)
 
 
 class Trial(NamedTuple):
@@ -91,7 +102,7 @@ class Search:
 
     @property
     def is_noise_given(self) -> bool:
-        return "sensor" in self.given or any(name.endswith("std") for name in self.given_sensor)
+        return gives_noise(self.given, self.given_sensor)
 
     def config(self, guess: Guess, shown: Callable[[float], float] = rounded) -> Config:
         own: dict[str, Any] = {
@@ -104,11 +115,8 @@ class Search:
 
     def run(self, guess: Guess) -> Trial:
         self.tick()
-        # The samples would only slow the search, and the paper's methods have no likelihood.
-        config = replace(self.config(guess), method="jpda", use_phase=False)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", TrackingWarning)
-            tracks, scores = zip(*(run_scored(own, config) for own in self.stretches), strict=True)
+        config = self.config(guess)
+        tracks, scores = zip(*(scored(own, config) for own in self.stretches), strict=True)
         return Trial(guess, list(zip(tracks, self.stretches, strict=True)), sum(scores))
 
     def first_guess(self, noise: float, period: float, extent: float | None = None) -> Guess:
