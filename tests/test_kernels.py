@@ -40,6 +40,20 @@ def test_projection_on_the_cone(random, size, exponent):
     )
 
 
+@settings(max_examples=200)
+@given(
+    randoms,
+    st.lists(st.sampled_from([-9, -1, -1e-9, 0, 1e-9, 1, 1 + 1e-9, 1.002, 7]), min_size=1),
+    st.integers(0, 40),
+)
+def test_projection_with_equal_close_and_zero_eigenvalues(random, values, mixed):
+    values, vectors = np.array(values, float), np.eye(len(values), dtype=complex)
+    mixed = min(mixed, len(values))  # the rest stays diagonal, so the reduced matrix falls apart
+    vectors[:mixed, :mixed] = np.linalg.qr(noise(random, mixed, mixed))[0]
+    matrix, nearest = ((vectors * own) @ vectors.conj().T for own in (values, values.clip(0)))
+    np.testing.assert_allclose(core.project_psd(matrix), nearest, atol=1e-11)
+
+
 @settings(max_examples=100)
 @given(randoms, st.integers(1, 300), st.sampled_from(["noise", "ends", "tone", "one"]))
 def test_the_polynomial_bound_is_true_and_tight(random, size, kind):

@@ -55,7 +55,6 @@ Array<Complex> project_psd(py::handle matrix_in) {
     const WithoutGil released;
     spectral::PsdProjector projector;
     Eigen::MatrixXcd lower;
-    projector.reset(size);
     projector.project(matrix, lower);
     full = lower.selfadjointView<Eigen::Lower>();
   }

@@ -31,7 +31,6 @@ void AdmmSolver::solve(const Program& program, const SolverOptions& options, Sol
   for (Eigen::MatrixXcd* matrix : {&structured_, &cone_, &last_cone_, &multiplier_}) {
     matrix->setZero(size + 1, size + 1);
   }
-  projector_.reset(size + 1);
   signal_.reset(size);
 
   double primal = 0;

@@ -1,8 +1,7 @@
 #pragma once
 
-#include <Eigen/Eigenvalues>
-
-#include "common/numbers.hpp"
+#include "spectral/reduction.hpp"
+#include "spectral/tridiagonal.hpp"
 
 namespace fatrack::spectral {
 
@@ -20,26 +19,17 @@ inline Complex soft_threshold(Complex value, double threshold) {
   return modulus > threshold ? value * (1 - (threshold / modulus)) : Complex(0);
 }
 
-// Projection on the positive semidefinite cone. Eigen reduces the matrix to a real tridiagonal one
-// and solves that; only the eigenvectors of positive eigenvalues, which are few, are carried back.
+// Projection on the positive semidefinite cone, which needs only the positive eigenvalues and their
+// vectors. In ADMM those are few.
 class PsdProjector {
  public:
-  void reset(Index size);
   void project(const Eigen::MatrixXcd& matrix, Eigen::MatrixXcd& projection);
   double smallest_eigenvalue(const Eigen::MatrixXcd& matrix);
 
  private:
-  struct Reduction : Eigen::Tridiagonalization<Eigen::MatrixXcd> {
-    // Eigen's own accessor returns a copy.
-    [[nodiscard]] const Eigen::VectorXcd& factors() const { return m_hCoeffs; }
-  };
-
-  double decompose(const Eigen::MatrixXcd& matrix, int options);
-
   Reduction reduction_;
-  Eigen::SelfAdjointEigenSolver<Eigen::MatrixXd> solver_;
-  Eigen::VectorXd diagonal_;
-  Eigen::VectorXd subdiagonal_;
+  Tridiagonal reduced_;
+  Eigen::VectorXd direction_;
   Eigen::VectorXcd vector_;
 };
 
