@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <numeric>
 
-#include "common/parallel.hpp"
 #include "common/sorting.hpp"
 
 namespace fatrack::tracking {
@@ -20,7 +19,7 @@ Detail unpack(std::span<const double> values) {
 
 }  // namespace
 
-void Scan::fill(const Sensor& model, const Rows& given, int threads) {
+void Scan::fill(const Sensor& model, const Rows& given) {
   const Index width = width_ = model.size();
   Index count = rows_given_ = std::ssize(given.positions) / given.width;
   const bool wraps = model.wraps(0);
@@ -105,11 +104,10 @@ void Scan::fill(const Sensor& model, const Rows& given, int threads) {
       details_.push_back(unpack(given.details.subspan(Index{item.second} * kDetailLength)));
     }
   }
-  index(model, threads);
+  index(model);
 }
 
-void Scan::index(const Sensor& model, int threads) {
-  constexpr Index kWorthAThread = 512;
+void Scan::index(const Sensor& model) {
   constexpr Index kWorthStrips = 64;
   const Index width = width_;
   has_features_ = std::ranges::any_of(features_, is_present);
@@ -127,13 +125,9 @@ void Scan::index(const Sensor& model, int threads) {
   const Index count = size();
   order_.resize(count);
   std::iota(order_.begin(), order_.end(), 0);
-  second_.clear();
+  strips_.clear();
   const bool strips = width > 1 && model.folded_axis() != 1 && count > kWorthStrips;
   strip_ = strips ? static_cast<Index>(1.5 * std::sqrt(static_cast<double>(count))) : 1;
-  const auto second_of = [&](int k) {
-    const double value = positions_[(k * width) + 1];
-    return second_wraps_ ? wrap_angle(value) : value;
-  };
   first_.resize((count + strip_ - 1) / strip_);
   for (Index k = 0; k < std::ssize(first_); ++k) {
     first_[k] = positions_[k * strip_ * width];
@@ -141,21 +135,39 @@ void Scan::index(const Sensor& model, int threads) {
   if (!strips) {
     return;
   }
-  second_.resize(count);
-  parallel_for(
-      std::ssize(first_), 1 + (kWorthAThread / strip_), threads, [&](Index begin, Index end, int) {
-        std::vector<Keyed> members;
-        for (Index start = begin * strip_; start < std::min(end * strip_, count); start += strip_) {
-          members.clear();
-          for (auto k = static_cast<int>(start); k < std::min(start + strip_, count); ++k) {
-            members.emplace_back(second_of(k), k);
-          }
-          sort_by_key(members, std::less{});
-          for (Index k = 0; k < std::ssize(members); ++k) {
-            std::tie(second_[start + k], order_[start + k]) = members[k];
-          }
-        }
-      });
+  buckets_ = 2 * strip_;
+  strips_.resize(first_.size());
+  bucket_starts_.assign((strips_.size() * buckets_) + 1, 0);
+  for (Index k = 0; k < std::ssize(strips_); ++k) {
+    index_strip(k);
+  }
+  bucket_starts_.back() = static_cast<int>(count);
+}
+
+// A counting sort.
+void Scan::index_strip(Index k) {
+  const auto begin = static_cast<int>(k * strip_);
+  const auto end = static_cast<int>(std::min(begin + strip_, size()));
+  const auto second_of = [&](int detection) {
+    const double value = positions_[(detection * width_) + 1];
+    return second_wraps_ ? wrap_angle(value) : value;
+  };
+  double low = kInfinity;
+  double high = -kInfinity;
+  for (int detection = begin; detection < end; ++detection) {
+    low = std::min(low, second_of(detection));
+    high = std::max(high, second_of(detection));
+  }
+  const double scale = static_cast<double>(buckets_) / (high - low);
+  const Strip strip = strips_[k] = {low, std::isnormal(scale) ? scale : 0};
+  const std::span<int> starts = std::span(bucket_starts_).subspan(k * buckets_, buckets_);
+  for (int detection = begin; detection < end; ++detection) {
+    ++starts[strip.bucket(second_of(detection), buckets_)];
+  }
+  std::inclusive_scan(starts.begin(), starts.end(), starts.begin(), std::plus{}, begin);
+  for (int detection = end - 1; detection >= begin; --detection) {
+    order_[--starts[strip.bucket(second_of(detection), buckets_)]] = detection;
+  }
 }
 
 void Scan::prefetch() const {
@@ -164,7 +176,7 @@ void Scan::prefetch() const {
       fatrack::prefetch(values.data(), std::ssize(values));
     }
   };
-  whole(second_);
+  whole(bucket_starts_);
   whole(order_);
   whole(positions_);
 }
@@ -198,7 +210,7 @@ void Scan::archive(Archive& archive, const Sensor& model) {
     }
   }
   if (archive.is_reading()) {
-    index(model, 1);
+    index(model);
   }
 }
 

@@ -34,7 +34,7 @@ class Scan {
     std::span<const double> attributes{};
     Index attribute_count = 0;
   };
-  void fill(const Sensor& model, const Rows& given, int threads);
+  void fill(const Sensor& model, const Rows& given);
   // The sensor and the pose are the owner's to archive.
   void archive(Archive& archive, const Sensor& model);
   void archive_attribute(Archive& archive, Index column);
@@ -87,7 +87,7 @@ class Scan {
     while (end < std::ssize(first_) && first_[end] <= centre[0] + reach) {
       ++end;
     }
-    if (second_.empty()) {
+    if (strips_.empty()) {
       offer(begin, end);
       return;
     }
@@ -95,21 +95,26 @@ class Scan {
     const double high = centre[1] + half_width(1);
     const bool is_split = second_wraps_ && (low < -kPi || high >= kPi);
     for (Index k = std::max<Index>(begin - 1, 0); k < end; ++k) {
-      Index from = k * strip_;
-      const Index stop = std::min(from + strip_, size());
-      Index to = stop;
-      if (!is_split) {
-        from += count_below<double>(std::span(second_).subspan(from, stop - from), low);
-        for (to = from; to < stop && second_[to] <= high;) {
-          ++to;
-        }
-      }
-      offer(from, to);
+      const Strip& strip = strips_[k];
+      const int* starts = &bucket_starts_[k * buckets_];
+      offer(starts[is_split ? 0 : strip.bucket(low, buckets_)],
+            starts[is_split ? buckets_ : strip.bucket(high, buckets_) + 1]);
     }
   }
 
  private:
-  void index(const Sensor& model, int threads);
+  struct Strip {
+    double low = 0;
+    double scale = 0;
+
+    [[nodiscard]] Index bucket(double value, Index buckets) const {
+      const double place = (value - low) * scale;
+      return static_cast<Index>(std::min(place > 0 ? place : 0, static_cast<double>(buckets - 1)));
+    }
+  };
+
+  void index(const Sensor& model);
+  void index_strip(Index k);
 
   Index width_ = 1;
   Index rows_given_ = 0;
@@ -120,11 +125,14 @@ class Scan {
   std::vector<Detail> details_;
   Detail extreme_;
 
-  // The index: detections in strips along the first component, each sorted along the second.
+  // The index: detections in strips along the first component, each dealt into buckets of
+  // equal width along the second.
   std::vector<int> order_;
   std::vector<double> first_;
-  std::vector<double> second_;
-  Index strip_ = 1;
+  std::vector<Strip> strips_;
+  std::vector<int> bucket_starts_;
+  Index strip_ = 1;    // the detections in each
+  Index buckets_ = 0;  // and the buckets
   bool has_features_ = false;
   bool first_wraps_ = false;
   bool second_wraps_ = false;

@@ -77,8 +77,7 @@ Array<double> map_clutter(py::handle motion, py::handle sensor_in, py::handle st
     scan.fill(*sensor,
               {.positions = view(positions).subspan(starts.at(k) * width, count * width),
                .width = width,
-               .first = starts.at(k)},
-              1);
+               .first = starts.at(k)});
     std::vector<double> density(count);
     map.estimate(scan, 1, density);
     for (Index place = 0; place < count; ++place) {

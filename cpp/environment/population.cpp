@@ -29,11 +29,15 @@ double Population::hiding_if_any() const {
                     1 / options_.scans_a_hiding, 0.5);
 }
 
-TargetRates Population::rates(const Scan& scan, double seconds) const {
+double Population::survival(const Scan& scan, double seconds) const {
   const double lifetime = (seconds_alive_ + (options_.periods_a_death * scan.pace)) / (deaths_ + 1);
+  return std::exp(-seconds / lifetime);
+}
+
+TargetRates Population::rates(const Scan& scan, double seconds) const {
   const double trials = options_.detection_trials;
   return {
-      .survival = std::exp(-seconds / lifetime),
+      .survival = survival(scan, seconds),
       .detection = (hits_ + (trials * options_.detection_probability)) / (hits_ + misses_ + trials),
       .hiding = hiding_if_any(),
       .returning = std::min((hidings_ + 1) / (scans_hidden_ + options_.scans_hidden), 0.5),

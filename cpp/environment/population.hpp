@@ -38,6 +38,7 @@ class Population {
 
   // Over the `seconds` that lead up to this scan.
   [[nodiscard]] TargetRates rates(const Scan& scan, double seconds) const;
+  [[nodiscard]] double survival(const Scan& scan, double seconds) const;
   // The same for targets that were given at the start. Such a track cannot end, so its own misses
   // may only mean that it has strayed, and believing them would keep it astray.
   [[nodiscard]] TargetRates known_rates() const;

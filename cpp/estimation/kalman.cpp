@@ -161,60 +161,61 @@ class SizedKalman final : public Kalman {
     }
   }
 
-  void whiten(ConstGaussian state, Expectation& expected) const {
+  FATRACK_FLATTEN void whiten(ConstGaussian state, Expectation& expected) const {
     expected.state = state.values().data();
     const Slope H = slope_of(expected);
     const Noise S = H * covariance_of(state) * H.transpose() + noise_of(expected);
-    // Gram-Schmidt under S gives the inverse Cholesky factor row by row.
-    const auto whitener = [&](int i, int j) -> double& { return expected.whitener[i + (j * m())]; };
-    double peak = 1;
+    // Gram-Schmidt under S gives the inverse Cholesky factor row by row. The rows are scaled last,
+    // so that no square root waits for another.
+    Noise W = Noise::identity(m());
+    MeasurementVector precision;
     for (int i = 0; i < m(); ++i) {
-      for (int k = 0; k < m(); ++k) {
-        whitener(i, k) = i == k ? 1 : 0;
-      }
       double variance = expected.variance[i] = S(i, i);
       for (int j = 0; j < i; ++j) {
         double along = 0;
         for (int k = 0; k <= j; ++k) {
-          along += whitener(j, k) * S(k, i);
+          along += W(j, k) * S(k, i);
         }
         for (int k = 0; k <= j; ++k) {
-          whitener(i, k) -= along * whitener(j, k);
+          W(i, k) -= along * precision[j] * W(j, k);
         }
-        variance -= along * along;
+        variance -= along * precision[j] * along;
       }
-      const double inverse_std = 1 / std::sqrt(std::max(variance, kInflation * S(i, i)));
-      for (int k = 0; k <= i; ++k) {
-        whitener(i, k) *= inverse_std;
+      precision[i] = 1 / std::max(variance, kInflation * S(i, i));
+    }
+    double peak = 1;
+    for (int i = 0; i < m(); ++i) {
+      const double inverse_std = std::sqrt(precision[i]);
+      for (int k = 0; k < m(); ++k) {
+        expected.whitener[i + (k * m())] = W(i, k) * inverse_std;
       }
       peak *= inverse_std * (std::numbers::inv_sqrtpi / std::numbers::sqrt2);
     }
     expected.peak = peak;
   }
 
+  [[nodiscard]] Fit fit(const Expectation& expected, Sighting sighting) const override {
+    if (sighting.detail == nullptr) {
+      return {distance(expected, sighting.position, 0), expected.peak};
+    }
+    Expectation own;
+    expect(expected, *sighting.detail, own);
+    return {distance(own, sighting.position, 0), own.peak};
+  }
+
   void gate(const Expectation& expected, Sightings sightings, std::span<const int> candidates,
             double limit, std::vector<Edge>& edges) const override {
-    const std::span<const double> positions = sightings.positions;
-    if (!sightings.details.empty()) {
-      Expectation own;
-      for (const int& candidate : candidates) {
-        expect(expected, sightings.details[candidate], own);
-        gate(own, {positions}, {&candidate, 1}, limit, edges);
-      }
-      return;
-    }
     for (const int candidate : candidates) {
-      const Residual apart = residual(expected, positions, candidate);
-      double distance = 0;
-      for (int i = 0; i < m(); ++i) {
-        double white = 0;
-        for (int k = 0; k <= i; ++k) {
-          white += expected.whitener[i + (k * m())] * apart(k);
-        }
-        distance += square(white);
-      }
-      if (distance <= limit) {
-        edges.push_back({.detection = candidate, .distance = distance, .peak = expected.peak});
+      const Fit own =
+          sightings.details.empty()
+              ? Fit{distance(expected, sightings.positions, candidate), expected.peak}
+              : fit(expected, {sightings.positions.subspan(candidate * Index{m()}, m()),
+                               &sightings.details[candidate]});
+      if (own.distance <= limit) {
+        Edge& edge = edges.emplace_back();
+        edge.detection = candidate;
+        edge.distance = own.distance;
+        edge.peak = own.peak;
       }
     }
   }
@@ -298,7 +299,7 @@ class SizedKalman final : public Kalman {
     (covariance_of(message) + weighted * H).store(message.covariance());
   }
 
-  void retrodict(const Transition& step, double drive, ConstGaussian later,
+  FATRACK_FLATTEN void retrodict(const Transition& step, double drive, ConstGaussian later,
                  Gaussian earlier) const override {
     const Square F = square_of(step.matrix);
     const Square Y = covariance_of(later);
@@ -307,7 +308,7 @@ class SizedKalman final : public Kalman {
     (back * Y * F).store(earlier.covariance());
   }
 
-  [[nodiscard]] bool combine(ConstGaussian predicted, ConstGaussian message,
+  [[nodiscard]] FATRACK_FLATTEN bool combine(ConstGaussian predicted, ConstGaussian message,
                              Gaussian informed) const override {
     const Mean x = mean_of(predicted);
     const Square P = covariance_of(predicted);
@@ -406,8 +407,8 @@ class SizedKalman final : public Kalman {
 
   void store(const Mean& mean, const Square& covariance, Gaussian state) const {
     mean.store(state.mean());
-    Square{(covariance + covariance.transpose()).values.cwiseProduct(halves_.values)}.store(
-        state.covariance());
+    Square::of((covariance + covariance.transpose()).values.cwiseProduct(halves_.values))
+        .store(state.covariance());
   }
 
   [[nodiscard]] Residual residual(const Expectation& expected, std::span<const double> positions,
@@ -418,6 +419,20 @@ class SizedKalman final : public Kalman {
       apart(axis) = sensor_->difference(axis, apart(axis), 0);
     }
     return apart;
+  }
+
+  [[nodiscard]] double distance(const Expectation& expected, std::span<const double> positions,
+                                Index detection) const {
+    const Residual apart = residual(expected, positions, detection);
+    double sum = 0;
+    for (int i = 0; i < m(); ++i) {
+      double white = 0;
+      for (int k = 0; k <= i; ++k) {
+        white += expected.whitener[i + (k * m())] * apart(k);
+      }
+      sum += square(white);
+    }
+    return sum;
   }
 
   const Motion* motion_;

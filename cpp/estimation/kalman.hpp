@@ -23,6 +23,14 @@ struct alignas(64) Expectation {
   NoiseMatrix noise;
 };
 
+// How well a detection suits an expectation. See Edge.
+struct Fit {
+  double distance = 0;
+  double peak = 0;
+
+  [[nodiscard]] double likelihood() const { return peak * std::exp(-distance / 2); }
+};
+
 // A detection in a track's gate.
 struct Edge {
   int detection = 0;
@@ -35,7 +43,7 @@ struct Edge {
   double feature_ratio = 1;
   double attribute_ratio = 1;
 
-  [[nodiscard]] double likelihood() const { return peak * std::exp(-distance / 2); }
+  [[nodiscard]] double likelihood() const { return Fit{distance, peak}.likelihood(); }
 };
 
 // The steps of an extended Kalman filter for one sensor. It holds no state, so threads may share
@@ -65,6 +73,7 @@ class Kalman {
   virtual void expect(ConstGaussian state, const NoiseMatrix& noise,
                       Expectation& expected) const = 0;
   virtual void expect(const Expectation& common, const Detail& detail, Expectation& own) const = 0;
+  [[nodiscard]] virtual Fit fit(const Expectation& expected, Sighting sighting) const = 0;
   // Appends those of the candidates that lie within the gate.
   virtual void gate(const Expectation& expected, Sightings sightings,
                     std::span<const int> candidates, double limit,

@@ -22,23 +22,46 @@ struct Eager {
   static Eager zero(Index rows, Index columns) { return {Values::Zero(rows, columns)}; }
   static Eager identity(Index size) { return {Values::Identity(size, size)}; }
   static Eager load(std::span<const double> packed, Index rows, Index columns) {
-    return {Eigen::Map<const Values>(packed.data(), rows, columns)};
+    return of(Eigen::Map<const Values>(packed.data(), rows, columns));
   }
   void store(std::span<double> packed) const {
-    Eigen::Map<Values>(packed.data(), values.rows(), values.cols()) = values;
+    Eigen::Map<Values> place(packed.data(), values.rows(), values.cols());
+    assign(place, values);
+  }
+  template <class Expression>
+  static Eager of(const Expression& expression) {
+    Eager result;
+    assign(result.values, expression);
+    return result;
   }
 
   double& operator()(Index row, Index column = 0) { return values(row, column); }
   double operator()(Index row, Index column = 0) const { return values(row, column); }
-  [[nodiscard]] Eager<Columns, Rows> transpose() const { return {values.transpose()}; }
-  Eager operator+(const Eager& other) const { return {values + other.values}; }
-  Eager operator-(const Eager& other) const { return {values - other.values}; }
-  void operator+=(const Eager& other) { values += other.values; }
+  [[nodiscard]] auto transpose() const { return Eager<Columns, Rows>::of(values.transpose()); }
+  Eager operator+(const Eager& other) const { return of(values + other.values); }
+  Eager operator-(const Eager& other) const { return of(values - other.values); }
+  void operator+=(const Eager& other) { assign(values, values + other.values); }
   template <int Outer>
   Eager<Rows, Outer> operator*(const Eager<Columns, Outer>& right) const {
-    return {values.lazyProduct(right.values)};
+    return Eager<Rows, Outer>::of(values.lazyProduct(right.values));
   }
-  friend Eager operator*(double factor, const Eager& matrix) { return {factor * matrix.values}; }
+  friend Eager operator*(double factor, const Eager& matrix) { return of(factor * matrix.values); }
+
+ private:
+  // Eigen would write a 2 x 2 matrix in halves and read it whole, which stalls the processor. As
+  // single numbers it stays in registers.
+  template <class Place, class Expression>
+  static void assign(Place& place, const Expression& expression) {
+    if constexpr (Rows != Eigen::Dynamic && Rows <= 2 && Columns <= 2) {
+      for (int j = 0; j < Columns; ++j) {
+        for (int i = 0; i < Rows; ++i) {
+          place(i, j) = expression.coeff(i, j);
+        }
+      }
+    } else {
+      place = expression;
+    }
+  }
 };
 
 // One type serves all matrices whose size is not fixed.

@@ -51,7 +51,7 @@ struct MixtureShape {
   int size = 0;
   int modes = 1;
 
-  [[nodiscard]] Index length() const {
+  [[nodiscard]] constexpr Index length() const {
     return (modes * gaussian_length(size)) + (modes > 1 ? modes : 0);
   }
 };

@@ -1,5 +1,6 @@
 #include "sensing/echo_filter.hpp"
 
+#include <Eigen/Core>
 #include <algorithm>
 
 namespace fatrack::tracking {
@@ -15,33 +16,50 @@ constexpr double kDrift = 0.08;
 constexpr double kJump = 0.005;
 constexpr double kPowerMemory = 0.8;
 
-// In lanes, so that the compiler may vectorise it without changing the result.
-float sum_of(const PerDoppler& values) {
-  constexpr int kLanes = 8;
-  std::array<float, kLanes> lanes{};
-  for (int first = 0; first < kDopplerBins; first += kLanes) {
-    for (int lane = 0; lane < kLanes; ++lane) {
-      lanes[lane] += values[first + lane];
-    }
+using Bins = Eigen::Array<float, kDopplerBins, 1>;
+auto bins(PerDoppler& values) { return Eigen::Map<Bins>(values.data()); }
+auto bins(const PerDoppler& values) { return Eigen::Map<const Bins>(values.data()); }
+
+// The bins are stored in rows of a vector's width, with neighbours above each other. So all but two
+// of the rows' neighbours are rows themselves.
+constexpr int kRowLength = 8;
+constexpr int kRows = kDopplerBins / kRowLength;
+using Row = Eigen::Array<float, kRowLength, 1>;
+constexpr int place_of_bin(int bin) { return (bin % kRows * kRowLength) + (bin / kRows); }
+
+// Each value moves this many places to the right, round the ring.
+template <int Places>
+Row rotated(const Row& row) {
+  Row moved;
+#ifdef EIGEN_VECTORIZE_AVX2
+  const auto from = [](int k) { return (k - Places + kRowLength) % kRowLength; };
+  const __m256i lanes =
+      _mm256_setr_epi32(from(0), from(1), from(2), from(3), from(4), from(5), from(6), from(7));
+  _mm256_storeu_ps(moved.data(), _mm256_permutevar8x32_ps(_mm256_loadu_ps(row.data()), lanes));
+#else
+  for (int k = 0; k < kRowLength; ++k) {
+    moved[(k + Places + kRowLength) % kRowLength] = row[k];
   }
-  return ((lanes[0] + lanes[4]) + (lanes[2] + lanes[6])) +
-         ((lanes[1] + lanes[5]) + (lanes[3] + lanes[7]));
+#endif
+  return moved;
 }
 
-PerDoppler diffused(const PerDoppler& values, float drift) {
-  PerDoppler spread;
-  for (int k = 0; k < kDopplerBins; ++k) {
-    spread[k] = values[k] * (1 - (2 * drift));
-  }
-  std::array<float, kDopplerBins + 2> ring;
-  std::ranges::copy(values, ring.begin() + 1);
-  ring.front() = values.back();
-  ring.back() = values.front();
-  for (int k = 0; k < kDopplerBins; ++k) {
-    spread[k] += drift * (ring[k] + ring[k + 2]);
+Bins diffused(const Bins& values, float drift) {
+  const auto row = [&](int k) -> Row {
+    return k < 0       ? rotated<1>(values.tail<kRowLength>())
+           : k < kRows ? Row(values.segment<kRowLength>(k * Index{kRowLength}))
+                       : rotated<-1>(values.head<kRowLength>());
+  };
+  Bins spread;
+  for (int k = 0; k < kRows; ++k) {
+    spread.segment<kRowLength>(k * Index{kRowLength}) =
+        (row(k) * (1 - (2 * drift))) + (drift * (row(k - 1) + row(k + 1)));
   }
   return spread;
 }
+
+// The copy is aligned, so the order of the sum does not depend on where the values lie.
+float sum_of(const Bins& values) { return values.sum(); }
 
 bool has_phase(Complex sample) { return std::isnormal(std::norm(sample)); }
 
@@ -56,12 +74,12 @@ EchoStep::EchoStep(double periods)
   const Complex spacing = unit_phasor(2 * kPi * periods / kDopplerBins);
   Complex turn = memory * unit_phasor(-kPi * periods);
   for (int k = 0; k < kDopplerBins; ++k, turn *= spacing) {
-    turn_real[k] = static_cast<float>(turn.real());
-    turn_imag[k] = static_cast<float>(turn.imag());
+    turn_real[place_of_bin(k)] = static_cast<float>(turn.real());
+    turn_imag[place_of_bin(k)] = static_cast<float>(turn.imag());
   }
 }
 
-void EchoFilter::advance(const EchoStep& step) {
+FATRACK_FLATTEN void EchoFilter::advance(const EchoStep& step) {
   if (!has_sample()) {
     return;
   }
@@ -72,25 +90,16 @@ void EchoFilter::advance(const EchoStep& step) {
   }
   // A bin's echo is the mean of those that lead to it. A jump keeps the phase, and comes from the
   // mean of all.
-  for (int k = 0; k < kDopplerBins; ++k) {
-    real_[k] *= weight_[k];
-    imag_[k] *= weight_[k];
-  }
+  const Bins real = bins(real_) * bins(weight_);
+  const Bins imag = bins(imag_) * bins(weight_);
   const float share = (step.jump / kDopplerBins) + 1e-9F;
-  const float mean_real = share * sum_of(real_);
-  const float mean_imag = share * sum_of(imag_);
-  const PerDoppler real = diffused(real_, step.drift);
-  const PerDoppler imag = diffused(imag_, step.drift);
-  const PerDoppler weight = diffused(weight_, step.drift);
   const float stays = 1 - step.jump;
-  for (int k = 0; k < kDopplerBins; ++k) {
-    weight_[k] = (stays * weight[k]) + share;
-    const float inverse = 1 / weight_[k];
-    const float x = ((stays * real[k]) + mean_real) * inverse;
-    const float y = ((stays * imag[k]) + mean_imag) * inverse;
-    real_[k] = (x * step.turn_real[k]) - (y * step.turn_imag[k]);
-    imag_[k] = (x * step.turn_imag[k]) + (y * step.turn_real[k]);
-  }
+  bins(weight_) = (stays * diffused(bins(weight_), step.drift)) + share;
+  const Bins inverse = 1 / bins(weight_);
+  const Bins x = ((stays * diffused(real, step.drift)) + (share * sum_of(real))) * inverse;
+  const Bins y = ((stays * diffused(imag, step.drift)) + (share * sum_of(imag))) * inverse;
+  bins(real_) = (x * bins(step.turn_real)) - (y * bins(step.turn_imag));
+  bins(imag_) = (x * bins(step.turn_imag)) + (y * bins(step.turn_real));
 }
 
 std::complex<float> EchoFilter::normalised(Complex sample) const {
@@ -112,16 +121,16 @@ void EchoFilter::weigh_bins(std::complex<float> sample, PerDoppler& weighted) co
   }
 }
 
-double EchoFilter::ratio(Complex sample) const {
+FATRACK_FLATTEN double EchoFilter::ratio(Complex sample) const {
   if (!has_sample() || !has_phase(sample)) {
     return 1;
   }
   PerDoppler weighted;
   weigh_bins(normalised(sample), weighted);
-  return sum_of(weighted);
+  return sum_of(bins(weighted));
 }
 
-void EchoFilter::update(Complex sample, double probability) {
+FATRACK_FLATTEN void EchoFilter::update(Complex sample, double probability) {
   if (!has_phase(sample)) {
     return;
   }
@@ -134,7 +143,7 @@ void EchoFilter::update(Complex sample, double probability) {
   const auto hit = static_cast<float>(std::clamp(probability, 0.0, 1.0));
   PerDoppler weighted;
   weigh_bins(value, weighted);
-  const float scale = hit / sum_of(weighted);
+  const float scale = hit / sum_of(bins(weighted));
   const float gain = variance_ / (variance_ + 1 - kCoherentShare);
   for (int k = 0; k < kDopplerBins; ++k) {
     const float taken = scale * weighted[k];
@@ -147,21 +156,18 @@ void EchoFilter::update(Complex sample, double probability) {
   power_ += (1 - kPowerMemory) * hit * (std::norm(sample) - power_);
 }
 
-Complex EchoFilter::mean_turn() const {
+FATRACK_FLATTEN Complex EchoFilter::mean_turn() const {
   static const EchoStep one_scan(1);
-  PerDoppler real;
-  PerDoppler imag;
-  for (int k = 0; k < kDopplerBins; ++k) {
-    real[k] = weight_[k] * one_scan.turn_real[k];
-    imag[k] = weight_[k] * one_scan.turn_imag[k];
-  }
-  return Complex(sum_of(real), sum_of(imag)) / kPhaseMemory;
+  return Complex(sum_of(bins(weight_) * bins(one_scan.turn_real)),
+                 sum_of(bins(weight_) * bins(one_scan.turn_imag))) /
+         kPhaseMemory;
 }
 
 void EchoFilter::archive(Archive& archive) {
   archive.number("power", power_, 0);
   archive.number("variance", variance_, 0, 1);
-  for (int k = 0; has_sample() && k < kDopplerBins; ++k) {
+  for (int bin = 0; has_sample() && bin < kDopplerBins; ++bin) {
+    const int k = place_of_bin(bin);
     archive.number("weight", weight_[k], 1e-30, 2);
     archive.number("real", real_[k], -10, 10);
     archive.number("imag", imag_[k], -10, 10);

@@ -2,10 +2,16 @@
 
 namespace fatrack::tracking {
 
-Account::Account(const Context& context, Trajectory path) : path_(std::move(path)) {
-  after_.reserve(path_.takes.size());
-  after_.emplace_back(context, path_);
-  for (Index number = path_.first + 1; number < path_.end(); ++number) {
+Account::Account(const Context& context, Trajectory path) : Account(&context, std::move(path)) {
+  follow(path_.end());
+}
+
+void Account::follow(Index end) const {
+  if (after_.empty()) {
+    after_.reserve(path_.takes.size());
+    after_.emplace_back(*context_, path_);
+  }
+  for (Index number = path_.first + std::ssize(after_); number < end; ++number) {
     Follower& next = after_.emplace_back(after_.back());
     next.predict();
     next.take(path_.at(number));

@@ -44,7 +44,6 @@ void CloudUpdate::run(std::vector<double>& unclaimed) {
   scan_ = &store.scan(number_);
   filter_ = &context_->filter(number_);
   pairing_ = {*context_, number_};
-  context_->transition(number_, step_);
   chances_ = context_->channel(number_).population.strength_chances();
   mark_scenery();
   members_.clear();
@@ -185,7 +184,7 @@ void CloudUpdate::predict(Member& member, Graph& graph) const {
   Step& step = track.step(number_);
   const Mixture state = track.state(number_);
   step.agility = track.step(number_ - 1).agility;
-  filter_->predict(step_, track.state(number_ - 1), state, step.agility);
+  filter_->predict(context_->transition(number_), track.state(number_ - 1), state, step.agility);
   allow_for_a_stop(context_->motion.axes(), track.step(number_ - 1), state);
   LocalGaussian centre(state.size());
   collapse(state, centre.view());

@@ -59,7 +59,6 @@ class CloudUpdate {
   const Imm* filter_ = nullptr;
   Pairing pairing_;
   Tails no_tails_;
-  Transition step_;
   Strengths chances_{};  // before the scan is seen
 };
 

@@ -49,8 +49,13 @@ struct Context {
   [[nodiscard]] const Channel& channel(Index number) const {
     return channels[store.scan(number).sensor];
   }
-  void transition(Index number, Transition& step) const {
-    motion.transition(store.seconds_before(number), store.scan(number).pace, step);
+  [[nodiscard]] const Transition& transition(Index number) const {
+    return store.record(number).transition;
+  }
+  [[nodiscard]] double survival(Index number) const {
+    return store.has_known_tracks() ? 1
+                                    : channel(number).population.survival(
+                                          store.scan(number), store.seconds_before(number));
   }
   [[nodiscard]] TargetRates rates(Index number) const;
   // A target's chance of living through a scan from this state, given that of the scene's mean.

@@ -90,8 +90,7 @@ void Engine::check(const ScanBatch& batch) const {
           "positions must be finite");
 }
 
-void Engine::fill(const ScanBatch& batch, Index k, std::int64_t first_row, int threads,
-                  Scan& scan) const {
+void Engine::fill(const ScanBatch& batch, Index k, std::int64_t first_row, Scan& scan) const {
   const Index from = batch.starts[k];
   const Index size = batch.starts[k + 1] - from;
   const auto part = [&](auto table, Index width) {
@@ -112,8 +111,7 @@ void Engine::fill(const ScanBatch& batch, Index k, std::int64_t first_row, int t
   scan.fill(sensor,
             {part(batch.positions, batch.width), batch.width, part(batch.features, 1),
              part(batch.details, kDetailLength), part(batch.rows, 1), first_row,
-             context_.store.has_known_tracks(), part(batch.attributes, attributes), attributes},
-            threads);
+             context_.store.has_known_tracks(), part(batch.attributes, attributes), attributes});
 }
 
 void Engine::add_scans(const ScanBatch& batch) {
@@ -132,7 +130,7 @@ void Engine::add_scans(const ScanBatch& batch) {
       for (Index k = begin; k < end; ++k) {
         fill(batch, first + k,
              store.rows_taken_in() + batch.starts[first + k] - batch.starts[first],
-             ready.size() > 1 ? 1 : threads, ready[k]);
+             ready[k]);
       }
     });
     for (Scan& scan : ready) {
@@ -146,7 +144,7 @@ void Engine::add_scan(Scan scan) {
   std::shared_ptr<const Imm> filter = context_.filter_for(scan);
   ScanRecord& record = store.add_scan(std::move(scan), std::move(filter), context_.options.threads);
   describe_background(record);
-  mark_evidence(record);
+  prepare(store.end_scan() - 1);
   if (context_.has_clouds()) {
     clouds_.run(unclaimed_);
   } else {
@@ -163,7 +161,11 @@ void Engine::add_scan(Scan scan) {
   }
 }
 
-void Engine::mark_evidence(ScanRecord& record) {
+// What every pass over a scan needs, and is not saved.
+void Engine::prepare(Index number) {
+  ScanRecord& record = context_.store.record(number);
+  context_.motion.transition(context_.store.seconds_before(number), record.scan.pace,
+                             record.transition);
   Evidence& evidence = context_.channels[record.scan.sensor].evidence;
   evidence.mark(record.scan, context_.options.threads, record.marks);
   context_.has_evidence |= evidence.is_in_use();
@@ -427,7 +429,7 @@ void Engine::archive(Archive& archive) {
   archive_evidence(context_, archive);
   for (Index number = store.first_scan(); archive.is_reading() && number < store.end_scan();
        ++number) {
-    mark_evidence(store.record(number));
+    prepare(number);
   }
   registration_.archive(archive);
   initiator_.archive(archive);

@@ -98,9 +98,9 @@ class Engine {
 
  private:
   void check(const ScanBatch& batch) const;
-  void fill(const ScanBatch& batch, Index k, std::int64_t first_row, int threads, Scan& scan) const;
+  void fill(const ScanBatch& batch, Index k, std::int64_t first_row, Scan& scan) const;
   void add_scan(Scan scan);
-  void mark_evidence(ScanRecord& record);
+  void prepare(Index number);
   void follow_points();
   void describe_background(ScanRecord& record);
   void learn_background(const ScanRecord& record);

@@ -1,6 +1,7 @@
 #include "tracker/extension.hpp"
 
 #include <algorithm>
+#include <ranges>
 
 #include "tracker/track_start.hpp"
 
@@ -15,14 +16,14 @@ class Beam {
  public:
   // The detections of `own` count as free.
   Beam(const Context& context, const Trajectory& own, const Follower& start)
-      : context_(&context), own_(&own), nodes_(1), tips_{{start, 0}} {}
+      : context_(&context), own_(&own), nodes_(1), held_{{start, 0}}, tips_{held_.data()} {}
 
   struct Tip {
     Follower follower;
     Index node = 0;
   };
   // The likeliest first.
-  [[nodiscard]] std::span<const Tip> tips() const { return tips_; }
+  [[nodiscard]] std::span<Tip* const> tips() const { return tips_; }
   [[nodiscard]] const Take& last(const Tip& tip) const { return nodes_[tip.node].take; }
 
   // From this node back to the start.
@@ -38,7 +39,8 @@ class Beam {
     constexpr Index kBranches = 4;
     poll_interrupt();
     grown_.clear();
-    for (Tip& tip : tips_) {
+    for (Tip* const held : tips_) {
+      Tip& tip = *held;
       tip.follower.predict();
       const Index number = tip.follower.number();
       edges_.clear();
@@ -47,25 +49,30 @@ class Beam {
         return context_->store.holds(number)[edge.detection] != TrackStore::Hold::kFree &&
                edge.detection != own_->at(number).assignment.detection;
       });
-      std::ranges::stable_sort(edges_, {}, &Edge::distance);
+      std::ranges::sort(edges_, {}, [](const Edge& edge) { return std::pair(edge.distance, edge.detection); });
       branch(tip, {});
       for (Index k = 0; k < std::min(std::ssize(edges_), context_->has_clouds() ? 1 : kBranches);
            ++k) {
         branch(tip, tip.follower.offer(edges_[k], edges_));
       }
     }
-    std::ranges::stable_sort(grown_, {}, [](const Tip& tip) { return -tip.follower.score(); });
+    held_.swap(grown_);
+    ranks_.clear();
+    for (Tip& tip : held_) {
+      ranks_.emplace_back(-tip.follower.score(), &tip);
+    }
+    std::ranges::sort(ranks_);
+    // Paths that agree on their last two scans have all but merged; the best speaks for them.
+    const auto ending = [&](const Tip* tip) {
+      const Node& node = nodes_[tip->node];
+      return std::pair(node.take.assignment.detection,
+                       nodes_[node.parent].take.assignment.detection);
+    };
     tips_.clear();
-    for (Tip& tip : grown_) {
-      // Paths that agree on their last two scans have all but merged; the best speaks for them.
-      const auto ending = [&](const Tip& one) {
-        const Node& node = nodes_[one.node];
-        return std::pair(node.take.assignment.detection,
-                         nodes_[node.parent].take.assignment.detection);
-      };
+    for (Tip* tip : std::views::values(ranks_)) {
       if (tips_.size() < width &&
           (ending(tip).first < 0 || std::ranges::find(tips_, ending(tip), ending) == tips_.end())) {
-        tips_.push_back(std::move(tip));
+        tips_.push_back(tip);
       }
     }
   }
@@ -77,7 +84,7 @@ class Beam {
   };
 
   void branch(const Tip& tip, Take take) {
-    Follower next = tip.follower;
+    Follower& next = grown_.emplace_back(tip).follower;
     next.take(take);
     // A detection that is likelier clutter still counts, but is not named.
     if (Assignment& own = take.assignment; own.detection >= 0 && next.hit() < 0.5 && !take.cloud) {
@@ -86,16 +93,20 @@ class Beam {
       own.probability = own.trust = next.hit();
     }
     if (std::isfinite(next.score())) {
-      grown_.push_back({std::move(next), std::ssize(nodes_)});
+      grown_.back().node = std::ssize(nodes_);
       nodes_.push_back({std::move(take), tip.node});
+    } else {
+      grown_.pop_back();
     }
   }
 
   const Context* context_;
   const Trajectory* own_;
   std::vector<Node> nodes_;
-  std::vector<Tip> tips_;
+  std::vector<Tip> held_;
+  std::vector<Tip*> tips_;  // those of them that go on
   std::vector<Tip> grown_;
+  std::vector<std::pair<double, Tip*>> ranks_;
   std::vector<Edge> edges_;
 };
 
@@ -114,26 +125,27 @@ Trajectory extend_back(const Context& context, const Track& track, const Traject
   Beam beam(context, path, start);
   Trajectory found;
   double best = -kInfinity;
+  double highest = start.score();
   Index birth = 0;
   for (Index number = trusted - 1; number >= context.store.first_scan(); --number) {
     beam.grow(kPathsBack);
-    for (const Beam::Tip& tip : beam.tips()) {
-      const int detection = beam.last(tip).assignment.detection;
+    for (const Beam::Tip* tip : beam.tips()) {
+      const int detection = beam.last(*tip).assignment.detection;
       if (detection >= 0 && context.locates(number)) {
         const Pairing pairing(context, number);
         // Its first detection counts as a birth, in place of a false one.
-        const double score = tip.follower.score() + std::log(pairing.birth_density(detection));
+        const double score = tip->follower.score() + std::log(pairing.birth_density(detection));
         if (score > best) {
           best = score;
-          birth = tip.node;
+          birth = tip->node;
           found.first = number;
         }
       }
     }
-    start = beam.tips().empty() || beam.tips()[0].follower.score() < start.score()
-                ? start
-                : beam.tips()[0].follower;
-    if (beam.tips().empty() || beam.tips()[0].follower.score() < start.score() - kHopeless) {
+    if (!beam.tips().empty()) {
+      highest = std::max(highest, beam.tips()[0]->follower.score());
+    }
+    if (beam.tips().empty() || beam.tips()[0]->follower.score() < highest - kHopeless) {
       break;
     }
   }
@@ -152,7 +164,7 @@ Trajectory extend_forward(const Context& context, const Track& track, const Acco
     beam.grow(kPathsForward);
   }
   if (!beam.tips().empty()) {
-    std::ranges::copy(beam.takes(beam.tips()[0].node), path.takes.rbegin());
+    std::ranges::copy(beam.takes(beam.tips()[0]->node), path.takes.rbegin());
   }
   return path;
 }

@@ -1,6 +1,7 @@
 #include "tracker/follower.hpp"
 
 #include <algorithm>
+#include <utility>
 
 #include "association/gating.hpp"
 #include "tracker/extent.hpp"
@@ -21,20 +22,17 @@ Sightings alone(const Sighting& sighting) {
   return {sighting.position, {sighting.detail, sighting.detail != nullptr ? 1U : 0U}};
 }
 
-// The edge of the nearest mode, whose peak is the density under all of them.
-Edge fit(const Imm& filter, ConstMixture state, const Sighting& sighting, const Tails& tails,
-         const Expectations& expected) {
-  thread_local std::vector<Edge> edges;
-  Edge all{.distance = kInfinity};
+// Gives the edge the distance of the nearest mode, and as its peak the density under all of them.
+void fit(const Imm& filter, ConstMixture state, const Sighting& sighting, const Tails& tails,
+         const Expectations& expected, Edge& edge) {
+  edge.distance = kInfinity;
   for (int mode = 0; mode < state.modes(); ++mode) {
-    edges.clear();
-    filter.kalman().gate(expected[mode], alone(sighting), {&all.detection, 1}, kInfinity, edges);
-    for (const Edge& edge : edges) {
-      all.peak += state.weight(mode) * edge.likelihood() * tails.factor(edge.distance);
-      all.distance = std::min(all.distance, edge.distance);
+    const Fit own = filter.kalman().fit(expected[mode], sighting);
+    if (own.distance < kInfinity) {  // a state that has overflowed explains nothing
+      edge.peak += state.weight(mode) * own.likelihood() * tails.factor(own.distance);
+      edge.distance = std::min(edge.distance, own.distance);
     }
   }
-  return all;
 }
 
 // A squared distance: no body is taken to be larger than two of a jump's standard deviations.
@@ -87,7 +85,9 @@ Follower::Follower(const Context& context, const Trajectory& path)
     : context_(&context),
       number_(path.first),
       state_(context.shape.length()),
+      last_seen_(0),
       sensors_(context.channels.size()),
+      heard_(context.has_memory ? context.channels.size() : 0),
       cloud_(path.takes[0].cloud) {
   if (path.head != nullptr) {
     resume(*path.head);
@@ -102,13 +102,17 @@ Follower::Follower(const Context& context, const Track& track, Index number)
       number_(number),
       is_reversed_(true),
       known_from_(track.first()),
-      state_(track.state(number).values().begin(), track.state(number).values().end()),
+      state_(context.shape.length()),
+      last_seen_(0),
       notes_(track.step(number).notes),
       sensors_(context.channels.size(), {.notes = notes_}),
-      cloud_(track.step(number).cloud) {}
+      heard_(context.has_memory ? context.channels.size() : 0),
+      cloud_(track.step(number).cloud) {
+  std::ranges::copy(track.state(number).values(), state_.data());
+}
 
 void Follower::resume(const Track& track) {
-  std::ranges::copy(track.state(number_).values(), state_.begin());
+  std::ranges::copy(track.state(number_).values(), state_.data());
   notes_ = track.step(number_).notes;
   agility_ = track.step(number_).agility;
   absence_ = track.step(number_).presence.absence;
@@ -119,7 +123,7 @@ void Follower::resume(const Track& track) {
     sensors_[sensor].faintness = {.hits = last.presence.hits, .misses = last.presence.misses};
     sensors_[sensor].notes = last.notes;
     if (!track.memories.empty()) {
-      sensors_[sensor].heard = track.memories[sensor].settled;
+      heard_[sensor] = track.memories[sensor].settled;
     }
   }
 }
@@ -131,11 +135,14 @@ void Follower::begin(const Trajectory& path) {
   fill_modes(start.view(), mixture());
   const Pairing pairing(*context_, number_);
   const int detection = first.assignment.detection;
-  const double ratio = pairing.begin(
-      detection,
-      {.notes = &notes_, .memory = context_->has_memory ? &own().heard.memory : nullptr});
+  Subject subject{&notes_};
+  if (context_->has_memory) {
+    MemoryAt& heard = heard_[pairing.record().scan.sensor];
+    heard.scan = number_;
+    subject.memory = &heard.memory;
+  }
+  const double ratio = pairing.begin(detection, subject);
   own().notes = notes_;
-  own().heard.scan = number_;
   score_ = std::log(pairing.birth_ratio(detection) * ratio * speed_chance) + first.gain();
   is_born_ = true;
 }
@@ -146,18 +153,23 @@ void Follower::note_detection() {
 }
 
 void Follower::predict() {
-  const TrackStore& store = context_->store;
-  const double seconds = store.seconds_before(is_reversed_ ? number_-- : ++number_);
-  const Imm& filter = context_->filter(number_);
-  Transition step;
-  context_->motion.transition(is_reversed_ ? -seconds : seconds, store.scan(number_).pace, step);
-  thread_local std::vector<double> before;
-  before = state_;
-  filter.predict(step, {before.data(), context_->shape}, mixture(), agility_);
-  tails_ = context_->tails(number_);
-  rates_ = context_->rates(number_);
+  const ScanRecord& record = context_->store.record(number_ += is_reversed_ ? -1 : 1);
+  const Imm& filter = *record.filter;
+  Transition back;
+  if (is_reversed_) {
+    context_->motion.transition(-context_->store.seconds_before(number_ + 1), record.scan.pace,
+                                back);
+  }
+  const State before = state_;
+  filter.predict(is_reversed_ ? back : record.transition, {before.data(), context_->shape},
+                 mixture(), agility_);
+  if (std::exchange(sensor_, record.scan.sensor) != record.scan.sensor) {
+    tails_ = context_->tails(number_);
+    rates_ = context_->rates(number_);
+  }
   rates_.view = filter.view(state().mode(0));
-  rates_.survival = context_->survival_at(rates_.survival, {before.data(), context_->shape});
+  rates_.survival =
+      context_->survival_at(context_->survival(number_), {before.data(), context_->shape});
 }
 
 void Follower::gate(std::vector<Edge>& edges) const {
@@ -191,8 +203,7 @@ double Follower::weigh_return(const Take& taken, double detected, double usual) 
   const double chance = absence_ * rates_.view *
                         context_->returns.chance(record.scan.time - seen_at_, record.seconds_unseen,
                                                  record.scan.pace);
-  thread_local std::array<std::vector<double>, 2> ways;
-  ways = {state_, last_seen_};
+  std::array ways{state_, last_seen_};
   const double stopped = context_->options.moves.stop && context_->motion.axes() > 0
                              ? stop(*context_, record.scan.pace, {ways[1].data(), context_->shape})
                              : 0;
@@ -206,14 +217,15 @@ double Follower::weigh_return(const Take& taken, double detected, double usual) 
       record.filter->expect(way, expected);
       const double prior = (chance * (is_still ? stopped : 1 - stopped) / 2) +
                            (has_jumped && !is_still ? detected * tails_.share() : 0);
-      const Edge edge = fit(*record.filter, way, taken.sighting(record.scan), {}, expected);
+      Edge edge;
+      fit(*record.filter, way, taken.sighting(record.scan), {}, expected, edge);
       const double density = prior * edge.peak;
       if (density > usual && (is_still || !taken.assignment.follows_stop) &&
           !(has_jumped && edge.distance > kLargestJump)) {
         usual = density;
         has_returned_ = true;
         has_stopped_ = is_still;
-        std::ranges::copy(way.values(), state_.begin());
+        std::ranges::copy(way.values(), state_.data());
       }
     }
   }
@@ -233,24 +245,28 @@ std::span<Edge> Follower::weigh(const Take& taken, double chance, const Pairing&
     filter.expect(state(), expected);
   }
   if (own.detection >= 0) {
-    Edge& edge = room[count++] = fit(filter, state(), taken.sighting(scan), tails_, expected);
+    Edge& edge = room[count++];
+    fit(filter, state(), taken.sighting(scan), tails_, expected, edge);
     edge.detection = own.detection;
     edge.peak *= chance;
     // Straight after a detection, and within the gate, a return is never the likelier.
     if (own.follows_stop || absence_ > 2 * (1 - rates_.survival) ||
         (absence_ > 0 && edge.distance > context_->options.association.gate)) {
       edge.peak = weigh_return(taken, chance, own.follows_stop ? 0 : edge.peak);
+    }
+    if (has_returned_) {
       filter.expect(state(), expected);
     }
-    edge.peak *= (has_returned_ ? 1 : 1 - own.rival_share) * std::exp(taken.gain());
+    edge.peak *= (has_returned_ ? 1 : 1 - own.rival_share) * (taken.cloud ? std::exp(taken.gain()) : 1);
   }
   if (own.rival_share > 0 && !has_returned_) {
-    Edge& edge = room[count++] = fit(filter, state(), scan.sighting(own.rival), tails_, expected);
+    Edge& edge = room[count++];
+    fit(filter, state(), scan.sighting(own.rival), tails_, expected, edge);
     edge.detection = own.rival;
     edge.peak *= chance * own.rival_share;
   }
   const std::span<Edge> edges(room.data(), count);
-  pairing.weigh(subject, 1, 0, edges);
+  pairing.weigh_evidence(subject, edges);
   // As in the filter, a target that is new, or just back, may be a false echo that lasts.
   const bool was_away =
       has_returned_ || (1 - absence_) * sensors_[scan.sensor].presence.visible < 0.5;
@@ -287,28 +303,30 @@ void Follower::take(const Take& taken) {
   PerSensor& sensor = own();
   const TrackFacts facts{sensor.presence.visible, &tails_, state().mode(0), context_->motion.axes(),
                          context_->deviation};
-  const bool is_heard = context_->has_memory && (is_reversed_ || number_ > sensor.heard.scan);
+  const bool is_heard =
+      context_->has_memory && (is_reversed_ || number_ > heard_[record.scan.sensor].scan);
   const Evidence::Notes before = notes_;
-  const Subject subject{&notes_, &before, &sensor.notes, is_heard ? &sensor.heard.memory : nullptr,
+  const Subject subject{&notes_, &before, &sensor.notes, is_heard ? &heard_[record.scan.sensor].memory : nullptr,
                         &facts};
   if (is_heard && !is_reversed_) {
-    pairing.advance(sensor.heard.memory);
+    pairing.advance(*subject.memory);
   }
   pairing.predict(subject);
 
   Presence& presence = sensor.presence;
-  const double usual = std::min(rates_.detection, kMostDetection);
+  TargetRates rates = rates_;
+  const double usual = std::min(rates.detection, kMostDetection);
   if (!context_->store.has_known_tracks()) {
-    rates_.detection = sensor.faintness.detection(usual);
-    rates_.detection_scans = kNeverOutweighed;
+    rates.detection = sensor.faintness.detection(usual);
+    rates.detection_scans = kNeverOutweighed;
   }
   presence.absence = absence_;
-  presence.predict(rates_);
+  presence.predict(rates);
   absence_ = presence.absence = is_reversed_ ? 0 : presence.absence;
   has_returned_ = has_stopped_ = false;
-  const double covered = rates_.merging * taken.assignment.overlap;
+  const double covered = rates.merging * taken.assignment.overlap;
   const double chance =
-      record.scan.is_silent ? 0 : presence.existence() * presence.detectability(rates_);
+      record.scan.is_silent ? 0 : presence.existence() * presence.detectability(rates);
   std::array<Edge, 2> room;
   const std::span<Edge> edges = weigh(taken, chance, pairing, subject, room);
   // A return rests on its detection, as a new track does on those that it was started from.
@@ -321,13 +339,13 @@ void Follower::take(const Take& taken) {
   score_ += std::log(ratio);
   if (!record.scan.is_silent) {
     const double hit = 1 - (missed / ratio);
-    const double in_view = presence.existence() * presence.visible * rates_.view * (1 - covered);
+    const double in_view = presence.existence() * presence.visible * rates.view * (1 - covered);
     // Before it was found, it was probably fainter than it has been since.
     if (!is_reversed_ || number_ < known_from_) {
       sensor.faintness.update(usual, hit,
-                              is_certain ? 0 : in_view * (1 - rates_.detection) / ratio);
+                              is_certain ? 0 : in_view * (1 - rates.detection) / ratio);
     }
-    presence.update(rates_, hit, covered);
+    presence.update(rates, hit, covered);
   }
   // The state is that of a target which exists.
   const double exists = is_certain ? ratio : ratio - absence_;
@@ -339,12 +357,12 @@ void Follower::take(const Take& taken) {
   hit_ = edges.empty() ? 0 : edges[0].probability;
   detections_ += hit_;
   if (is_heard && !edges.empty()) {
-    pairing.remember(edges[0].detection, hit_, sensor.heard.memory);
+    pairing.remember(edges[0].detection, hit_, *subject.memory);
   }
   pairing.update(subject, edges);
   sensor.notes = notes_;
   if (is_heard && is_reversed_) {
-    pairing.advance(sensor.heard.memory);
+    pairing.advance(*subject.memory);
   }
   if (taken.assignment.detection >= 0) {
     cloud_ = taken.cloud;

@@ -2,6 +2,7 @@
 
 #include <vector>
 
+#include "common/small_array.hpp"
 #include "tracker/pairing.hpp"
 
 namespace fatrack::tracking {
@@ -62,8 +63,9 @@ class Follower {
     Presence presence{};
     Faintness faintness{};
     Evidence::Notes notes{};
-    MemoryAt heard{};
   };
+  // Searches copy followers by the thousand. This holds two modes in the plane.
+  using State = SmallArray<double, MixtureShape{4, 2}.length()>;
 
   void begin(const Trajectory& path);
   void resume(const Track& track);
@@ -80,8 +82,8 @@ class Follower {
   bool is_reversed_ = false;
   Index known_from_ = 0;  // going back, the scan at which it was found
   double score_ = 0;
-  std::vector<double> state_;
-  std::vector<double> last_seen_;  // the state at its last detection
+  State state_;
+  State last_seen_;  // the state at its last detection
   double seen_at_ = 0;             // in seconds
   double absence_ = 0;
   double hit_ = 0;
@@ -91,8 +93,10 @@ class Follower {
   bool has_stopped_ = false;
   Agility agility_;
   Evidence::Notes notes_;
-  std::vector<PerSensor> sensors_;
+  SmallArray<PerSensor, 1> sensors_;
+  SmallArray<MemoryAt, 1> heard_;  // by each sensor, if the evidence keeps a memory
   SharedCloud cloud_;
+  int sensor_ = -1;  // whose rates and tails these are
   TargetRates rates_;
   Tails tails_;
 };

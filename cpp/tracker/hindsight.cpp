@@ -146,34 +146,15 @@ Doubts Hindsight::doubts_of(Index m, const Scope& scope, bool is_first_round) {
 
 // The best move for each track, if it gains; the greatest gain first.
 std::vector<Move> Hindsight::search(const Agenda& agenda) const {
-  const auto for_each = [&](Index count, const auto& task) {
-    constexpr Index kWorthAThread = 16;
-    parallel_for(count, kWorthAThread, context_->options.threads, [&](Index begin, Index end, int) {
-      for (Index k = begin; k < end; ++k) {
-        poll_interrupt();
-        task(k);
-      }
-    });
-  };
-  Accounts accounts;
-  std::vector<Accounts::iterator> needed;
-  const auto need = [&](Index m) {
-    if (m >= 0 && !accounts.contains(m)) {
-      needed.push_back(accounts.try_emplace(m).first);
-    }
-  };
-  for (const auto& [m, doubts] : agenda) {
-    need(m);
-    std::ranges::for_each(doubts.contests, need, &Doubts::Contest::other);
-    std::ranges::for_each(doubts.forerunners, need);
-  }
-  for_each(std::ssize(needed), [&](Index k) {
-    needed[k]->second.emplace(*context_, trajectory_of(*context_, tracks()[needed[k]->first]));
-  });
+  constexpr Index kWorthAThread = 8;
   std::vector<Move> moves(agenda.size());
-  for_each(std::ssize(agenda), [&](Index k) {
-    moves[k] = best_move(*context_, accounts, agenda[k].first, agenda[k].second);
-  });
+  parallel_for(std::ssize(agenda), kWorthAThread, context_->options.threads,
+               [&](Index begin, Index end, int) {
+                 for (Index k = begin; k < end; ++k) {
+                   poll_interrupt();
+                   moves[k] = best_move(*context_, agenda[k].first, agenda[k].second);
+                 }
+               });
   std::erase_if(moves, [](const Move& move) { return move.changes.empty(); });
   std::ranges::stable_sort(moves, {}, [](const Move& move) { return -move.gain; });
   return moves;

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <map>
+#include <optional>
+
 #include "tracker/moves.hpp"
 
 namespace fatrack::tracking {

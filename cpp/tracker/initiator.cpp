@@ -78,7 +78,6 @@ void Initiator::weigh(Graph& graph) {
   fit_evidence(candidates_);
   drop_forgotten_cohorts();
   rates_ = context_->rates(number_);
-  context_->transition(number_, step_);
   estimate_free_shares(graph);
   first_row_ = graph.rows();
   filler_.add_rows(graph, std::ssize(candidates_.list),
@@ -87,7 +86,7 @@ void Initiator::weigh(Graph& graph) {
   for (Cohort& cohort : cohorts_) {
     cohort.first_row = graph.rows();
     cohort.repeat = channel_->persistence.probability(number_ - cohort.scan);
-    cohort.model.advance(step_, *filter_);
+    cohort.model.advance(record_->transition, *filter_);
     if (context_->store.scan(cohort.scan).sensor == record_->scan.sensor) {
       cohort.periods += record_->seconds_unseen / record_->scan.period;
     }
@@ -126,7 +125,7 @@ void Initiator::weigh_candidate(Index k, Graph& graph) {
   const Kalman& kalman = filter_->kalman();
   Candidate& candidate = candidates_.list[k];
   const Gaussian predicted = state(candidates_, k);
-  kalman.predict(step_, context_->motion.mean_drive(), predicted, predicted);
+  kalman.predict(record_->transition, context_->motion.mean_drive(), predicted, predicted);
   candidate.presence.predict_tentative(rates_);
   candidate.view = filter_->view(predicted);
   if (is_heeded_) {

@@ -115,7 +115,6 @@ class Initiator {
   Pairing pairing_;
   // A silent scan, or one that only refines, just lets time pass.
   bool is_heeded_ = true;
-  Transition step_;
   TargetRates rates_;
   Index first_row_ = 0;
   std::vector<double> free_;  // roughly, the chance that no track takes a detection

@@ -1,6 +1,7 @@
 #include "tracker/moves.hpp"
 
 #include <algorithm>
+#include <map>
 
 #include "tracker/extension.hpp"
 #include "tracker/track_start.hpp"
@@ -17,8 +18,8 @@ constexpr double kPatience = 0.8;
 
 class MoveSearch {
  public:
-  MoveSearch(const Context& context, const Accounts& accounts, Index own, double least_gain)
-      : context_(&context), accounts_(&accounts), own_(own), best_{.gain = least_gain} {}
+  MoveSearch(const Context& context, Index own, double least_gain)
+      : context_(&context), own_(own), best_{.gain = least_gain} {}
 
   void exchange(Index other, Index number) {
     if (is_open(own_, number) && is_open(other, number)) {
@@ -89,6 +90,10 @@ class MoveSearch {
   }
 
   void extend() {
+    // A given track whose open scans alone would earn it an id has not lost its target.
+    if (path(own_).head != nullptr && account(own_).score() > worth_an_id()) {
+      return;
+    }
     Trajectory other = path(own_).head == nullptr
                            ? extend_back(*context_, track(own_), path(own_))
                            : extend_forward(*context_, track(own_), account(own_));
@@ -111,8 +116,14 @@ class MoveSearch {
 
  private:
   [[nodiscard]] const Track& track(Index m) const { return context_->store.tracks()[m]; }
-  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): the caller has made every one.
-  [[nodiscard]] const Account& account(Index m) const { return accounts_->at(m).value(); }
+  [[nodiscard]] const Account& account(Index m) const {
+    auto known = accounts_.find(m);
+    if (known == accounts_.end()) {
+      known = accounts_.emplace(m, Account::on_demand(*context_, trajectory_of(*context_, track(m))))
+                  .first;
+    }
+    return known->second;
+  }
   [[nodiscard]] double worth_an_id() const { return -std::log(context_->most_absence()); }
   [[nodiscard]] bool is_open(Index m, Index number) const {
     return path(m).head == nullptr || number >= track(m).first_unreported();
@@ -162,27 +173,26 @@ class MoveSearch {
 
   // `from` is the first scan at which a detection differs.
   void consider(const char* name, Index from, std::vector<Change> changes) {
-    std::vector<std::pair<const Change*, Follower>> followers;
+    followers_.clear();
     for (const Change& change : changes) {
       if (!is_allowed(change.path)) {
         return;
       }
       if (!change.path.is_empty()) {
-        followers.emplace_back(&change, follower_of(change, from));
+        followers_.emplace_back(&change, follower_of(change, from));
       }
     }
     double gain = 0;
     double patience = kHopeless;
+    const double waning = std::pow(kPatience, 1.0 / static_cast<double>(followers_.size()));
     for (Index number = from; number < context_->store.end_scan(); ++number) {
       gain = 0;
-      for (auto& [change, follower] : followers) {
+      for (auto& [change, follower] : followers_) {
         while (follower.number() < number) {
           follower.predict();
           follower.take(change->path.at(follower.number()));
         }
-        patience *= change->path.has_hit(number) && number > from
-                        ? std::pow(kPatience, 1.0 / followers.size())
-                        : 1;
+        patience *= change->path.has_hit(number) && number > from ? waning : 1;
         gain += follower.number() == number ? follower.score() : 0;
       }
       for (const Change& change : changes) {
@@ -194,7 +204,7 @@ class MoveSearch {
     }
     // A new id takes the same evidence here as anywhere, over the best move that needs none. No
     // move leaves a new track with less.
-    for (const auto& [change, follower] : followers) {
+    for (const auto& [change, follower] : followers_) {
       if (change->path.head == nullptr &&
           (change->track < 0
                ? gain < best_.gain - kLeastGain + worth_an_id()
@@ -208,17 +218,18 @@ class MoveSearch {
   }
 
   const Context* context_;
-  const Accounts* accounts_;
+  mutable std::map<Index, Account> accounts_;
   Index own_;
   Move best_;
+  std::vector<std::pair<const Change*, Follower>> followers_;  // of the trial in hand
 };
 
 }  // namespace
 
-Move best_move(const Context& context, const Accounts& accounts, Index track,
+Move best_move(const Context& context, Index track,
                const Doubts& doubts) {
   const MoveOptions& moves = context.options.moves;
-  MoveSearch search(context, accounts, track, kLeastGain / (doubts.is_crowded ? 2 : 1));
+  MoveSearch search(context, track, kLeastGain / (doubts.is_crowded ? 2 : 1));
   const Trajectory& path = search.path(track);
   std::vector<Index> neighbours;
   for (const auto& [number, other, is_left] : doubts.contests) {

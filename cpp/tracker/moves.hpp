@@ -1,8 +1,5 @@
 #pragma once
 
-#include <map>
-#include <optional>
-
 #include "tracker/account.hpp"
 
 namespace fatrack::tracking {
@@ -36,10 +33,8 @@ struct Doubts {
   }
 };
 
-using Accounts = std::map<Index, std::optional<Account>>;
-
 // Of the moves that would settle a track's doubts, the one that raises the score most; or one with
-// no changes. There must be an account of each track concerned.
-Move best_move(const Context& context, const Accounts& accounts, Index track, const Doubts& doubts);
+// no changes.
+Move best_move(const Context& context, Index track, const Doubts& doubts);
 
 }  // namespace fatrack::tracking

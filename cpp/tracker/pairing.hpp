@@ -27,11 +27,15 @@ class Pairing {
     }
   }
 
-  // Gives each edge its ratios and its weight.
-  void weigh(const Subject& subject, double odds, double repeat, std::span<Edge> edges) const {
+  // Gives each edge its ratios.
+  void weigh_evidence(const Subject& subject, std::span<Edge> edges) const {
     if (evidence_ != nullptr && !edges.empty()) {
       evidence_->weigh(look_, record_->marks, subject, edges);
     }
+  }
+  // And its weight too.
+  void weigh(const Subject& subject, double odds, double repeat, std::span<Edge> edges) const {
+    weigh_evidence(subject, edges);
     for (Edge& edge : edges) {
       edge.weight = weight(edge, odds, repeat);
     }

@@ -17,6 +17,7 @@ void append(const Context& context, const Track& track, Index begin, Index end, 
     return;
   }
   piece.entries.reserve(piece.entries.size() + (end - begin));
+  piece.states.reserve(piece.entries.capacity() * context.shape.length());
   for (Index number = begin; number < end; ++number) {
     const Step& step = track.step(number);
     const ScanRecord& record = store.record(number);
@@ -41,10 +42,9 @@ void append(const Context& context, const Track& track, Index begin, Index end, 
          .sensor = scan.sensor,
          .site = scan.pose.position,
          .cloud = step.cloud});
+    const std::span<const double> state = track.state(number).values();
+    piece.states.insert(piece.states.end(), state.begin(), state.end());
   }
-  const double* first = track.state(begin).values().data();
-  piece.states.insert(piece.states.end(), first,
-                      first + ((end - begin) * std::ssize(track.state(begin).values())));
 }
 
 }  // namespace

@@ -55,7 +55,6 @@ void ScanUpdate::weigh_tracks(Index number) {
   pairing_ = {*context_, number};
   holds_ = store.holds(number);
   rates_ = context_->rates(number);
-  context_->transition(number, step_);
   tails_ = context_->tails(number);
   if (!store.has_known_tracks()) {
     const std::vector<double>& background = store.record(number).background;
@@ -80,9 +79,11 @@ void ScanUpdate::prefetch_track(Index m) const {
   prefetch(reinterpret_cast<const char*>(tracks_[m + kLookAhead]), sizeof(Track));
   Track& track = *tracks_[m];
   const Index number = number_;
-  const std::span<const double> state = track.state(number - 1).values();
-  prefetch(state.data(), 2 * std::ssize(state));
-  prefetch(&track.step(number - 1), 2);
+  for (const Index scan : {number - 1, number}) {
+    const std::span<const double> state = track.state(scan).values();
+    prefetch(state.data(), std::ssize(state));
+    prefetch(&track.step(scan));
+  }
   if (track.has_messages()) {
     prefetch(track.message(number).values().data(), std::ssize(track.message(number).values()));
   }
@@ -99,7 +100,7 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   Track& track = *tracks_[m];
   Step& step = track.step(number);
   step.agility = track.step(number - 1).agility;
-  filter_->predict(step_, track.state(number - 1), track.state(number), step.agility);
+  filter_->predict(pairing_.record().transition, track.state(number - 1), track.state(number), step.agility);
   filter_->expect(track.state(number), expected(m));
   if (const PaperFeatures paper = paper_features(); paper.is_recursive()) {
     paper.predict(pairing_.record().tick, context_->store.seconds_before(number),

@@ -83,7 +83,6 @@ class ScanUpdate {
   const Scan* scan_ = nullptr;
   Pairing pairing_;
   std::span<const TrackStore::Hold> holds_;
-  Transition step_;
   TargetRates rates_;
   Tails tails_;
   double least_background_ = 1;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cassert>
 #include <cstdint>
 #include <vector>
 
@@ -115,11 +116,11 @@ struct Memories {
 class alignas(64) Track {
  public:
   [[nodiscard]] Index first() const { return first_; }
-  [[nodiscard]] Index end() const { return first_ + std::ssize(steps_); }
+  [[nodiscard]] Index end() const { return first_ + length_; }
   [[nodiscard]] bool spans(Index scan) const { return scan >= first_ && scan < end(); }
-  [[nodiscard]] Step& step(Index scan) { return steps_[scan - first_]; }
-  [[nodiscard]] const Step& step(Index scan) const { return steps_[scan - first_]; }
-  [[nodiscard]] const Step& newest() const { return steps_.back(); }
+  [[nodiscard]] Step& step(Index scan) { return steps_[slot(scan)]; }
+  [[nodiscard]] const Step& step(Index scan) const { return steps_[slot(scan)]; }
+  [[nodiscard]] const Step& newest() const { return step(end() - 1); }
   [[nodiscard]] Mixture state(Index scan) { return {&states_[offset(scan)], shape_}; }
   [[nodiscard]] ConstMixture state(Index scan) const { return {&states_[offset(scan)], shape_}; }
   // Up to this scan its detections are pinned: re-filtering leaves them alone.
@@ -147,15 +148,26 @@ class alignas(64) Track {
   [[nodiscard]] Gaussian message(Index scan) {
     return {&messages_[(scan - first_) * gaussian_length(shape_.size)], shape_.size};
   }
-  void open_messages() { messages_.assign(steps_.size() * gaussian_length(shape_.size), 0); }
+  void open_messages() { messages_.assign(length_ * gaussian_length(shape_.size), 0); }
   void close_messages() { messages_.clear(); }
 
  private:
   friend class TrackStore;
-  [[nodiscard]] Index offset(Index scan) const { return (scan - first_) * shape_.length(); }
+  // The steps and the states are rings, so the window slides without moving any.
+  [[nodiscard]] Index slot(Index scan) const {
+    assert(spans(scan));
+    const Index place = head_ + (scan - first_);
+    return place < capacity_ ? place : place - capacity_;
+  }
+  [[nodiscard]] Index offset(Index scan) const { return slot(scan) * shape_.length(); }
+  // Steps in both the old span and the new keep their content. Other states are not set.
+  void set_span(Index first, Index end);
 
   // What every scan reads comes first.
   Index first_ = 0;
+  Index length_ = 0;
+  Index head_ = 0;  // the first scan's slot
+  Index capacity_ = 0;
   MixtureShape shape_;
   std::vector<Step> steps_;
   std::vector<double> states_;

@@ -30,10 +30,8 @@ std::optional<Ends> ends_of(const Context& context, const Trajectory& path, Inde
     return std::nullopt;
   }
   SeedModel model(context.filter(first), context.store.scan(first).pace);
-  Transition step;
   for (Index number = first + 1; number <= last; ++number) {
-    context.transition(number, step);
-    model.advance(step, context.filter(number));
+    model.advance(context.transition(number), context.filter(number));
   }
   return Ends{sighting(first), sighting(last).position, model};
 }

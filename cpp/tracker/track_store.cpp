@@ -34,32 +34,17 @@ ScanRecord& TrackStore::add_scan(Scan scan, std::shared_ptr<const Imm> filter, i
   const Index end = end_scan();
   for_each_track(tracks(), threads, [&](Track& track, Index) {
     if (!track.has_ended_) {
-      resize(track, track.first_, end);
+      track.set_span(track.first_, end);
     }
   });
   return added.record;
-}
-
-// Steps in both the old span and the new keep their content.
-void TrackStore::resize(Track& track, Index first, Index end) const {
-  const Index length = shape_.length();
-  if (const Index added = track.first_ - first; added > 0) {
-    track.steps_.insert(track.steps_.begin(), added, {});
-    track.states_.insert(track.states_.begin(), added * length, 0);
-  } else if (const Index dropped = std::min(-added, std::ssize(track.steps_)); dropped > 0) {
-    track.steps_.erase(track.steps_.begin(), track.steps_.begin() + dropped);
-    track.states_.erase(track.states_.begin(), track.states_.begin() + (dropped * length));
-  }
-  track.first_ = first;
-  track.steps_.resize(end - first);
-  track.states_.resize((end - first) * length);
 }
 
 void TrackStore::set_known_tracks(Index count) {
   has_known_tracks_ = true;
   for (Index m = 0; m < count; ++m) {
     Track& track = add_track();
-    resize(track, 0, 1);
+    track.set_span(0, 1);
     confirm(track);
   }
 }
@@ -115,11 +100,11 @@ void TrackStore::release_open(const Track& track) {
 
 void TrackStore::rewrite(Track& track, Index first, std::span<const Take> takes, bool is_born) {
   if (is_born) {
-    resize(track, track.first_, track.first_);
+    track.set_span(track.first_, track.first_);
     track.first_ = first;
     track.earlier_.clear();
   }
-  resize(track, track.first_, end_scan());
+  track.set_span(track.first_, end_scan());
   track.has_ended_ = false;
   for (Index number = first + (is_born ? 0 : 1); number < end_scan(); ++number) {
     track.step(number).assignment_ = takes[number - first].assignment;
@@ -129,7 +114,7 @@ void TrackStore::rewrite(Track& track, Index first, std::span<const Take> takes,
 }
 
 void TrackStore::discard(Track& track) {
-  resize(track, track.first_, track.first_);
+  track.set_span(track.first_, track.first_);
   track.has_ended_ = true;
 }
 
@@ -160,13 +145,13 @@ void TrackStore::settle(Track& track, Index number) {
 void TrackStore::end_track(Track& track, Index end) {
   end = std::clamp(end, track.first_, track.end());
   release(track, end, track.end());
-  resize(track, track.first_, end);
+  track.set_span(track.first_, end);
   track.has_ended_ = true;
 }
 
 void TrackStore::remove_ended() {
   std::erase_if(tracks_, [&](const Track& track) {
-    return track.has_ended_ && (!track.is_confirmed() || track.steps_.empty());
+    return track.has_ended_ && (!track.is_confirmed() || track.length_ == 0);
   });
 }
 
@@ -199,7 +184,7 @@ void TrackStore::advance(Index end, Index keep, int threads) {
       track.earlier_.resize(looks_.size());
       track.earlier_[scan(number).sensor] = track.step(number);
     }
-    resize(track, first, track.end());
+    track.set_span(first, track.end());
     track.forecasts.forget_before(first_ticks);
   });
   remove_ended();

@@ -38,6 +38,7 @@ struct ScanRecord {
   std::vector<Link> links;
   Evidence::Marks marks;
   Evidence::Interval interval;  // from the last look
+  Transition transition;        // from the scan before
 
   [[nodiscard]] const Forecast* forecast_of(const Track& track) const {
     return track.forecasts.find(scan.sensor, tick);
@@ -147,7 +148,9 @@ class TrackStore {
   template <class Visit>
   void each_step(const Visit& visit) {
     for (Track& track : tracks_) {
-      std::ranges::for_each(track.steps_, visit);
+      for (Index number = track.first(); number < track.end(); ++number) {
+        visit(track.step(number));
+      }
       std::ranges::for_each(track.earlier_, visit);
     }
   }
@@ -159,7 +162,6 @@ class TrackStore {
   };
   [[nodiscard]] Slot& slot(Index number) { return slots_[number - first_scan_]; }
   [[nodiscard]] const Slot& slot(Index number) const { return slots_[number - first_scan_]; }
-  void resize(Track& track, Index first, Index end) const;
   void release(const Track& track, Index begin, Index end);
   void archive_scans(Archive& archive, const FilterFor& filter_for);
   void archive_track(Archive& archive, Track& track);

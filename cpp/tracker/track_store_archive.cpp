@@ -97,14 +97,14 @@ void TrackStore::archive_track(Archive& archive, Track& track) {
   archive.number("reported_from", track.reported_from, 0);
   archive.number("is_new", track.is_new, 0, has_known_tracks_ ? 0 : 1);
   archive.number("has_ended", track.has_ended_, 0, has_known_tracks_ ? 0 : 1);
-  archive.size("size", track.steps_, "detection");
-  archive.check(!track.steps_.empty() &&
-                (track.has_ended_ ? track.end() <= end : track.end() == end));
-  track.states_.resize(track.steps_.size() * shape_.length());
-  for (double& value : track.states_) {
-    archive.any("state", value);
-  }
+  Index length = track.length_;
+  archive.number("size", length, 1, end - track.first_);
+  archive.check(track.has_ended_ || track.first_ + length == end);
+  track.set_span(track.first_, track.first_ + length);
   for (Index number = track.first_; number < track.end(); ++number) {
+    for (double& value : track.state(number).values()) {
+      archive.any("state", value);
+    }
     Step& step = track.step(number);
     archive.number("detection", step.assignment_.detection, -1,
                    slots_.empty() ? -1 : scan(number).size() - 1);
