@@ -46,9 +46,7 @@ class Scan {
     return positions().subspan(k * width_, width_);
   }
   [[nodiscard]] Sightings sightings() const { return {positions_, details_}; }
-  [[nodiscard]] Sighting sighting(Index k) const {
-    return {position(k), details_.empty() ? nullptr : &details_[k]};
-  }
+  [[nodiscard]] Sighting sighting(Index k) const { return sightings().of(k, width_); }
   // The earliest detection's lag and shift, with the largest noise of any. None without details.
   [[nodiscard]] const Detail* extreme() const { return details_.empty() ? nullptr : &extreme_; }
   [[nodiscard]] bool has_features() const { return has_features_; }
@@ -63,6 +61,11 @@ class Scan {
 
   // Gates reach into a scan at random; reading it in order first is much quicker.
   void prefetch() const;
+  void prefetch_detection(Index k) const {
+    fatrack::prefetch(&positions_[k * width_]);
+    fatrack::prefetch(&features_[k]);
+    fatrack::prefetch(&rows_[k]);
+  }
 
   // Calls visit(detections) on runs that hold all those in the box around `centre` whose half
   // widths are sqrt(limit * variance), and few others.

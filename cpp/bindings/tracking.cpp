@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "bindings/options.hpp"
+#include "bindings/tables.hpp"
 #include "common/parallel.hpp"
 #include "estimation/smoother.hpp"
 #include "tracker/engine.hpp"
@@ -9,7 +10,6 @@ namespace fatrack::bindings {
 namespace {
 
 using namespace py::literals;
-using tracking::Piece;
 using tracking::Report;
 
 // An array, or none for None.
@@ -26,135 +26,6 @@ struct Optional {
   py::object owner;
   std::span<const Value> values;
 };
-
-// Mixtures as their targets' means and covariances.
-class Moments {
- public:
-  Moments(Index count, const tracking::Motion& motion)
-      : means({count, Index{motion.target_size()}}),
-        covariances({count, Index{motion.target_size()}, Index{motion.target_size()}}),
-        motion_(&motion),
-        mean_values_(means.mutable_data()),
-        covariance_values_(covariances.mutable_data()) {}
-
-  void set(Index first_row, std::span<const double> states) const {
-    const tracking::MixtureShape shape{motion_->state_size(), motion_->modes()};
-    const Index size = motion_->target_size();
-    tracking::LocalGaussian collapsed(shape.size);
-    tracking::LocalGaussian own(motion_->target_size());
-    const tracking::Gaussian target = (motion_->wanders() ? own : collapsed).view();
-    for (Index k = 0; k < std::ssize(states) / shape.length(); ++k) {
-      tracking::collapse({&states[k * shape.length()], shape}, collapsed.view());
-      if (motion_->wanders()) {
-        motion_->to_target(collapsed.view(), target);
-      }
-      std::ranges::copy(target.mean(), mean_values_ + ((first_row + k) * size));
-      std::ranges::copy(target.covariance(), covariance_values_ + ((first_row + k) * size * size));
-    }
-  }
-
-  Array<double> means;
-  Array<double> covariances;
-
- private:
-  const tracking::Motion* motion_;
-  double* mean_values_;
-  double* covariance_values_;
-};
-
-// Each state's extent and returns a scan, and pairs of a state's place and one of its input rows.
-void add_clouds(const Report& report, Index count, Index axes, const py::dict& table) {
-  Array<double> extents({count, axes, axes});
-  Array<double> returns(count);
-  std::vector<std::int64_t> members;
-  std::ranges::fill(mutable_view(extents), kNaN);
-  Index place = 0;
-  for (const Piece& piece : report) {
-    for (const Piece::Entry& entry : piece.entries) {
-      returns.mutable_at(place) = entry.cloud ? entry.cloud->rate() : kNaN;
-      for (Index k = 0; entry.cloud && k < axes * axes; ++k) {
-        extents.mutable_at(place, k / axes, k % axes) =
-            entry.cloud->extent[(3 * (k / axes)) + (k % axes)];
-      }
-      for (size_t k = 0; entry.cloud && k < entry.cloud->rows.size(); ++k) {
-        members.insert(members.end(), {place, entry.cloud->rows[k]});
-      }
-      ++place;
-    }
-  }
-  table["extent"] = extents;
-  table["returns"] = returns;
-  table["members"] = Array<std::int64_t>({std::ssize(members) / 2, Index{2}}, members.data());
-}
-
-// Grouped by track, in order of id. Each track's rows begin at its entry of "starts".
-py::dict to_table(Report report, const tracking::Context& context) {
-  constexpr Index kWorthAThread = 512;
-  const tracking::MixtureShape shape = context.shape;
-  std::erase_if(report, [](const Piece& piece) { return piece.entries.empty(); });
-  std::ranges::stable_sort(report, {}, &Piece::id);
-  py::list ids;
-  py::list starts;
-  std::vector<Index> first_rows;
-  Index count = 0;
-  for (Index k = 0; k < std::ssize(report); ++k) {
-    if (k == 0 || report[k].id != report[k - 1].id) {
-      ids.append(report[k].id);
-      starts.append(count);
-    }
-    first_rows.push_back(std::exchange(count, count + std::ssize(report[k].entries)));
-  }
-  starts.append(count);
-  const Moments moments(count, context.motion);
-  Array<double> times(count);
-  Array<double> existence(count);
-  Array<double> doppler(count);
-  Array<double> ranges(count);
-  Array<std::int64_t> rows(count);
-  Array<std::int64_t> sensors(count);
-  Array<double> sites({count, Index{3}});
-  Array<Complex> features(count);
-  Array<Complex> samples(count);
-  Array<bool> used(count);
-  const Index width = std::ssize(context.options.evidence.attributes);
-  Array<double> attributes({count, width});
-  // The smoother needs each mode's state; with one mode and no wander, those are the moments.
-  const bool has_mixtures = shape.modes > 1 || context.motion.wanders();
-  Array<double> mixtures({count, has_mixtures ? shape.length() : 0});
-  parallel_for(std::ssize(report), kWorthAThread, context.options.threads,
-               [&](Index begin, Index end, int) {
-                 for (Index k = begin; k < end; ++k) {
-                   Index row = first_rows[k];
-                   moments.set(row, report[k].states);
-                   if (has_mixtures) {
-                     std::ranges::copy(report[k].states, mixtures.mutable_data(row));
-                   }
-                   for (const Piece::Entry& entry : report[k].entries) {
-                     times.mutable_data()[row] = entry.time;
-                     existence.mutable_data()[row] = entry.existence;
-                     doppler.mutable_data()[row] = entry.reading.doppler;
-                     ranges.mutable_data()[row] = entry.range;
-                     rows.mutable_data()[row] = entry.row;
-                     sensors.mutable_data()[row] = entry.sensor;
-                     std::ranges::copy(entry.site, sites.mutable_data() + (3 * row));
-                     std::copy_n(entry.reading.attributes.begin(), width,
-                                 attributes.mutable_data() + (width * row));
-                     features.mutable_data()[row] = entry.feature;
-                     samples.mutable_data()[row] = entry.sample;
-                     used.mutable_data()[row++] = entry.reading.feature_used;
-                   }
-                 }
-               });
-  py::dict table("ids"_a = ids, "starts"_a = starts, "time"_a = times, "mean"_a = moments.means,
-                 "covariance"_a = moments.covariances, "detection"_a = rows, "feature"_a = features,
-                 "sample"_a = samples, "feature_used"_a = used, "existence"_a = existence,
-                 "doppler"_a = doppler, "range"_a = ranges, "mixture"_a = mixtures,
-                 "sensor"_a = sensors, "site"_a = sites, "attribute"_a = attributes);
-  if (context.has_clouds()) {
-    add_clouds(report, count, context.motion.axes(), table);
-  }
-  return table;
-}
 
 class Engine {
  public:
@@ -253,7 +124,10 @@ class Engine {
     engine_->finalise(to_number<Index>(end, "end"), to_number<Index>(keep, "keep"), report_);
   }
 
-  void finish() { engine_->finish(report_); }
+  void finish() {
+    const Team team;
+    engine_->finish(report_);
+  }
 
   py::dict take() { return to_table(std::exchange(report_, {}), context()); }
 

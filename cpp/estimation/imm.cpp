@@ -40,6 +40,19 @@ void Imm::expect(ConstMixture state, std::span<Expectation> expected) const {
   }
 }
 
+std::pair<double, double> Imm::explain(ConstMixture state, std::span<const Expectation> expected,
+                                       const Sighting& sighting, const Tails& tails) const {
+  double nearest = kInfinity;
+  double density = 0;
+  for (int mode = 0; mode < state.modes(); ++mode) {
+    if (const Fit own = kalman_->fit(expected[mode], sighting); own.distance < kInfinity) {
+      density += state.weight(mode) * own.likelihood() * tails.factor(own.distance);
+      nearest = std::min(nearest, own.distance);
+    }
+  }
+  return {nearest, density};
+}
+
 void Imm::update(std::span<const Expectation> expected, Sightings sightings,
                  std::span<const Edge> edges, Mixture state) const {
   const int modes = state.modes();
@@ -57,10 +70,14 @@ void Imm::update(std::span<const Expectation> expected, Sightings sightings,
   for (const Edge& edge : edges) {
     double nearest = kInfinity;
     for (int mode = 0; mode < modes; ++mode) {
-      const size_t before = shares[mode].size();
-      kalman_->gate(expected[mode], sightings, {&edge.detection, 1}, kInfinity, shares[mode]);
-      shares[mode].resize(before + 1);  // a state that has overflowed gates nothing
-      nearest = std::min(nearest, shares[mode].back().distance);
+      const Fit own = kalman_->fit(expected[mode], sightings.of(edge.detection, sensor_->size()));
+      Edge& share = shares[mode].emplace_back();
+      share.detection = edge.detection;
+      if (own.distance < kInfinity) {  // a state that has overflowed explains nothing
+        share.distance = own.distance;
+        share.peak = own.peak;
+      }
+      nearest = std::min(nearest, share.distance);
     }
     double total = 0;
     for (int mode = 0; mode < modes; ++mode) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "estimation/kalman.hpp"
+#include "estimation/tails.hpp"
 
 namespace fatrack::tracking {
 
@@ -31,6 +31,9 @@ class Imm {
   void predict(const Transition& step, ConstMixture from, Mixture to, Agility& agility) const;
   // One expectation for each mode.
   void expect(ConstMixture state, std::span<Expectation> expected) const;
+  // A detection's squared distance from the nearest mode, and its density under all of them.
+  [[nodiscard]] std::pair<double, double> explain(ConstMixture state, std::span<const Expectation> expected,
+                                    const Sighting& sighting, const Tails& tails) const;
   // An edge's probability is that of its detection being the target's, in whichever mode.
   void update(std::span<const Expectation> expected, Sightings sightings,
               std::span<const Edge> edges, Mixture state) const;

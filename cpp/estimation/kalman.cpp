@@ -194,7 +194,7 @@ class SizedKalman final : public Kalman {
     expected.peak = peak;
   }
 
-  [[nodiscard]] Fit fit(const Expectation& expected, Sighting sighting) const override {
+  [[nodiscard]] Fit fit(const Expectation& expected, const Sighting& sighting) const override {
     if (sighting.detail == nullptr) {
       return {distance(expected, sighting.position, 0), expected.peak};
     }
@@ -209,8 +209,7 @@ class SizedKalman final : public Kalman {
       const Fit own =
           sightings.details.empty()
               ? Fit{distance(expected, sightings.positions, candidate), expected.peak}
-              : fit(expected, {sightings.positions.subspan(candidate * Index{m()}, m()),
-                               &sightings.details[candidate]});
+: fit(expected, sightings.of(candidate, m()));
       if (own.distance <= limit) {
         Edge& edge = edges.emplace_back();
         edge.detection = candidate;
@@ -457,6 +456,9 @@ std::unique_ptr<Kalman> make_kalman(const Motion& motion, const Sensor& sensor) 
   }
   if (sizes == std::pair{2, 2}) {
     return std::make_unique<SizedKalman<2, 2>>(motion, sensor);
+  }
+  if (sizes == std::pair{3, 1}) {  // a range that wanders
+    return std::make_unique<SizedKalman<3, 1>>(motion, sensor);
   }
   if (sizes == std::pair{4, 2}) {
     return std::make_unique<SizedKalman<4, 2>>(motion, sensor);

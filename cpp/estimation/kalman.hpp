@@ -73,7 +73,7 @@ class Kalman {
   virtual void expect(ConstGaussian state, const NoiseMatrix& noise,
                       Expectation& expected) const = 0;
   virtual void expect(const Expectation& common, const Detail& detail, Expectation& own) const = 0;
-  [[nodiscard]] virtual Fit fit(const Expectation& expected, Sighting sighting) const = 0;
+  [[nodiscard]] virtual Fit fit(const Expectation& expected, const Sighting& sighting) const = 0;
   // Appends those of the candidates that lie within the gate.
   virtual void gate(const Expectation& expected, Sightings sightings,
                     std::span<const int> candidates, double limit,

@@ -11,7 +11,6 @@ void score_paths(const Imm& filter, const Paths& paths, double period, double sp
   std::vector<double> before(shape.length());
   std::vector<double> after(shape.length());
   std::array<Expectation, kMaxModes> expected;
-  std::vector<Edge> edges;
   LocalGaussian start(shape.size);
   Transition step;
   std::ranges::fill(log_densities, kNaN);
@@ -31,17 +30,9 @@ void score_paths(const Imm& filter, const Paths& paths, double period, double sp
       filter.predict(step, {before.data(), shape}, state, agility);
       filter.expect(state, expected);
       const Edge taken{.probability = 1};
-      double density = std::numeric_limits<double>::min();
-      distances[k] = kInfinity;
-      for (int mode = 0; mode < shape.modes; ++mode) {
-        edges.clear();
-        filter.kalman().gate(expected[mode], {position}, {&taken.detection, 1}, kInfinity, edges);
-        for (const Edge& edge : edges) {
-          density += state.weight(mode) * edge.likelihood() * tails.factor(edge.distance);
-          distances[k] = std::min(distances[k], edge.distance);
-        }
-      }
-      log_densities[k] = std::log(density);
+      const auto [distance, density] = filter.explain(state, expected, {position}, tails);
+      distances[k] = distance;
+      log_densities[k] = std::log(density + std::numeric_limits<double>::min());
       filter.update(expected, {position}, {&taken, 1}, state);
     }
   }

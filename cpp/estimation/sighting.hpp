@@ -37,6 +37,10 @@ struct Sighting {
 struct Sightings {
   std::span<const double> positions;
   std::span<const Detail> details{};
+
+  [[nodiscard]] Sighting of(Index k, Index width) const {
+    return {positions.subspan(k * width, width), details.empty() ? nullptr : &details[k]};
+  }
 };
 
 }  // namespace fatrack::tracking

@@ -376,7 +376,7 @@ void Engine::begin_refilter() {
   }
   const Index first = std::max(store.first_open_scan(), store.window_start() + 1);
   next_to_refilter_ = first;
-  refilter_until(first + ((store.end_scan() - first) / 3));
+  refilter_until(first + ((store.end_scan() - first) / 4));
 }
 
 void Engine::refilter_until(Index end) {

@@ -82,7 +82,7 @@ class Engine {
   [[nodiscard]] Series series(int sensor) const;
   void read_samples(const Series& series, const WindowSamples& window);
   void set_forecasts(const Series& series, const WindowForecasts& window);
-  // Starts to filter the open scans again, and does about a third of them. Whatever next changes
+  // Starts to filter the open scans again, and does about a quarter of them. Whatever next changes
   // the engine does the rest first. Until then the newest states are the old ones.
   // Clouds are not filtered again: their forecasts serve the scans to come.
   void begin_refilter();

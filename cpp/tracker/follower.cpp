@@ -22,19 +22,6 @@ Sightings alone(const Sighting& sighting) {
   return {sighting.position, {sighting.detail, sighting.detail != nullptr ? 1U : 0U}};
 }
 
-// Gives the edge the distance of the nearest mode, and as its peak the density under all of them.
-void fit(const Imm& filter, ConstMixture state, const Sighting& sighting, const Tails& tails,
-         const Expectations& expected, Edge& edge) {
-  edge.distance = kInfinity;
-  for (int mode = 0; mode < state.modes(); ++mode) {
-    const Fit own = filter.kalman().fit(expected[mode], sighting);
-    if (own.distance < kInfinity) {  // a state that has overflowed explains nothing
-      edge.peak += state.weight(mode) * own.likelihood() * tails.factor(own.distance);
-      edge.distance = std::min(edge.distance, own.distance);
-    }
-  }
-}
-
 // A squared distance: no body is taken to be larger than two of a jump's standard deviations.
 // Unbounded, a jump would explain any newcomer to an empty scene. Chosen on the test scenes.
 constexpr double kLargestJump = 4;
@@ -217,11 +204,10 @@ double Follower::weigh_return(const Take& taken, double detected, double usual) 
       record.filter->expect(way, expected);
       const double prior = (chance * (is_still ? stopped : 1 - stopped) / 2) +
                            (has_jumped && !is_still ? detected * tails_.share() : 0);
-      Edge edge;
-      fit(*record.filter, way, taken.sighting(record.scan), {}, expected, edge);
-      const double density = prior * edge.peak;
+      const auto [distance, own] = record.filter->explain(way, expected, taken.sighting(record.scan), {});
+      const double density = prior * own;
       if (density > usual && (is_still || !taken.assignment.follows_stop) &&
-          !(has_jumped && edge.distance > kLargestJump)) {
+          !(has_jumped && distance > kLargestJump)) {
         usual = density;
         has_returned_ = true;
         has_stopped_ = is_still;
@@ -246,7 +232,7 @@ std::span<Edge> Follower::weigh(const Take& taken, double chance, const Pairing&
   }
   if (own.detection >= 0) {
     Edge& edge = room[count++];
-    fit(filter, state(), taken.sighting(scan), tails_, expected, edge);
+    std::tie(edge.distance, edge.peak) = filter.explain(state(), expected, taken.sighting(scan), tails_);
     edge.detection = own.detection;
     edge.peak *= chance;
     // Straight after a detection, and within the gate, a return is never the likelier.
@@ -261,7 +247,7 @@ std::span<Edge> Follower::weigh(const Take& taken, double chance, const Pairing&
   }
   if (own.rival_share > 0 && !has_returned_) {
     Edge& edge = room[count++];
-    fit(filter, state(), scan.sighting(own.rival), tails_, expected, edge);
+    std::tie(edge.distance, edge.peak) = filter.explain(state(), expected, scan.sighting(own.rival), tails_);
     edge.detection = own.rival;
     edge.peak *= chance * own.rival_share;
   }

@@ -146,7 +146,7 @@ Doubts Hindsight::doubts_of(Index m, const Scope& scope, bool is_first_round) {
 
 // The best move for each track, if it gains; the greatest gain first.
 std::vector<Move> Hindsight::search(const Agenda& agenda) const {
-  constexpr Index kWorthAThread = 8;
+  constexpr Index kWorthAThread = 4;
   std::vector<Move> moves(agenda.size());
   parallel_for(std::ssize(agenda), kWorthAThread, context_->options.threads,
                [&](Index begin, Index end, int) {

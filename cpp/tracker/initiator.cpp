@@ -34,9 +34,21 @@ Gaussian Initiator::state(Candidates& group, Index k) const {
   return {&group.states[k * gaussian_length(size)], size};
 }
 
-void Initiator::fit_evidence(Candidates& group) const {
-  group.notes.resize(context_->has_evidence ? group.list.size() : 0);
-  group.memories.resize(context_->has_memory ? group.list.size() : 0);
+void Initiator::resize(Candidates& group, Index count) const {
+  group.list.resize(count);
+  group.states.resize(count * gaussian_length(context_->shape.size));
+  group.notes.resize(context_->has_evidence ? count : 0);
+  group.memories.resize(context_->has_memory ? count : 0);
+}
+
+template <class Task>
+void Initiator::for_each(Index count, const Task& task) const {
+  parallel_for(count, kCandidatesAtATime, context_->options.threads,
+               [&](Index begin, Index end, int) {
+                 for (Index k = begin; k < end; ++k) {
+                   task(k);
+                 }
+               });
 }
 
 Subject Initiator::subject(Candidates& group, Index k) const {
@@ -75,7 +87,7 @@ void Initiator::weigh(Graph& graph) {
   channel_ = &context_->channel(number_);
   is_heeded_ = !record_->scan.is_silent && !filter_->sensor().only_refines();
   pairing_ = {*context_, number_};
-  fit_evidence(candidates_);
+  resize(candidates_, std::ssize(candidates_.list));
   drop_forgotten_cohorts();
   rates_ = context_->rates(number_);
   estimate_free_shares(graph);
@@ -216,33 +228,23 @@ void Initiator::gate_seed(const Cohort& cohort, Index k, const Displacement& dis
 
 std::span<const Initiator::Promoted> Initiator::update(const Graph& graph,
                                                        std::span<const double> unclaimed) {
-  const Index length = gaussian_length(context_->shape.size);
   list_parents(graph);
   record_->links.resize(graph.detections);
-  merged_.list.resize(continued_.size());
-  merged_.states.resize(continued_.size() * length);
-  fit_evidence(merged_);
-  parallel_for(std::ssize(continued_), kCandidatesAtATime, context_->options.threads,
-               [&](Index begin, Index end, int) {
-                 for (Index place = begin; place < end; ++place) {
-                   merge_parents(continued_[place], place);
-                 }
-               });
-  next_.list.clear();
-  next_.states.clear();
-  next_.notes.clear();
-  next_.memories.clear();
+  resize(merged_, std::ssize(continued_));
+  for_each(std::ssize(continued_), [&](Index place) { merge_parents(continued_[place], place); });
   promoted_.clear();
+  kept_.clear();
   for (Index place = 0; place < std::ssize(continued_); ++place) {
     const Candidate& candidate = merged_.list[place];
     if (candidate.presence.existence() > context_->options.initiator.promotion) {
       promoted_.push_back({continued_[place], candidate.presence, state(merged_, place),
                            subject(merged_, place).notes});
     } else {
-      keep(candidate, merged_, place);
+      kept_.emplace_back(&merged_, place);
     }
   }
   keep_missed_candidates(graph);
+  gather_kept();
   if (is_heeded_ && !filter_->sensor().locates()) {
     add_crossings();
   }
@@ -363,29 +365,36 @@ void Initiator::follow_evidence(const Parent& parent, Index place) {
   pairing_.update(own, {&taken, 1});
 }
 
-// For the next scan, with the state and the evidence at place k of the group.
-void Initiator::keep(const Candidate& candidate, Candidates& group, Index k) {
-  const std::span<const double> values = state(group, k).values();
-  next_.list.push_back(candidate);
-  next_.states.insert(next_.states.end(), values.begin(), values.end());
-  if (context_->has_evidence) {
-    next_.notes.push_back(group.notes[k]);
-  }
-  if (context_->has_memory) {
-    next_.memories.push_back(group.memories[k]);
-  }
+// For the next scan.
+void Initiator::gather_kept() {
+  resize(next_, std::ssize(kept_));
+  for_each(std::ssize(kept_), [&](Index place) {
+    const auto [group, k] = kept_[place];
+    next_.list[place] = group->list[k];
+    std::ranges::copy(state(*group, k).values(), state(next_, place).values().begin());
+    if (context_->has_evidence) {
+      next_.notes[place] = group->notes[k];
+    }
+    if (context_->has_memory) {
+      next_.memories[place] = group->memories[k];
+    }
+  });
 }
 
 void Initiator::keep_missed_candidates(const Graph& graph) {
-  for (Index k = 0; k < std::ssize(candidates_.list); ++k) {
-    Candidate candidate = candidates_.list[k];
+  lives_.resize(candidates_.list.size());
+  for_each(std::ssize(candidates_.list), [&](Index k) {
+    Candidate& candidate = candidates_.list[k];
     if (is_heeded_) {
       candidate.presence.update(rates(candidate.view), 0);
       candidate.presence.absence += candidate.presence.existence() *
                                     std::min(hit_probability(graph.row(first_row_ + k)), 1.0);
     }
-    if (candidate.presence.existence() > candidate.floor) {
-      keep(candidate, candidates_, k);
+    lives_[k] = candidate.presence.existence() > candidate.floor ? 1 : 0;
+  });
+  for (Index k = 0; k < std::ssize(lives_); ++k) {
+    if (lives_[k] != 0) {
+      kept_.emplace_back(&candidates_, k);
     }
   }
 }
@@ -415,15 +424,16 @@ void Initiator::keep_missed_seeds(const Graph& graph) {
 void Initiator::add_crossings() {
   for (Crossing& crossing : cross_loci(*context_)) {
     const double floor = crossing.existence * context_->options.initiator.pruning;
-    next_.list.push_back({{.absence = 1 - crossing.existence},
-                          floor,
-                          {number_, crossing.detection},
-                          record_->scan.sensor});
-    fit_evidence(next_);
+    const Index place = std::ssize(next_.list);
+    resize(next_, place + 1);
+    next_.list[place] = {{.absence = 1 - crossing.existence},
+                         floor,
+                         {number_, crossing.detection},
+                         record_->scan.sensor};
     if (context_->has_evidence) {
       next_.notes.back() = crossing.notes;
     }
-    std::ranges::copy(crossing.state.view().values(), std::back_inserter(next_.states));
+    std::ranges::copy(crossing.state.view().values(), state(next_, place).values().begin());
   }
 }
 
@@ -433,22 +443,18 @@ void Initiator::add_seeds(std::span<const double> unclaimed) {
   }
   const Scan& scan = record_->scan;
   const double pruning = context_->options.initiator.pruning;
-  Cohort* cohort = nullptr;
-  for (int k = 0; k < scan.size(); ++k) {
-    if (!(unclaimed[k] > pruning)) {
-      continue;
+  std::vector<Seed> seeds(scan.size());
+  for_each(scan.size(), [&](Index place) {
+    const auto k = static_cast<int>(place);
+    if (unclaimed[k] > pruning) {
+      Evidence::Notes notes;
+      seeds[k] = {k, pairing_.birth_probability(k, pairing_.begin(k, {&notes})) * unclaimed[k],
+                  pairing_.birth_probability(k) * pruning, record_->background[k]};
     }
-    Evidence::Notes notes;
-    const double floor = pairing_.birth_probability(k) * pruning;
-    const double existence =
-        pairing_.birth_probability(k, pairing_.begin(k, {&notes})) * unclaimed[k];
-    if (existence > floor) {
-      if (cohort == nullptr) {
-        cohort = &cohorts_.emplace_back(number_, SeedModel(*filter_, scan.pace));
-        cohort->seeds.reserve(scan.size());
-      }
-      cohort->seeds.push_back({k, existence, floor, record_->background[k]});
-    }
+  });
+  std::erase_if(seeds, [](const Seed& seed) { return !(seed.existence > seed.floor); });
+  if (!seeds.empty()) {
+    cohorts_.emplace_back(number_, SeedModel(*filter_, scan.pace)).seeds = std::move(seeds);
   }
 }
 
@@ -460,7 +466,7 @@ void Initiator::archive(Archive& archive) {
   };
   if (archive.section("candidate")) {
     archive.size("count", candidates_.list, "floor");
-    candidates_.states.resize(candidates_.list.size() * gaussian_length(context_->shape.size));
+    resize(candidates_, std::ssize(candidates_.list));
     for (Candidate& candidate : candidates_.list) {
       candidate.presence.archive(archive);
       archive.number("floor", candidate.floor, 0, 1);
@@ -471,7 +477,6 @@ void Initiator::archive(Archive& archive) {
     for (double& value : candidates_.states) {
       archive.any("state", value);
     }
-    fit_evidence(candidates_);
     Evidence::archive(archive, "candidate", context_->each_evidence(),
                       [&](const auto& visit) { std::ranges::for_each(candidates_.notes, visit); });
     Evidence::archive(

@@ -80,7 +80,9 @@ class Initiator {
   };
 
   [[nodiscard]] Gaussian state(Candidates& group, Index k) const;
-  void fit_evidence(Candidates& group) const;
+  void resize(Candidates& group, Index count) const;
+  template <class Task>
+  void for_each(Index count, const Task& task) const;
   [[nodiscard]] Subject subject(Candidates& group, Index k) const;
   [[nodiscard]] Sighting first_of(const Cohort& cohort, Index k) const;
   [[nodiscard]] TargetRates rates(double view) const;
@@ -97,7 +99,7 @@ class Initiator {
   void continue_parent(const Parent& parent, int detection, Gaussian continued);
   void merge_parents(int detection, Index place);
   void follow_evidence(const Parent& parent, Index place);
-  void keep(const Candidate& candidate, Candidates& group, Index k);
+  void gather_kept();
   void keep_missed_candidates(const Graph& graph);
   void keep_missed_seeds(const Graph& graph);
   void add_seeds(std::span<const double> unclaimed);
@@ -121,6 +123,8 @@ class Initiator {
   std::vector<Parent> parents_;
   std::vector<Index> first_parent_;  // of each detection
   std::vector<int> continued_;       // the detections that have any
+  std::vector<char> lives_;                          // whether a candidate outlasts a miss
+  std::vector<std::pair<Candidates*, Index>> kept_;  // for the next scan, each from its group
   Candidates next_;
   Candidates merged_;
   std::vector<Promoted> promoted_;

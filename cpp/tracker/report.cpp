@@ -1,5 +1,7 @@
 #include "tracker/report.hpp"
 
+#include <tuple>
+
 #include "tracker/life_cycle.hpp"
 
 namespace fatrack::tracking {
@@ -11,13 +13,30 @@ constexpr double kLeastShownExistence = 0.1;
 // A coasting track is reported on time while its existence is above this.
 constexpr double kProbablyThere = 0.95;
 
+// These have left the cache. Asked for together, they come back together.
+void fetch(const Context& context, const Track& track, Index begin, Index end) {
+  for (Index number = begin; number < end; ++number) {
+    prefetch(track.state(number).values().data(), context.shape.length());
+    prefetch(&track.step(number));
+  }
+  for (Index number = begin; number < end; ++number) {
+    if (const int detection = track.step(number).detection(); detection >= 0) {
+      context.store.scan(number).prefetch_detection(detection);
+    }
+  }
+}
+
+void reserve(const Context& context, Index more, Piece& piece) {
+  piece.entries.reserve(piece.entries.size() + more);
+  piece.states.reserve(piece.entries.capacity() * context.shape.length());
+}
+
 void append(const Context& context, const Track& track, Index begin, Index end, Piece& piece) {
   const TrackStore& store = context.store;
   if (begin >= end) {
     return;
   }
-  piece.entries.reserve(piece.entries.size() + (end - begin));
-  piece.states.reserve(piece.entries.capacity() * context.shape.length());
+  reserve(context, end - begin, piece);
   for (Index number = begin; number < end; ++number) {
     const Step& step = track.step(number);
     const ScanRecord& record = store.record(number);
@@ -75,6 +94,7 @@ void report_final(Context& context, Index end, Index oldest, Report& report) {
     Piece& piece = report[before + m];
     if (stop > begin) {
       piece = std::exchange(track.withheld, {});
+      fetch(context, track, begin, stop);
       append(context, track, begin, stop, piece);
       track.is_new = false;
       track.reported_from = stop;
@@ -88,8 +108,8 @@ void report_final(Context& context, Index end, Index oldest, Report& report) {
   });
 }
 
-Report report_newest(const Context& context, bool has_tentative) {
-  Report report;
+Snapshot report_newest(const Context& context, bool has_tentative) {
+  std::vector<std::tuple<std::int64_t, const Track*, double>> shown;
   std::int64_t tentative = 0;
   for (const Track& track : context.store.tracks()) {
     if (!(track.is_confirmed() || has_tentative) || track.has_ended() ||
@@ -99,13 +119,19 @@ Report report_newest(const Context& context, bool has_tentative) {
     const double existence =
         context.channel(track.end() - 1).population.shown_existence(track.newest().presence);
     if (existence >= kLeastShownExistence) {
-      Piece& piece = report.emplace_back();
-      piece.id = track.is_confirmed() ? track.id() : --tentative;
-      append(context, track, track.end() - 1, track.end(), piece);
-      piece.entries[0].existence = existence;
+      fetch(context, track, track.end() - 1, track.end());
+      shown.emplace_back(track.is_confirmed() ? track.id() : --tentative, &track, existence);
     }
   }
-  return report;
+  std::ranges::sort(shown);
+  Snapshot newest;
+  reserve(context, std::ssize(shown), newest.all);
+  for (const auto& [id, track, existence] : shown) {
+    newest.ids.push_back(id);
+    append(context, *track, track->end() - 1, track->end(), newest.all);
+    newest.all.entries.back().existence = existence;
+  }
+  return newest;
 }
 
 }  // namespace fatrack::tracking

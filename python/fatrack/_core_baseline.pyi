@@ -1,5 +1,5 @@
 # The compiled core. `_core_avx2` is the same code built for newer processors.
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NotRequired, TypeAlias, TypedDict
 
 import numpy as np
@@ -13,7 +13,7 @@ _Maps: TypeAlias = NDArray[np.float32]
 
 class _Table(TypedDict):
     ids: list[int]
-    starts: list[int]  # each track's first row, and the end of the last
+    starts: Sequence[int]  # each track's first row, and the end of the last
     time: _Real
     mean: _Real
     covariance: _Real

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple, Self, overload
 
 import numpy as np
 
@@ -81,6 +82,17 @@ class Origin:
         return self.layout.channels[sensor].model.line_of_sight(mean[:, : self.layout.axes], site)
 
 
+class _Position:
+    """The mean's position columns."""
+
+    @overload
+    def __get__(self, track: None, _: type) -> Self: ...
+    @overload
+    def __get__(self, track: "Track", _: type) -> RealArray: ...
+    def __get__(self, track: "Track | None", _: type) -> "Self | RealArray":
+        return self if track is None else track.mean[:, : track._origin.layout.axes]
+
+
 @dataclass(eq=False, repr=False)
 class Track:
     """One target, with an entry for each scan.
@@ -124,6 +136,10 @@ class Track:
     _members: IntArray | None = None
     """The input rows of all those returns."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in PER_SCAN} | vars(self)
+        return {name: own[name] for name in own if name not in ("_table", "_place", "position")}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
         """An earlier release's pickle may lack attributes."""
         vars(self).update(state)
@@ -144,10 +160,7 @@ class Track:
     def hits(self) -> int:
         return int(np.count_nonzero(self.detection >= 0))
 
-    @property
-    def position(self) -> RealArray:
-        """The mean's position columns."""
-        return self.mean[:, : self._origin.layout.axes]
+    position = _Position()
 
     @property
     def sensor(self) -> np.ndarray:
@@ -324,3 +337,40 @@ class Track:
 
 PER_SCAN = tuple(each.name for each in fields(Track)[1:-4])
 OF_CLOUDS = tuple(each.name for each in fields(Track)[-3:])
+
+
+class _Column:
+    """An array of a track that lies in a table. It is cut out when it is first read, since a live
+    user reads one or two of a thousand tracks' many."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._key = name, name.removeprefix("_")
+
+    def __get__(self, track: Any, _: type | None = None) -> Any:
+        if track is None:
+            return self
+        table, place = track._table, track._place
+        values = table[self._key][table["starts"][place] : table["starts"][place + 1]]
+        setattr(track, self._name, values)
+        return values
+
+
+for _name in PER_SCAN:
+    setattr(Track, _name, _Column(_name))
+
+
+def tracks_in(table: Mapping[str, Any], origin: Origin) -> list[Track]:
+    """Each has the table's rows from its entry of "starts" to the next."""
+    tracks: list[Any] = list(map(object.__new__, repeat(Track, len(table["ids"]))))
+    is_snapshot = len(table["time"]) == len(tracks)
+    for place, (track, track_id) in enumerate(zip(tracks, table["ids"], strict=True)):
+        track.id = track_id
+        track._origin = origin
+        track._table = table
+        track._place = place
+    if is_snapshot:  # NumPy makes views far sooner by iterating than by slicing
+        for track, own in zip(tracks, table["mean"][:, None, : origin.layout.axes], strict=True):
+            track.position = own
+    # One state each says nothing of the phase, and without the cycle they are freed at once.
+    origin.tracks = [] if is_snapshot else tracks
+    return tracks

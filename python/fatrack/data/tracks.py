@@ -10,7 +10,7 @@ import numpy as np
 from fatrack._arrays import IntArray, RealArray
 from fatrack.data import attributes
 from fatrack.data.biases import Bias, biases_of
-from fatrack.data.track import OF_CLOUDS, PER_SCAN, Origin, Track
+from fatrack.data.track import OF_CLOUDS, PER_SCAN, Origin, Track, tracks_in
 from fatrack.data.windows import WindowLog
 from fatrack.errors import InputError
 
@@ -46,7 +46,7 @@ class Tracks(Sequence[Track]):
 
     @cached_property
     def _tracks(self) -> list[Track]:
-        """Made on first use, since a thousand of them take longer than their scan did."""
+        """Made on first use."""
         table, origin = self._source, self._origin
         if isinstance(table, list):
             return table
@@ -59,17 +59,7 @@ class Tracks(Sequence[Track]):
                 "mean": origin.layout.wrapped(table["mean"]),
                 "mixture": filtered(table),
             }
-        spans = map(slice, table["starts"], table["starts"][1:])
-        tracks = [
-            Track(
-                track_id, table["time"][at], table["mean"][at], table["covariance"][at],
-                table["detection"][at], table["feature"][at], table["sample"][at],
-                table["feature_used"][at], table["existence"][at], table["doppler"][at],
-                table["range"][at], table["mixture"][at], table["sensor"][at], table["site"][at],
-                known[at], origin,
-            )
-            for track_id, at in zip(table["ids"], spans, strict=True)
-        ]  # fmt: skip
+        tracks = tracks_in({**table, "attribute": known}, origin)
         if "extent" in table:
             states, rows = table["members"].T
             for track, begin, end in zip(
@@ -80,7 +70,6 @@ class Tracks(Sequence[Track]):
                     table["returns"][begin:end],
                 )
                 track._members = rows[slice(*np.searchsorted(states, (begin, end)))]
-        origin.tracks = tracks
         return tracks
 
     @classmethod

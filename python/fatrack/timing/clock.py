@@ -9,7 +9,7 @@ from fatrack._arrays import RealArray
 from fatrack.data.layout import Channel
 from fatrack.data.scans import DETAIL_LENGTH, LAG, SHIFT, SITE, Scans, check_scan_size, join
 from fatrack.errors import InputError
-from fatrack.timing.period import MAX_PAUSE, fill_gaps
+from fatrack.timing.period import MAX_PAUSE, fill_gaps, usual_gap
 from fatrack.timing.stamps import Timing, as_frames, judge
 
 _MOST_STAMPS_TO_JUDGE = 2048
@@ -21,6 +21,9 @@ _EARLIEST_CUT, _LATEST_CUT = 0.9, 1.05
 _SAME_INSTANT = 0.02  # of a period
 _LONGEST_FRAME = 0.01  # seconds that the rows of one frame may span
 _SAME_BURST = 0.25  # of a period
+# Scans of this many rows take a millisecond or so each, and holding them all back would be felt.
+_BUSY = 500
+OPENING = 4  # stamps: the fewest whose median gap survives a wrong one
 
 
 @dataclass
@@ -51,6 +54,16 @@ class Clock:
             return float(self.held.time[0] - len(self.held.time) * self.timing.period)
         return float(self.held.time[0])
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether it holds large frames, which had better be tracked before it has judged them."""
+        held = self.held
+        return (
+            held is not None
+            and len(held.time) >= OPENING
+            and bool(held.starts[OPENING] - held.starts[0] >= OPENING * _BUSY)
+        )
+
     def is_due(self, now: float) -> bool:
         """Whether it can be expected to scan at just this instant."""
         if self.timing is None or self.last is None or not self.last < now < math.inf:
@@ -62,6 +75,7 @@ class Clock:
         """The scans that are complete at time `now`. Infinity completes all."""
         if scans is not None:
             self.held = scans if self.held is None else join([self.held, scans])
+        opening = self.judge_at if self.timing is None and self.is_busy else 0
         if self.timing is None:
             _check_last_gap(self.held)
             self.decide(channel, is_forced=now == math.inf)
@@ -74,7 +88,12 @@ class Clock:
             ready = self._spread_bursts(self.held, self.timing.period, now)
         else:
             ready = self._cut_turns(self.held, self.timing.period, now, channel)
-        return None if ready is None else self._on_grid(ready, self.timing)
+        if ready is None:
+            return None
+        filled = self._on_grid(ready, self.timing)
+        if opening and self.timing.kind == "frames" and not self.given_period:
+            _give_first_period(filled, ready.time[:opening])
+        return filled
 
     def decide(self, channel: Channel, *, is_forced: bool) -> None:
         while self.held is not None and self.timing is None:
@@ -82,7 +101,7 @@ class Clock:
             if count < self.judge_at and not is_forced:
                 return
             some = self.held.part(0, self.judge_at)
-            gap = np.median(np.diff(some.time)) if count > 1 else math.inf
+            gap = usual_gap(some.time.tolist()) if count > 1 else math.inf
             if gap > 0.6 * (self.given_period or math.inf) or (
                 not self.may_pause and not self.given_period
             ):
@@ -191,6 +210,14 @@ class Clock:
             sensor=None,
             is_irregular=is_irregular,
         )
+
+
+def _give_first_period(scans: Scans, stamps: RealArray) -> None:
+    """The scans of these stamps get the period of the first few, where that is near enough. So it
+    is known while they still come in."""
+    if scans.period is not None:
+        gap = usual_gap(stamps[:OPENING].tolist())
+        scans.period[(scans.time <= stamps[-1]) & (np.abs(gap / scans.period - 1) <= _AGREE)] = gap
 
 
 def _check_last_gap(held: Scans | None) -> None:

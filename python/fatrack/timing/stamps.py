@@ -1,6 +1,7 @@
 """What a sensor's time stamps stand for, judged from its first detections."""
 
 import math
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -124,20 +125,30 @@ def _is_one_target(points: RealArray) -> bool:
     return bool(step < _SAME_PLACE or bend < max(2 * _SAME_PLACE, step / 20))
 
 
+def _thinned(scans: Scans) -> Scans:
+    """Some `_MOST_ROWS` of the positions, from every stamp."""
+    stride = len(scans.position) // _MOST_ROWS
+    if stride < 2:
+        return scans
+    parts = [scans.position[begin:end:stride] for begin, end in pairwise(scans.starts.tolist())]
+    return scans._replace(starts=np.cumsum([0, *map(len, parts)]), position=np.concatenate(parts))
+
+
 def _turn(scans: Scans, channel: Channel) -> Timing | None:
     """Whether the detections' bearing goes round in step with their time."""
+    if "bearing" not in channel.columns and channel.columns[:2] != ("x", "y"):
+        return None
+    scans = _thinned(scans)
     position, time = scans.position, np.repeat(scans.time, scans.counts)
     if "bearing" in channel.columns:
         bearing = position[:, channel.columns.index("bearing")]
-    elif channel.columns[:2] == ("x", "y"):
+    else:
         site = (
             channel.options["position"]
             if scans.pose is None
             else np.repeat(scans.pose[:, SITE], scans.counts, axis=0)
         )
         bearing = np.arctan2(position[:, 1] - site[:, 1], position[:, 0] - site[:, 0])
-    else:
-        return None
     time = time - time[0]
     mean = np.angle(np.add.reduceat(np.exp(1j * bearing), scans.starts[:-1]))
     turns = np.diff(mean)

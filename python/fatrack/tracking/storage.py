@@ -7,7 +7,7 @@ from typing import Any, Protocol, Self, TypeVar
 
 import numpy as np
 
-from fatrack._arrays import check_choice, check_count, check_number, check_positive
+from fatrack._arrays import check_choice, check_count, check_flag, check_number, check_positive
 from fatrack._files import load_arrays
 from fatrack.data.config import Config, hop
 from fatrack.data.detections import InitialTracks
@@ -216,6 +216,7 @@ def _check_progress(progress: Progress, run: Run) -> None:
     check_count(progress.scans, "scans", scans, scans)
     check_count(progress.closed, "closed", 0, scans)
     check_count(progress.regular_from, "regular_from", 0, scans)
+    check_flag(progress.improves_early, "improves_early")
     if progress.pace is not None:
         check_positive(progress.pace, "pace")
     if scans - progress.closed >= (hop(run.config) if progress.closed else run.first_close):

@@ -5,7 +5,7 @@ import os
 import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any, Self
 
 import numpy as np
@@ -23,10 +23,12 @@ from fatrack.data.track import Origin
 from fatrack.data.tracks import Tracks
 from fatrack.data.windows import WindowLog
 from fatrack.errors import InputError, TrackingWarning
+from fatrack.timing.clock import OPENING
 from fatrack.timing.grouping import details, poses, sensor_index
 from fatrack.timing.reorder import Reorder
 from fatrack.timing.timetable import Timetable
 from fatrack.tracking import storage
+from fatrack.tracking.head_start import HeadStart
 from fatrack.tracking.state import TrackerState
 from fatrack.tracking.window_loop import Progress, Run
 
@@ -59,6 +61,7 @@ class Tracker:
         if axes is not None:
             self._state.layout(axes)
         self._engine_options: dict[str, object] = {}
+        self._head_start: HeadStart | None = None
         self._broken = False
         self._lock = threading.Lock()
 
@@ -128,7 +131,30 @@ class Tracker:
             except InputError:
                 state.axes = before if state.reorder is None else state.axes
                 raise
+            if state.run is None and any(clock.is_busy for clock in state.timetable.clocks):
+                with suppress(InputError):  # later stamps may yet make sense of these
+                    self._run_ahead(is_awaited=False)
             return self._take()
+
+    def _run_ahead(self, *, is_awaited: bool) -> Run | None:
+        """Unless it `is_awaited`, it gains one scan a step on the stream, and never starts over."""
+        timetable = self._state.timetable.copy()
+        if (scans := self._rest(timetable)) is None:
+            return None
+        head, end = self._head_start, len(scans.time)
+        if head is None or not self._can_continue(head, timetable, scans):
+            if not is_awaited and head is not None and len(head) >= OPENING:
+                return None
+            head = HeadStart(self._new_run(timetable))
+        self._head_start = None  # if it is interrupted
+        head.advance(scans, end if is_awaited else min(len(head) + 2, end))
+        self._head_start = head
+        return head.run
+
+    def _can_continue(self, head: HeadStart, timetable: Timetable, scans: Scans) -> bool:
+        state = self._state
+        has_axes = head.run.layout.axes == state.layout(state.axes or 1).axes
+        return has_axes and head.fits(scans, _progress(timetable))
 
     def _reordered(self, reorder: Reorder, scan: Scans) -> list[Scans]:
         """A window is that many scans of each sensor; where each row has a stamp, that many
@@ -144,11 +170,7 @@ class Tracker:
         check_flag(tentative, "tentative")
         state = self._state
         with self._exclusive():
-            run = state.run
-            if run is None:  # a trial run, on the time stamps as they look so far
-                timetable = state.timetable.copy()
-                if scans := self._rest(timetable):
-                    (run := self._new_run(timetable)).advance(scans)
+            run = state.run or self._run_ahead(is_awaited=True)
             return self._nothing() if run is None else run.newest(tentative)
 
     def flush(self) -> Tracks:
@@ -314,13 +336,11 @@ class Tracker:
 
     def _new_run(self, timetable: Timetable) -> Run:
         state = self._state
-        shares = [clock.timing.share if clock.timing else 1.0 for clock in timetable.clocks]
-        progress = Progress(shares, timetable.pace)
         return Run(
             state.config,
             state.layout(state.axes or 1),
             state.initial,
-            progress,
+            _progress(timetable),
             state.texts,
             **self._engine_options,
         )
@@ -333,11 +353,19 @@ class Tracker:
         state.timetable = timetable
         if scans is not None:
             has_news |= state.run is None
+            head, self._head_start = self._head_start, None
+            if head is not None and self._can_continue(head, timetable, scans):
+                state.run, scans = head.run, scans.part(len(head), len(scans.time))
             state.run, self._broken = state.run or self._new_run(timetable), True
             state.run.advance(scans)
             self._broken = False
         if has_news and state.run is not None:
             state.run.progress.timing = timetable.describe(state.run.layout)
+
+
+def _progress(timetable: Timetable) -> Progress:
+    shares = [clock.timing.share if clock.timing else 1.0 for clock in timetable.clocks]
+    return Progress(shares, timetable.pace)
 
 
 def _opening(time: float, period: float) -> Scans:

@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from fatrack._core_baseline import _Window
 
 _FIRST_FIT = 16
-# With this many tracks, closing a window is felt, so its work is shared with the next scan.
+# With this many tracks, closing a window is felt, so its work is shared with the scans on
+# either side.
 _MANY_TRACKS = 200
 _SCANS_TO_START_A_TRACK = 200
 # Noise gives a track this many nats once in some 100,000 samples. A weak echo takes about 30.
@@ -51,6 +52,8 @@ class Progress:
     warned_irregular: bool = False
     warned_no_track: bool = False
     warned_incoherent: bool = False
+    improves_early: bool = False
+    """Whether the next window's moves are made a scan before it closes."""
 
 
 class Run:
@@ -102,13 +105,16 @@ class Run:
         while (done := progress.scans - first) < total:
             self._finish_closing()
             next_close = self._next_close()
-            end = min(next_close - first, total)
+            next_moves = next_close - progress.improves_early
+            end = min((next_moves if progress.scans < next_moves else next_close) - first, total)
             self.engine.add_scans(scans.part(done, end), progress.pace or math.nan)
             progress.scans = first + end
             while irregular and irregular[-1] < progress.scans:
                 # The gap after the first scan does not matter: known tracks have no sample there.
                 number = irregular.pop()
                 progress.regular_from = number if number > 1 else 0
+            if progress.scans == next_moves:
+                self._improve(next_close)
             if progress.scans == next_close:
                 self._close_window()
 
@@ -170,14 +176,18 @@ class Run:
     def _next_close(self) -> int:
         return self.progress.closed + self._hop if self.progress.closed else self.first_close
 
-    def _close_window(self) -> None:
+    def _improve(self, close: int) -> None:
         # The early closes of fa-jpda serve its lines alone.
-        if self.progress.scans >= self.config.window or self.engine.status()["samples"]:
-            self.engine.improve(self._final_after(self.progress.scans))
+        if close >= self.config.window or self.engine.status()["samples"]:
+            self.engine.improve(self._final_after(close))
+
+    def _close_window(self) -> None:
         self._begin_refit()
         self.progress.closed = self.progress.scans
         can_wait = self._feature == "lines" and self._is_one_series
-        if not (can_wait and self.closing and len(self.closing[0].ids) >= _MANY_TRACKS):
+        is_felt = can_wait and bool(self.closing) and len(self.closing[0].ids) >= _MANY_TRACKS
+        self.progress.improves_early = is_felt and self._hop > 1
+        if not is_felt:
             self._keep_fits()
             self._finalise()
 

@@ -50,8 +50,9 @@ class Paths(NamedTuple):
         density, distance = core.score_paths(
             options, layout.sensor, self.starts, self.time, position, self.period, self.speed, tails
         )
-        firsts = np.r_[self.starts[:-1], self.starts[:-1] + 1]
-        return np.nan_to_num(np.delete(density, firsts), nan=-1e3), np.delete(distance, firsts)
+        is_kept = np.ones(len(density), bool)
+        is_kept[self.starts[:-1]] = is_kept[self.starts[:-1] + 1] = False
+        return np.nan_to_num(density[is_kept], nan=-1e3), distance[is_kept]
 
 
 def scan_means(track: Track, time: RealArray, values: RealArray) -> tuple[RealArray, RealArray]:
@@ -59,21 +60,24 @@ def scan_means(track: Track, time: RealArray, values: RealArray) -> tuple[RealAr
     rows = (
         track.detection[track.detection >= 0] if track._members is None else np.sort(track._members)
     )
-    stamps, firsts, counts = np.unique(time[rows], return_index=True, return_counts=True)
+    if ((stamps := time[rows])[1:] > stamps[:-1]).all():
+        return stamps, values[rows]
+    stamps, firsts, counts = np.unique(stamps, return_index=True, return_counts=True)
     return stamps, np.add.reduceat(values[rows], firsts) / counts[:, None]
 
 
 def paths_of(results: Sequence[tuple[Tracks, Detections]], about: int = 2500) -> Paths | None:
     """`about` so many detections."""
-    chosen = [(t, found) for tracks, found in results for t in tracks if t.hits >= _LEAST_HITS]
-    most = max(about // max(len(chosen), 1), 40)
-    most = most if sum(track.hits for track, _ in chosen) > about else about
-    chosen = chosen[:: sum(min(track.hits, most) for track, _ in chosen) // (2 * about) + 1]
+    counted = [(track.hits, track, found) for tracks, found in results for track in tracks]
+    hits = [own[0] for own in counted if own[0] >= _LEAST_HITS]
+    most = max(about // max(len(hits), 1), 40) if sum(hits) > about else about
+    stride = sum(min(own, most) for own in hits) // (2 * about) + 1
+    chosen = [own[1:] for own in counted if own[0] >= _LEAST_HITS][::stride]
     parts = []
     for track, found in chosen:
         stamps, places = scan_means(track, found.time, found._scans.position)
         # A sensor that repeats its last fix would have no noise, by the likelihood.
-        is_new = np.r_[True, np.diff(places, axis=0).any(axis=1)]
+        is_new = np.concatenate([[True], (places[1:] != places[:-1]).any(axis=1)])
         if is_new.sum() >= _LEAST_HITS:
             parts.append([own[is_new][:most] for own in (stamps, places)])
     if not parts:
