@@ -8,7 +8,8 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from timing import Row, agree, medians, peak_megabytes, timed
+import profile_scenes
+from timing import Row, agree, medians, on_two_threads, peak_megabytes, timed
 from trackers import tracking, wide_scene
 
 import fatrack
@@ -22,64 +23,86 @@ def _cost(work: str, against: str, ours: partial, theirs: partial, scans: int) -
     return Row(work, against, first, second, is_cost=True)
 
 
-def _streamed(run: Simulation, method: str, threads: int) -> tuple[list[float], fatrack.Tracker]:
-    """Each scan's time, once the first window has closed."""
+def _streamed(run: Simulation, method: str, threads: int, *, looks: bool = False) -> list[float]:
+    """The time of each step from the first, and of the flush."""
     tracker, found = fatrack.Tracker(run.scene.config(method, threads=threads)), run.detections
     cuts = np.searchsorted(found.time, found.scan_time[1:])
     scans = zip(
         found.scan_time, np.split(found.position, cuts), np.split(found.feature, cuts), strict=True
     )
-    return [timed(partial(tracker.step, *scan))[0] for scan in scans][33:], tracker
 
+    def step(scan: tuple) -> list[np.ndarray]:
+        tracker.step(*scan)
+        return [track.position for track in tracker.current()] if looks else []
 
-def _alone(targets: int) -> list[float]:
-    return list(
-        map(float, subprocess.check_output([sys.executable, __file__, str(targets)]).split())
-    )
+    return [*(timed(partial(step, scan))[0] for scan in scans), timed(tracker.flush)[0]]
 
 
 def large_scene() -> Iterator[Row]:
-    run, rounds = wide_scene(1000), []
-    for _ in range(5):
-        (one, first), (two, second) = (timed(tracking(run, "fa-jpda", count)) for count in (1, 2))
-        agree(
-            all(np.array_equal(a.mean, b.mean) for a, b in zip(first, second, strict=True)),
-            "threads",
-        )
-        steps = _streamed(run, "fa-jpda", 2)[0]
-        rounds.append(
-            (two / run.scene.scans, one / run.scene.scans, max(steps), statistics.fmean(steps))
-        )
-    two, one, slowest, mean = medians(rounds)
-    yield Row(
-        "fa-jpda, a scan of 1,000 targets and 5,000 clutter, two threads", "one thread", two, one
+    run = wide_scene(1000)
+    single, double = (tracking(run, "fa-jpda", count) for count in (1, 2))
+    agree(
+        all(np.array_equal(a.mean, b.mean) for a, b in zip(single(), double(), strict=True)),
+        "threads",
     )
+    two, one, note = on_two_threads(single, double, 9)
     yield Row(
-        "the same streamed: the slowest scan",
-        "the mean",
-        slowest,
-        mean,
-        is_cost=True,
-        note=f"{1 / mean:.0f} scans a second",
-    )
-
-    steps, tracker = _streamed(run, "jpda", 1)
-    step, listed = statistics.fmean(steps), timed(lambda: list(tracker.current()), 15)[0]
-    note = f"{listed / step:.2f}× if a `Track` is then made of each"
-    yield Row(
-        "`current()` for 1,000 tracks",
-        "a jpda step",
-        timed(tracker.current, 15)[0],
-        step,
-        is_cost=True,
+        "fa-jpda, a scan of 1,000 targets and 5,000 clutter, two threads",
+        "one thread",
+        two / run.scene.scans,
+        one / run.scene.scans,
         note=note,
     )
 
-    (large, much), (small, little) = _alone(10_000), _alone(1000)
-    note = f"memory {much / little:.1f}×: {much:.0f} MB against {little:.0f} MB"
+    rounds = np.array([_streamed(run, "fa-jpda", 2) for _ in range(7)])
+    steps, worst = np.median(rounds, axis=0), np.median(rounds.max(axis=1) / rounds.mean(axis=1))
     yield Row(
-        "fa-jpda, a scan of 10,000 targets", "1,000 targets", large, small, is_cost=True, note=note
+        "the same streamed, from the first scan: the slowest step",
+        "the mean",
+        steps.max(),
+        steps.mean(),
+        is_cost=True,
+        note=f"{1 / steps.mean():.0f} scans a second; {worst:.1f}× within single runs",
     )
+
+    for method in ("fa-jpda", "jpda"):
+        both, alone = medians(
+            tuple(statistics.fmean(_streamed(run, method, 1, looks=own)) for own in (True, False))
+            for _ in range(7)
+        )
+        work = f"a step of {method} there and `current()`, with each position read"
+        yield Row(work, "the step alone", both, alone, is_cost=True)
+
+
+def _alone(kind: str, size: int) -> list[float]:
+    command = [sys.executable, __file__, kind, str(size)]
+    return list(map(float, subprocess.check_output(command).split()))
+
+
+def _sized(kind: str, size: int) -> partial:
+    if kind == "bins":
+        return partial(fatrack.track, profile_scenes.crowd(2000, size, size // 50).profiles)
+    scene = wide_scene(size, _SHORT) if kind == "targets" else wide_scene(100, size)
+    return tracking(scene, "fa-jpda")
+
+
+def tenfold() -> Iterator[Row]:
+    for kind, size, scene in (
+        ("targets", 1000, f"{_SHORT} scans of"),
+        ("scans", 500, "100 targets over"),
+        ("bins", 500, "2,000 range profiles of"),
+    ):
+        large, much, small, little = medians(
+            (*_alone(kind, 10 * size), *_alone(kind, size)) for _ in range(3)
+        )
+        yield Row(
+            f"fa-jpda, {scene} {10 * size:,} {kind}",
+            f"{size:,} {kind}",
+            large,
+            small,
+            is_cost=True,
+            note=f"memory {much / little:.1f}×: {much:.0f} MB against {little:.0f} MB",
+        )
 
 
 def models() -> Iterator[Row]:
@@ -93,19 +116,27 @@ def models() -> Iterator[Row]:
         rows = path.detection[path.detection >= 0]
         height[rows] = random.uniform(-40, 40) + random.normal(0, 5, len(rows))
     z = found.position @ [1, 1j]
+    made = partial(fatrack.Detections, found.time)
+    marked = made(
+        found.position,
+        snr_db=random.uniform(10, 20, len(found)),
+        category=random.choice(["boat", "bird"], len(found)),
+    )
+    scan = np.searchsorted(found.scan_time, found.time)
+    in_turn = made(found.position, sensor=np.array(["a", "b"])[scan % 2])
     others = {
-        "3-D": (np.c_[found.position, height], plain),
+        "3-D": (made(np.c_[found.position, height]), {}),
         "polar": (
-            np.c_[abs(z), np.angle(z)],
-            replace(plain, sensor=fatrack.Polar(5, 5 / abs(z).mean())),
+            made(np.c_[abs(z), np.angle(z)]),
+            {"sensor": fatrack.Polar(5, 5 / abs(z).mean())},
         ),
-        "two interacting models": (
-            found.position,
-            replace(plain, motion=fatrack.Manoeuvring((0.2, 2))),
-        ),
+        "two interacting models": (made(found.position), {"motion": fatrack.Manoeuvring((0.2, 2))}),
+        "wander": (made(found.position), {"wander": 5, "wander_time": 20}),
+        "strengths and categories": (marked, {}),
+        "two sensors in turn": (in_turn, {"sensor": dict.fromkeys("ab", plain.sensor)}),
     }
-    for name, (position, config) in others.items():
-        own = partial(fatrack.track, fatrack.Detections(found.time, position), config)
+    for name, (detections, changes) in others.items():
+        own = partial(fatrack.track, detections, replace(plain, **changes))
         yield _cost(
             f"jpda, a scan of 300 targets: {name}", "2-D Cartesian, one model", own, flat, scans
         )
@@ -135,6 +166,7 @@ def clouds() -> Iterator[Row]:
 
 
 if __name__ == "__main__":  # time and memory, in a process of its own
-    scene = wide_scene(int(sys.argv[1]), _SHORT)
+    _sized(sys.argv[1], 100)()  # so that imports do not count
+    work = _sized(sys.argv[1], int(sys.argv[2]))
     before = peak_megabytes(reset=True)
-    print(timed(tracking(scene, "fa-jpda"))[0] / _SHORT, peak_megabytes() - before)
+    print(timed(work)[0], peak_megabytes() - before)

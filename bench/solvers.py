@@ -3,15 +3,14 @@
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from problems import independent_gap, sdp_optimum, standard_problem
-from timing import Row, agree, medians, timed
+from timing import Row, agree, medians, on_two_threads, timed
 
 import fatrack
 from fatrack import reference
@@ -60,10 +59,6 @@ def newton() -> Iterator[Row]:
     yield Row("Newton, N = 4,096", "itself at N = 512", large, small, is_cost=True, note=memory)
 
 
-def _seconds(call: Callable[[], object]) -> float:
-    return timed(call)[0]
-
-
 def threads() -> Iterator[Row]:
     problems = [standard_problem(128, seed) for seed in range(1000)]
     rows = np.array([problem[0] for problem in problems])
@@ -74,17 +69,7 @@ def threads() -> Iterator[Row]:
         all((a.signal == b.signal).all() for a, b in zip(single(), double(), strict=True)),
         "threads",
     )
-    # Virtual cores slow each other down at times. Two processes show what the machine allows.
-    with ProcessPoolExecutor(2) as pool:
-        two, one, apart = medians(
-            (
-                _seconds(double),
-                _seconds(single),
-                statistics.harmonic_mean(pool.map(_seconds, [single] * 2)) / 2,
-            )
-            for _ in range(21)
-        )
-    note = f"two separate processes reach {one / apart:.2f}×"
+    two, one, note = on_two_threads(single, double, 21)
     yield Row("solve_many on two threads", "one thread", two, one, note=note)
 
 
@@ -108,9 +93,12 @@ def admm() -> Iterator[Row]:
             "NumPy twin, ρ = 0.1",
             ours,
             theirs,
-            note=f"{many / few:.1f}× from fewer iterations, "
-            f"{theirs / many / (ours / few):.1f}× from each",
+            note=f"{few:.0f} iterations against {many:.0f}",
         )
+        same = {"solver": "admm", "rho": 0.1, "tol": 1e-12, "max_iterations": 100}
+        calls = [partial(side.solve, *problem, **same) for side in (fatrack, reference)]
+        ours, theirs = medians(tuple(timed(call)[0] / 100 for call in calls) for _ in range(9))
+        yield Row("one of its first 100 iterations, both at ρ = 0.1", "NumPy twin", ours, theirs)
 
 
 def cvxpy() -> Iterator[Row]:
@@ -131,10 +119,9 @@ def kernels() -> Iterator[Row]:
         "project_psd": (few_positive,),
     }
     for name, arguments in cases.items():
-        (ours, fast), (theirs, slow) = (
-            timed(partial(getattr(side, name), *arguments), 51) for side in (core, reference)
-        )
-        agree(np.allclose(fast, slow), name)
+        calls = [partial(getattr(side, name), *arguments) for side in (core, reference)]
+        agree(np.allclose(*(call() for call in calls)), name)
+        ours, theirs = medians(tuple(timed(call, 5)[0] for call in calls) for _ in range(11))
         yield Row(f"{name}, N = 128", "NumPy twin", ours, theirs)
     if ISA == "avx2":
         from fatrack import _core_baseline

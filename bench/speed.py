@@ -16,6 +16,7 @@ GROUPS = {
         trackers.stone_soup,
         trackers.btrack,
         scaling.large_scene,
+        scaling.tenfold,
         scaling.models,
         scaling.clouds,
         data.streaming,

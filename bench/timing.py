@@ -4,6 +4,7 @@ import resource
 import statistics
 import time
 from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
@@ -38,6 +39,26 @@ def timed(call: Callable[[], _Result], repeats: int = 1) -> tuple[float, _Result
 def medians(rounds: Iterable[tuple[float, ...]]) -> tuple[float, ...]:
     """Each round times both sides in turn, so that the machine's moods touch both alike."""
     return tuple(map(statistics.median, zip(*rounds, strict=True)))
+
+
+def _seconds(call: Callable[[], object]) -> float:
+    return timed(call)[0]
+
+
+def on_two_threads(
+    single: Callable[[], object], double: Callable[[], object], rounds: int
+) -> tuple[float, float, str]:
+    """Virtual cores slow each other down at times. Two processes show what the machine allows."""
+    with ProcessPoolExecutor(2) as pool:
+        two, one, apart = medians(
+            (
+                _seconds(double),
+                _seconds(single),
+                statistics.harmonic_mean(pool.map(_seconds, [single] * 2)) / 2,
+            )
+            for _ in range(rounds)
+        )
+    return two, one, f"two separate processes reach {one / apart:.2f}×"
 
 
 def agree(holds: object, what: str) -> None:

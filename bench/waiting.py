@@ -43,13 +43,13 @@ def command() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as folder:
         track = ("-m", "fatrack", "track", file, "-o", folder)
         given = (*track, "--position-std", 0.04, "--accel-std", 1)
-        lines = given, (*given, "--no-pictures"), track, ("-c", "import pandas, matplotlib.figure")
-        ours, bare, estimated, theirs = medians(
+        lines = track, given, (*given, "--no-pictures"), ("-c", "import pandas, matplotlib.figure")
+        ours, told, bare, theirs = medians(
             tuple(seconds(*line) for line in lines) for _ in range(5)
         )
-    note = f"{bare / theirs:.1f}× with `--no-pictures`, {estimated / theirs:.1f}× with no settings"
+    note = f"{told / theirs:.1f}× with settings, {bare / theirs:.1f}× with `--no-pictures` too"
     yield Row(
-        "`fatrack track` on the real moving target",
+        "`fatrack track` on the real moving target, with no settings",
         "importing pandas and matplotlib's figure",
         ours,
         theirs,

@@ -111,7 +111,13 @@ void report_final(Context& context, Index end, Index oldest, Report& report) {
 Snapshot report_newest(const Context& context, bool has_tentative) {
   std::vector<std::tuple<std::int64_t, const Track*, double>> shown;
   std::int64_t tentative = 0;
-  for (const Track& track : context.store.tracks()) {
+  constexpr size_t kAhead = 4;  // tracks, whose data are on their way
+  const std::span<const Track> tracks = context.store.tracks();
+  for (size_t m = 0; m < tracks.size(); ++m) {
+    if (m + kAhead < tracks.size() && !tracks[m + kAhead].has_ended()) {
+      prefetch(&tracks[m + kAhead].newest());
+    }
+    const Track& track = tracks[m];
     if (!(track.is_confirmed() || has_tentative) || track.has_ended() ||
         context.store.end_scan() == 0) {
       continue;
@@ -119,14 +125,18 @@ Snapshot report_newest(const Context& context, bool has_tentative) {
     const double existence =
         context.channel(track.end() - 1).population.shown_existence(track.newest().presence);
     if (existence >= kLeastShownExistence) {
-      fetch(context, track, track.end() - 1, track.end());
       shown.emplace_back(track.is_confirmed() ? track.id() : --tentative, &track, existence);
     }
   }
   std::ranges::sort(shown);
   Snapshot newest;
   reserve(context, std::ssize(shown), newest.all);
-  for (const auto& [id, track, existence] : shown) {
+  for (size_t k = 0; k < shown.size(); ++k) {
+    if (k + kAhead < shown.size()) {
+      const Track& later = *std::get<1>(shown[k + kAhead]);
+      fetch(context, later, later.end() - 1, later.end());
+    }
+    const auto [id, track, existence] = shown[k];
     newest.ids.push_back(id);
     append(context, *track, track->end() - 1, track->end(), newest.all);
     newest.all.entries.back().existence = existence;

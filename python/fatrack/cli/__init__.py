@@ -3,6 +3,8 @@
 Commands import what they need when they run, so that `--help` is quick.
 """
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -59,6 +61,10 @@ def main() -> None:
     # Commands only draw to files. Matplotlib will not even import if this names a backend that it
     # lacks, such as the one that a notebook hands down.
     os.environ["MPLBACKEND"] = "agg"
+    # Importing pandas, SciPy and Matplotlib makes many objects and no garbage. Searching them for it,
+    # time and again and once more at the exit, would take a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
