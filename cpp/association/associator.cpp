@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "common/parallel.hpp"
 
@@ -15,6 +16,19 @@ constexpr double kSettled = 1e-3;  // the largest change of a marginal in the la
 constexpr double kMaxWeight = 1e8;
 constexpr Index kRowsWorthPolling = 64;
 
+void limit_weights(std::span<Edge> row) {
+  double largest = 0;
+  for (Edge& edge : row) {
+    edge.weight = std::min(edge.weight, 1e300);
+    largest = std::max(largest, edge.weight);
+  }
+  if (largest > kMaxWeight) {
+    for (Edge& edge : row) {
+      edge.weight *= kMaxWeight / largest;
+    }
+  }
+}
+
 }  // namespace
 
 int Associator::root(int row) {
@@ -24,8 +38,7 @@ int Associator::root(int row) {
   return row;
 }
 
-template <class Solve>
-void Associator::for_each_cluster(Graph& graph, const Solve& solve) {
+void Associator::find_clusters(const Graph& graph) {
   const auto rows = static_cast<int>(graph.rows());
   parent_.resize(rows);
   std::iota(parent_.begin(), parent_.end(), 0);
@@ -45,20 +58,21 @@ void Associator::for_each_cluster(Graph& graph, const Solve& solve) {
   }
   // Each root is its cluster's first row; the others are chained behind it in order.
   next_.assign(rows, -1);
+  firsts_.clear();
   for (int m = rows - 1; m >= 0; --m) {
-    if (const int first = root(m); first != m) {
-      next_[m] = next_[first];
-      next_[first] = m;
+    if (parent_[m] != m) {
+      next_[m] = std::exchange(next_[root(m)], m);
+    } else if (!graph.row(m).empty()) {
+      firsts_.push_back(m);
     }
   }
-  for (int first = 0; first < rows; ++first) {
-    if (parent_[first] == first && !graph.row(first).empty()) {
-      members_.clear();
-      for (int m = first; m >= 0; m = next_[m]) {
-        members_.push_back(m);
-      }
-      solve(std::span<const int>(members_));
-    }
+  std::ranges::reverse(firsts_);
+}
+
+void Associator::list_members(int first, std::vector<int>& members) const {
+  members.clear();
+  for (int m = first; m >= 0; m = next_[m]) {
+    members.push_back(m);
   }
 }
 
@@ -67,8 +81,11 @@ void Associator::assign_nearest(Graph& graph, double bias, double threshold) {
   column_sums_.assign(graph.detections, {.log_scale = -kInfinity});
   shares_.resize(graph.edges.size());
   const double log_bias = bias > 0 ? std::log(bias) : -kInfinity;
-  for_each_cluster(
-      graph, [&](std::span<const int> rows) { assign_cluster(graph, rows, log_bias, threshold); });
+  find_clusters(graph);
+  for (const int first : firsts_) {
+    list_members(first, members_);
+    assign_cluster(graph, members_, log_bias, threshold);
+  }
 }
 
 // Recomputes the stale sums, each against its largest term that is still in play.
@@ -173,22 +190,23 @@ void Associator::assign_cluster(Graph& graph, std::span<const int> rows, double 
   }
 }
 
-void Associator::marginalise(Graph& graph) {
+void Associator::marginalise(Graph& graph, int threads) {
+  constexpr Index kWorthAThread = 256;
   column_totals_.assign(graph.detections, 1);
   to_detection_.assign(graph.edges.size(), 0);
-  for (Index m = 0; m < graph.rows(); ++m) {
-    double largest = 0;
-    for (Edge& edge : graph.row(m)) {
-      edge.weight = std::min(edge.weight, 1e300);
-      largest = std::max(largest, edge.weight);
-    }
-    if (largest > kMaxWeight) {
-      for (Edge& edge : graph.row(m)) {
-        edge.weight *= kMaxWeight / largest;
-      }
-    }
-  }
-  for_each_cluster(graph, [&](std::span<const int> rows) { propagate(graph, rows); });
+  find_clusters(graph);
+  parallel_for(std::ssize(firsts_), kWorthAThread, threads,
+               [&](Index begin, Index end, int worker) {
+                 std::vector<int> own;
+                 std::vector<int>& members = worker == 0 ? members_ : own;
+                 for (Index k = begin; k < end; ++k) {
+                   list_members(firsts_[k], members);
+                   for (const int m : members) {
+                     limit_weights(graph.row(m));
+                   }
+                   propagate(graph, members);
+                 }
+               });
 }
 
 double Associator::log_partition(const Graph& graph, std::span<const double> weights) const {

@@ -14,7 +14,7 @@ class Associator {
   void assign_nearest(Graph& graph, double bias, double threshold);
   // JPDA's marginals by loopy belief propagation. An edge's weight is its likelihood over that of
   // the track being missed and the detection being clutter.
-  void marginalise(Graph& graph);
+  void marginalise(Graph& graph, int threads = 1);
   // Bethe's estimate of the log of the summed weights of all joint hypotheses. `weights` are the
   // edges' as they were before `marginalise`.
   [[nodiscard]] double log_partition(const Graph& graph, std::span<const double> weights) const;
@@ -34,8 +34,8 @@ class Associator {
     double column = 0;
   };
 
-  template <class Solve>
-  void for_each_cluster(Graph& graph, const Solve& solve);
+  void find_clusters(const Graph& graph);
+  void list_members(int first, std::vector<int>& members) const;
   int root(int row);
   void assign_cluster(Graph& graph, std::span<const int> rows, double log_bias, double threshold);
   void refresh_sums(Graph& graph, std::span<const int> rows);
@@ -44,6 +44,7 @@ class Associator {
   std::vector<int> parent_;
   std::vector<int> owner_;
   std::vector<char> shared_;  // whether a detection is in more than one gate
+  std::vector<int> firsts_;   // each cluster's first row
   std::vector<int> next_;
   std::vector<int> members_;
   std::vector<ScaledSum> row_sums_;

@@ -74,10 +74,9 @@ Array<double> map_clutter(py::handle motion, py::handle sensor_in, py::handle st
   for (Index k = 0; k + 1 < starts.size(); ++k) {
     const Index count = starts.at(k + 1) - starts.at(k);
     tracking::Scan scan;
-    scan.fill(*sensor,
-              {.positions = view(positions).subspan(starts.at(k) * width, count * width),
-               .width = width,
-               .first = starts.at(k)});
+    scan.fill(*sensor, {.positions = view(positions).subspan(starts.at(k) * width, count * width),
+                        .width = width,
+                        .first = starts.at(k)});
     std::vector<double> density(count);
     map.estimate(scan, 1, density);
     for (Index place = 0; place < count; ++place) {

@@ -9,14 +9,16 @@ using tracking::Piece;
 
 template <class Value>
 struct Column {
-  Column(std::initializer_list<Index> shape) : array(std::vector(shape)), values(array.mutable_data()) {}
+  Column(std::initializer_list<Index> shape)
+      : array(std::vector(shape)), values(array.mutable_data()) {}
 
   Array<Value> array;
   Value* values;
 };
 
 // Each state's extent and returns a scan, and pairs of a state's place and one of its input rows.
-void add_clouds(const std::vector<const Piece*>& pieces, Index count, Index axes, const py::dict& table) {
+void add_clouds(const std::vector<const Piece*>& pieces, Index count, Index axes,
+                const py::dict& table) {
   Array<double> extents({count, axes, axes});
   Array<double> returns(count);
   std::vector<std::int64_t> members;
@@ -65,39 +67,39 @@ py::dict columns_of(const std::vector<const Piece*>& pieces, const tracking::Con
   // The smoother needs each mode's state; with one mode and no wander, those are the moments.
   const bool has_mixtures = shape.modes > 1 || context.motion.wanders();
   Column<double> mixtures{count, has_mixtures ? shape.length() : 0};
-  parallel_for(std::ssize(pieces), kWorthAThread, context.options.threads,
-               [&](Index begin, Index end, int) {
-                 for (Index k = begin; k < end; ++k) {
-                   if (k + 1 < end) {
-                     prefetch(pieces[k + 1]->states.data(), std::ssize(pieces[k + 1]->states));
-                     prefetch(pieces[k + 1]->entries.data(), std::ssize(pieces[k + 1]->entries));
-                   }
-                   Index row = first_rows[k];
-                   moments.set(row, pieces[k]->states);
-                   if (has_mixtures) {
-                     std::ranges::copy(pieces[k]->states, mixtures.values + (row * shape.length()));
-                   }
-                   for (const Piece::Entry& entry : pieces[k]->entries) {
-                     times.values[row] = entry.time;
-                     existence.values[row] = entry.existence;
-                     doppler.values[row] = entry.reading.doppler;
-                     ranges.values[row] = entry.range;
-                     rows.values[row] = entry.row;
-                     sensors.values[row] = entry.sensor;
-                     std::ranges::copy(entry.site, sites.values + (3 * row));
-                     std::copy_n(entry.reading.attributes.begin(), width,
-                                 attributes.values + (width * row));
-                     features.values[row] = entry.feature;
-                     samples.values[row] = entry.sample;
-                     used.values[row++] = entry.reading.feature_used;
-                   }
-                 }
-               });
-  py::dict table("time"_a = times.array, "mean"_a = moments.means,
-                 "covariance"_a = moments.covariances, "detection"_a = rows.array, "feature"_a = features.array,
-                 "sample"_a = samples.array, "feature_used"_a = used.array, "existence"_a = existence.array,
-                 "doppler"_a = doppler.array, "range"_a = ranges.array, "mixture"_a = mixtures.array,
-                 "sensor"_a = sensors.array, "site"_a = sites.array, "attribute"_a = attributes.array);
+  parallel_for(
+      std::ssize(pieces), kWorthAThread, context.options.threads, [&](Index begin, Index end, int) {
+        for (Index k = begin; k < end; ++k) {
+          if (k + 1 < end) {
+            prefetch(pieces[k + 1]->states.data(), std::ssize(pieces[k + 1]->states));
+            prefetch(pieces[k + 1]->entries.data(), std::ssize(pieces[k + 1]->entries));
+          }
+          Index row = first_rows[k];
+          moments.set(row, pieces[k]->states);
+          if (has_mixtures) {
+            std::ranges::copy(pieces[k]->states, mixtures.values + (row * shape.length()));
+          }
+          for (const Piece::Entry& entry : pieces[k]->entries) {
+            times.values[row] = entry.time;
+            existence.values[row] = entry.existence;
+            doppler.values[row] = entry.reading.doppler;
+            ranges.values[row] = entry.range;
+            rows.values[row] = entry.row;
+            sensors.values[row] = entry.sensor;
+            std::ranges::copy(entry.site, sites.values + (3 * row));
+            std::copy_n(entry.reading.attributes.begin(), width, attributes.values + (width * row));
+            features.values[row] = entry.feature;
+            samples.values[row] = entry.sample;
+            used.values[row++] = entry.reading.feature_used;
+          }
+        }
+      });
+  py::dict table(
+      "time"_a = times.array, "mean"_a = moments.means, "covariance"_a = moments.covariances,
+      "detection"_a = rows.array, "feature"_a = features.array, "sample"_a = samples.array,
+      "feature_used"_a = used.array, "existence"_a = existence.array, "doppler"_a = doppler.array,
+      "range"_a = ranges.array, "mixture"_a = mixtures.array, "sensor"_a = sensors.array,
+      "site"_a = sites.array, "attribute"_a = attributes.array);
   if (context.has_clouds()) {
     add_clouds(pieces, count, context.motion.axes(), table);
   }

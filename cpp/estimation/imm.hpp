@@ -32,8 +32,10 @@ class Imm {
   // One expectation for each mode.
   void expect(ConstMixture state, std::span<Expectation> expected) const;
   // A detection's squared distance from the nearest mode, and its density under all of them.
-  [[nodiscard]] std::pair<double, double> explain(ConstMixture state, std::span<const Expectation> expected,
-                                    const Sighting& sighting, const Tails& tails) const;
+  [[nodiscard]] std::pair<double, double> explain(ConstMixture state,
+                                                  std::span<const Expectation> expected,
+                                                  const Sighting& sighting,
+                                                  const Tails& tails) const;
   // An edge's probability is that of its detection being the target's, in whichever mode.
   void update(std::span<const Expectation> expected, Sightings sightings,
               std::span<const Edge> edges, Mixture state) const;

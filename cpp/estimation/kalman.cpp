@@ -206,10 +206,9 @@ class SizedKalman final : public Kalman {
   void gate(const Expectation& expected, Sightings sightings, std::span<const int> candidates,
             double limit, std::vector<Edge>& edges) const override {
     for (const int candidate : candidates) {
-      const Fit own =
-          sightings.details.empty()
-              ? Fit{distance(expected, sightings.positions, candidate), expected.peak}
-: fit(expected, sightings.of(candidate, m()));
+      const Fit own = sightings.details.empty()
+                          ? Fit{distance(expected, sightings.positions, candidate), expected.peak}
+                          : fit(expected, sightings.of(candidate, m()));
       if (own.distance <= limit) {
         Edge& edge = edges.emplace_back();
         edge.detection = candidate;
@@ -299,7 +298,7 @@ class SizedKalman final : public Kalman {
   }
 
   FATRACK_FLATTEN void retrodict(const Transition& step, double drive, ConstGaussian later,
-                 Gaussian earlier) const override {
+                                 Gaussian earlier) const override {
     const Square F = square_of(step.matrix);
     const Square Y = covariance_of(later);
     const Square back = F.transpose() * inverse(identity_ + Y * process_noise(step, drive));
@@ -308,7 +307,7 @@ class SizedKalman final : public Kalman {
   }
 
   [[nodiscard]] FATRACK_FLATTEN bool combine(ConstGaussian predicted, ConstGaussian message,
-                             Gaussian informed) const override {
+                                             Gaussian informed) const override {
     const Mean x = mean_of(predicted);
     const Square P = covariance_of(predicted);
     const Square Y = covariance_of(message);
@@ -462,6 +461,9 @@ std::unique_ptr<Kalman> make_kalman(const Motion& motion, const Sensor& sensor) 
   }
   if (sizes == std::pair{4, 2}) {
     return std::make_unique<SizedKalman<4, 2>>(motion, sensor);
+  }
+  if (sizes == std::pair{6, 2}) {
+    return std::make_unique<SizedKalman<6, 2>>(motion, sensor);
   }
   if (sizes == std::pair{6, 3}) {
     return std::make_unique<SizedKalman<6, 3>>(motion, sensor);

@@ -66,10 +66,12 @@ FATRACK_FLATTEN void Reduction::update_and_multiply(Index j, const Signal& last,
   Pack sum_re = Pack::Zero();
   Pack sum_im = Pack::Zero();
   const auto step = [&](Index i, const auto& trim) {
-    const Pack re = trim(load(a_re + i) - (load(v_re + i) * w.real()) - (load(v_im + i) * w.imag()) -
-                         (load(w_re + i) * v.real()) - (load(w_im + i) * v.imag()));
-    const Pack im = trim(load(a_im + i) - (load(v_im + i) * w.real()) + (load(v_re + i) * w.imag()) -
-                         (load(w_im + i) * v.real()) + (load(w_re + i) * v.imag()));
+    const Pack re =
+        trim(load(a_re + i) - (load(v_re + i) * w.real()) - (load(v_im + i) * w.imag()) -
+             (load(w_re + i) * v.real()) - (load(w_im + i) * v.imag()));
+    const Pack im =
+        trim(load(a_im + i) - (load(v_im + i) * w.real()) + (load(v_re + i) * w.imag()) -
+             (load(w_im + i) * v.real()) + (load(w_re + i) * v.imag()));
     sum_re += (re * load(u_re + i)) + (im * load(u_im + i));
     sum_im += (re * load(u_im + i)) - (im * load(u_re + i));
     store(a_re + i, re);

@@ -129,8 +129,7 @@ void Engine::add_scans(const ScanBatch& batch) {
     parallel_for(std::ssize(ready), 1, threads, [&](Index begin, Index end, int) {
       for (Index k = begin; k < end; ++k) {
         fill(batch, first + k,
-             store.rows_taken_in() + batch.starts[first + k] - batch.starts[first],
-             ready[k]);
+             store.rows_taken_in() + batch.starts[first + k] - batch.starts[first], ready[k]);
       }
     });
     for (Scan& scan : ready) {

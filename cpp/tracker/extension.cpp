@@ -49,7 +49,8 @@ class Beam {
         return context_->store.holds(number)[edge.detection] != TrackStore::Hold::kFree &&
                edge.detection != own_->at(number).assignment.detection;
       });
-      std::ranges::sort(edges_, {}, [](const Edge& edge) { return std::pair(edge.distance, edge.detection); });
+      std::ranges::sort(edges_, {},
+                        [](const Edge& edge) { return std::pair(edge.distance, edge.detection); });
       branch(tip, {});
       for (Index k = 0; k < std::min(std::ssize(edges_), context_->has_clouds() ? 1 : kBranches);
            ++k) {

@@ -204,7 +204,8 @@ double Follower::weigh_return(const Take& taken, double detected, double usual) 
       record.filter->expect(way, expected);
       const double prior = (chance * (is_still ? stopped : 1 - stopped) / 2) +
                            (has_jumped && !is_still ? detected * tails_.share() : 0);
-      const auto [distance, own] = record.filter->explain(way, expected, taken.sighting(record.scan), {});
+      const auto [distance, own] =
+          record.filter->explain(way, expected, taken.sighting(record.scan), {});
       const double density = prior * own;
       if (density > usual && (is_still || !taken.assignment.follows_stop) &&
           !(has_jumped && distance > kLargestJump)) {
@@ -232,7 +233,8 @@ std::span<Edge> Follower::weigh(const Take& taken, double chance, const Pairing&
   }
   if (own.detection >= 0) {
     Edge& edge = room[count++];
-    std::tie(edge.distance, edge.peak) = filter.explain(state(), expected, taken.sighting(scan), tails_);
+    std::tie(edge.distance, edge.peak) =
+        filter.explain(state(), expected, taken.sighting(scan), tails_);
     edge.detection = own.detection;
     edge.peak *= chance;
     // Straight after a detection, and within the gate, a return is never the likelier.
@@ -243,11 +245,13 @@ std::span<Edge> Follower::weigh(const Take& taken, double chance, const Pairing&
     if (has_returned_) {
       filter.expect(state(), expected);
     }
-    edge.peak *= (has_returned_ ? 1 : 1 - own.rival_share) * (taken.cloud ? std::exp(taken.gain()) : 1);
+    edge.peak *=
+        (has_returned_ ? 1 : 1 - own.rival_share) * (taken.cloud ? std::exp(taken.gain()) : 1);
   }
   if (own.rival_share > 0 && !has_returned_) {
     Edge& edge = room[count++];
-    std::tie(edge.distance, edge.peak) = filter.explain(state(), expected, scan.sighting(own.rival), tails_);
+    std::tie(edge.distance, edge.peak) =
+        filter.explain(state(), expected, scan.sighting(own.rival), tails_);
     edge.detection = own.rival;
     edge.peak *= chance * own.rival_share;
   }
@@ -292,8 +296,8 @@ void Follower::take(const Take& taken) {
   const bool is_heard =
       context_->has_memory && (is_reversed_ || number_ > heard_[record.scan.sensor].scan);
   const Evidence::Notes before = notes_;
-  const Subject subject{&notes_, &before, &sensor.notes, is_heard ? &heard_[record.scan.sensor].memory : nullptr,
-                        &facts};
+  const Subject subject{&notes_, &before, &sensor.notes,
+                        is_heard ? &heard_[record.scan.sensor].memory : nullptr, &facts};
   if (is_heard && !is_reversed_) {
     pairing.advance(*subject.memory);
   }
@@ -328,8 +332,7 @@ void Follower::take(const Take& taken) {
     const double in_view = presence.existence() * presence.visible * rates.view * (1 - covered);
     // Before it was found, it was probably fainter than it has been since.
     if (!is_reversed_ || number_ < known_from_) {
-      sensor.faintness.update(usual, hit,
-                              is_certain ? 0 : in_view * (1 - rates.detection) / ratio);
+      sensor.faintness.update(usual, hit, is_certain ? 0 : in_view * (1 - rates.detection) / ratio);
     }
     presence.update(rates, hit, covered);
   }

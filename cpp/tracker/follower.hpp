@@ -83,8 +83,8 @@ class Follower {
   Index known_from_ = 0;  // going back, the scan at which it was found
   double score_ = 0;
   State state_;
-  State last_seen_;  // the state at its last detection
-  double seen_at_ = 0;             // in seconds
+  State last_seen_;     // the state at its last detection
+  double seen_at_ = 0;  // in seconds
   double absence_ = 0;
   double hit_ = 0;
   double detections_ = 0;  // since it was born or came back

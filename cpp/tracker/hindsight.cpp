@@ -99,6 +99,7 @@ Index Hindsight::owner(Index number, int detection) {
   if (owners.empty()) {
     owners.assign(context_->store.scan(number).size(), -1);
     for (int m = 0; m < std::ssize(tracks()); ++m) {
+      prefetch_ahead(tracks(), tracks()[m], number);
       if (const Track& track = tracks()[m];
           track.is_confirmed() && track.spans(number) && track.step(number).detection() >= 0) {
         owners[track.step(number).detection()] = m;
@@ -146,9 +147,10 @@ Doubts Hindsight::doubts_of(Index m, const Scope& scope, bool is_first_round) {
 
 // The best move for each track, if it gains; the greatest gain first.
 std::vector<Move> Hindsight::search(const Agenda& agenda) const {
-  constexpr Index kWorthAThread = 4;
+  // Among many tracks, the threads are already running.
+  const Index worth_a_thread = std::ssize(tracks()) >= 2 * kTracksWorthAThread ? 1 : 16;
   std::vector<Move> moves(agenda.size());
-  parallel_for(std::ssize(agenda), kWorthAThread, context_->options.threads,
+  parallel_for(std::ssize(agenda), worth_a_thread, context_->options.threads,
                [&](Index begin, Index end, int) {
                  for (Index k = begin; k < end; ++k) {
                    poll_interrupt();

@@ -402,18 +402,14 @@ void Initiator::keep_missed_candidates(const Graph& graph) {
 void Initiator::keep_missed_seeds(const Graph& graph) {
   for (Cohort& cohort : cohorts_) {
     const double in_view = cohort.presence.detectability(rates_);
-    Index kept = 0;
-    for (Index k = 0; k < std::ssize(cohort.seeds); ++k) {
-      Seed seed = cohort.seeds[k];
+    for_each(std::ssize(cohort.seeds), [&](Index k) {
+      Seed& seed = cohort.seeds[k];
       const double detectability = seed.view * in_view;
       const double before = seed.existence * rates_.survival;
       seed.existence = (1 - hit_probability(graph.row(cohort.first_row + k))) * before *
                        (1 - detectability) / (1 - (before * detectability));
-      if (seed.existence > seed.floor) {
-        cohort.seeds[kept++] = seed;
-      }
-    }
-    cohort.seeds.resize(kept);
+    });
+    std::erase_if(cohort.seeds, [](const Seed& seed) { return !seed.lives(); });
     if (is_heeded_) {
       cohort.presence.update(rates_, 0);
     }
@@ -452,7 +448,7 @@ void Initiator::add_seeds(std::span<const double> unclaimed) {
                   pairing_.birth_probability(k) * pruning, record_->background[k]};
     }
   });
-  std::erase_if(seeds, [](const Seed& seed) { return !(seed.existence > seed.floor); });
+  std::erase_if(seeds, [](const Seed& seed) { return !seed.lives(); });
   if (!seeds.empty()) {
     cohorts_.emplace_back(number_, SeedModel(*filter_, scan.pace)).seeds = std::move(seeds);
   }

@@ -55,6 +55,8 @@ class Initiator {
     double floor = 0;
     double background = 0;
     double view = 1;  // of the scan in hand
+
+    [[nodiscard]] bool lives() const { return existence > floor; }
   };
   // The seeds of one scan, which have all been missed equally often since.
   struct Cohort {
@@ -121,8 +123,8 @@ class Initiator {
   Index first_row_ = 0;
   std::vector<double> free_;  // roughly, the chance that no track takes a detection
   std::vector<Parent> parents_;
-  std::vector<Index> first_parent_;  // of each detection
-  std::vector<int> continued_;       // the detections that have any
+  std::vector<Index> first_parent_;                  // of each detection
+  std::vector<int> continued_;                       // the detections that have any
   std::vector<char> lives_;                          // whether a candidate outlasts a miss
   std::vector<std::pair<Candidates*, Index>> kept_;  // for the next scan, each from its group
   Candidates next_;

@@ -102,6 +102,8 @@ void learn_population(Context& context, double unclaimed) {
   Population& population = context.channel(number).population;
   double alive = 0;
   for (const Track& track : context.store.tracks()) {
+    prefetch_ahead(context.store.tracks(), track, number);
+    prefetch_ahead(context.store.tracks(), track, number - 1);
     if (!track.is_confirmed() || track.has_ended() || track.first() == number) {
       continue;
     }

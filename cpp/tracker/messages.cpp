@@ -16,7 +16,8 @@ void pass_back(const Context& context, const Track& track, Index number, ConstGa
     const double weight = square(taken.probability) * std::min(taken.feature_ratio, 1.0);
     kalman.inform(state.mode(0), context.store.sighting(track, number), weight, earlier);
   }
-  kalman.retrodict(context.transition(number), context.filter(number).drive(state), earlier, earlier);
+  kalman.retrodict(context.transition(number), context.filter(number).drive(state), earlier,
+                   earlier);
 }
 
 }  // namespace

@@ -23,9 +23,8 @@ class MoveSearch {
 
   void exchange(Index other, Index number) {
     if (is_open(own_, number) && is_open(other, number)) {
-      consider("exchange", number,
-               {{own_, splice(path(own_), path(other), number)},
-                {other, splice(path(other), path(own_), number)}});
+      consider("exchange", number, {own_, splice(path(own_), path(other), number)},
+               {other, splice(path(other), path(own_), number)});
     }
   }
 
@@ -33,9 +32,10 @@ class MoveSearch {
   void give(Index other, Index number) {
     if (is_open(own_, number) && is_open(other, number) &&
         number >= std::max(path(own_).first, path(other).first)) {
-      std::vector<Change> changes{{own_, path(own_)}, {other, path(other)}};
-      std::swap(changes[0].path.take(number), changes[1].path.take(number));
-      consider("give", number, std::move(changes));
+      Change one{own_, path(own_)};
+      Change two{other, path(other)};
+      std::swap(one.path.take(number), two.path.take(number));
+      consider("give", number, std::move(one), std::move(two));
     }
   }
 
@@ -45,7 +45,7 @@ class MoveSearch {
     for (Index number = std::max(birth - (2 * kScansToTrust), path(old).first + 1);
          number <= std::min(birth + kScansToTrust, path(own_).end() - 1); ++number) {
       if (is_open(old, number) && (path(old).has_hit(number) || path(own_).has_hit(number))) {
-        consider("link", number, {{old, splice(path(old), path(own_), number)}, {own_, {}}});
+        consider("link", number, {old, splice(path(old), path(own_), number)}, {own_, {}});
       }
     }
   }
@@ -53,7 +53,7 @@ class MoveSearch {
   // It has stood still since its last detection, and moves on anew.
   void stop(Index number) {
     if (is_open(own_, number) && number > path(own_).first) {
-      std::vector<Change> changes{{own_, path(own_)}};
+      std::vector<Change> changes = unchanged();
       changes[0].path.take(number).assignment.follows_stop = true;
       consider("stop", number, std::move(changes));
     }
@@ -62,8 +62,8 @@ class MoveSearch {
   // From this scan on, its detections are a new target's.
   void cut(Index number) {
     if (is_open(own_, number) && number > path(own_).first) {
-      consider("cut", number,
-               {{own_, splice(path(own_), {}, number)}, {-1, splice({}, path(own_), number)}});
+      consider("cut", number, {own_, splice(path(own_), {}, number)},
+               {-1, splice({}, path(own_), number)});
     }
   }
 
@@ -72,7 +72,7 @@ class MoveSearch {
     if (!is_open(own_, from) || from <= path(own_).first || !path(own_).has_hit(from)) {
       return;
     }
-    std::vector<Change> changes{{own_, path(own_)}};
+    std::vector<Change> changes = unchanged();
     for (Index number = from; number < path(own_).end(); ++number) {
       const auto heir = std::ranges::find_if(neighbours, [&](Index m) {
         return is_open(m, number) && number > path(m).first && !path(m).has_hit(number) &&
@@ -119,14 +119,21 @@ class MoveSearch {
   [[nodiscard]] const Account& account(Index m) const {
     auto known = accounts_.find(m);
     if (known == accounts_.end()) {
-      known = accounts_.emplace(m, Account::on_demand(*context_, trajectory_of(*context_, track(m))))
-                  .first;
+      known =
+          accounts_.emplace(m, Account::on_demand(*context_, trajectory_of(*context_, track(m))))
+              .first;
     }
     return known->second;
   }
   [[nodiscard]] double worth_an_id() const { return -std::log(context_->most_absence()); }
   [[nodiscard]] bool is_open(Index m, Index number) const {
     return path(m).head == nullptr || number >= track(m).first_unreported();
+  }
+
+  [[nodiscard]] std::vector<Change> unchanged() const {
+    std::vector<Change> changes;
+    changes.push_back({own_, path(own_)});
+    return changes;
   }
 
   // The one's detections before this scan, and the other's from there on.
@@ -169,6 +176,14 @@ class MoveSearch {
       return account(change.track).after(from - 1);
     }
     return {*context_, own};
+  }
+
+  // A list in braces would copy both paths.
+  void consider(const char* name, Index from, Change one, Change other) {
+    std::vector<Change> changes(2);
+    changes[0] = std::move(one);
+    changes[1] = std::move(other);
+    consider(name, from, std::move(changes));
   }
 
   // `from` is the first scan at which a detection differs.
@@ -226,8 +241,7 @@ class MoveSearch {
 
 }  // namespace
 
-Move best_move(const Context& context, Index track,
-               const Doubts& doubts) {
+Move best_move(const Context& context, Index track, const Doubts& doubts) {
   const MoveOptions& moves = context.options.moves;
   MoveSearch search(context, track, kLeastGain / (doubts.is_crowded ? 2 : 1));
   const Trajectory& path = search.path(track);

@@ -20,6 +20,14 @@ class Pairing {
 
   [[nodiscard]] const ScanRecord& record() const { return *record_; }
 
+  // What `weigh` reads of a detection.
+  void prefetch(int detection) const {
+    fatrack::prefetch(&record_->background[detection]);
+    if (evidence_ != nullptr) {
+      record_->scan.prefetch_detection(detection);
+    }
+  }
+
   // Brings the subject's notes to this scan.
   void predict(const Subject& subject) const {
     if (evidence_ != nullptr) {

@@ -111,13 +111,8 @@ void report_final(Context& context, Index end, Index oldest, Report& report) {
 Snapshot report_newest(const Context& context, bool has_tentative) {
   std::vector<std::tuple<std::int64_t, const Track*, double>> shown;
   std::int64_t tentative = 0;
-  constexpr size_t kAhead = 4;  // tracks, whose data are on their way
-  const std::span<const Track> tracks = context.store.tracks();
-  for (size_t m = 0; m < tracks.size(); ++m) {
-    if (m + kAhead < tracks.size() && !tracks[m + kAhead].has_ended()) {
-      prefetch(&tracks[m + kAhead].newest());
-    }
-    const Track& track = tracks[m];
+  for (const Track& track : context.store.tracks()) {
+    prefetch_ahead(context.store.tracks(), track, context.store.end_scan() - 1);
     if (!(track.is_confirmed() || has_tentative) || track.has_ended() ||
         context.store.end_scan() == 0) {
       continue;
@@ -132,6 +127,7 @@ Snapshot report_newest(const Context& context, bool has_tentative) {
   Snapshot newest;
   reserve(context, std::ssize(shown), newest.all);
   for (size_t k = 0; k < shown.size(); ++k) {
+    constexpr size_t kAhead = 4;
     if (k + kAhead < shown.size()) {
       const Track& later = *std::get<1>(shown[k + kAhead]);
       fetch(context, later, later.end() - 1, later.end());

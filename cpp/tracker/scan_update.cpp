@@ -9,7 +9,6 @@
 namespace fatrack::tracking {
 namespace {
 
-constexpr Index kTracksAtATime = 64;
 constexpr Index kCachedTracks = 128;
 constexpr Index kLookAhead = 3;
 // Less likely pairs name no detection, and are not offered to the paper's association.
@@ -33,7 +32,7 @@ const Edge* best_edge(std::span<const Edge> edges) {
 ScanUpdate::ScanUpdate(Context& context)
     : context_(&context),
       modes_(context.shape.modes),
-      filler_(kTracksAtATime, context.options.threads) {}
+      filler_(kTracksWorthAThread, context.options.threads) {}
 
 void ScanUpdate::weigh_tracks(Index number) {
   TrackStore& store = context_->store;
@@ -100,7 +99,8 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   Track& track = *tracks_[m];
   Step& step = track.step(number);
   step.agility = track.step(number - 1).agility;
-  filter_->predict(pairing_.record().transition, track.state(number - 1), track.state(number), step.agility);
+  filter_->predict(pairing_.record().transition, track.state(number - 1), track.state(number),
+                   step.agility);
   filter_->expect(track.state(number), expected(m));
   if (const PaperFeatures paper = paper_features(); paper.is_recursive()) {
     paper.predict(pairing_.record().tick, context_->store.seconds_before(number),
@@ -118,6 +118,9 @@ void ScanUpdate::weigh_track(Index m, Graph& graph) {
   const double odds = step.presence.detection_odds(rates(m));
   if (track.is_confirmed() || !only_refines()) {
     gate_track(m, odds, graph);
+  }
+  for (const Edge& edge : graph.open_row()) {
+    pairing_.prefetch(edge.detection);
   }
   const double repeat = last_look(track).presence.is_mature() || context_->store.has_known_tracks()
                             ? 0
@@ -166,12 +169,12 @@ bool ScanUpdate::gate_with_hindsight(Track& track, std::vector<Edge>& edges) con
 
 void ScanUpdate::marginalise() {
   if (!context_->options.sums_likelihood) {
-    associator_.marginalise(graph_);
+    associator_.marginalise(graph_, context_->options.threads);
     return;
   }
   std::vector<double> weights;
   std::ranges::transform(graph_.edges, std::back_inserter(weights), &Edge::weight);
-  associator_.marginalise(graph_);
+  associator_.marginalise(graph_, context_->options.threads);
   context_->log_likelihood += associator_.log_partition(graph_, weights);
   for (Index m = 0; !scan_->is_silent && m < std::ssize(tracks_); ++m) {
     context_->log_likelihood -=
@@ -264,7 +267,7 @@ void ScanUpdate::unclaimed(std::vector<double>& probabilities) const {
 
 Index ScanUpdate::update_tracks(bool is_new) {
   std::atomic<Index> changed{0};
-  parallel_for(std::ssize(tracks_), kTracksAtATime, context_->options.threads,
+  parallel_for(std::ssize(tracks_), kTracksWorthAThread, context_->options.threads,
                [&](Index begin, Index end, int) {
                  Index own = 0;
                  for (Index m = begin; m < end; ++m) {

@@ -184,11 +184,21 @@ class TrackStore {
   std::vector<Track> tracks_;
 };
 
+// For a walk over the tracks that reads their steps at this scan, and has come to this track.
+inline void prefetch_ahead(std::span<const Track> tracks, const Track& track, Index number) {
+  constexpr Index kAhead = 8;
+  if (const Index m = (&track - tracks.data()) + kAhead;
+      m < std::ssize(tracks) && tracks[m].spans(number)) {
+    prefetch(&tracks[m].step(number));
+  }
+}
+
+inline constexpr Index kTracksWorthAThread = 64;
+
 // Calls task(track, its place), on threads if there are many.
 template <class Tracks, class Task>
 void for_each_track(const Tracks& tracks, int threads, const Task& task) {
-  constexpr Index kWorthAThread = 128;
-  parallel_for(std::ssize(tracks), kWorthAThread, threads, [&](Index begin, Index end, int) {
+  parallel_for(std::ssize(tracks), kTracksWorthAThread, threads, [&](Index begin, Index end, int) {
     for (Index m = begin; m < end; ++m) {
       task(tracks[m], m);
     }
