@@ -5,8 +5,8 @@
 namespace fatrack::spectral {
 namespace {
 
-constexpr double kRounding = std::numeric_limits<double>::epsilon();
-constexpr double kLeast = std::numeric_limits<double>::min();
+constexpr double kEpsilon = std::numeric_limits<double>::epsilon();
+constexpr double kLeastNormal = std::numeric_limits<double>::min();
 
 }  // namespace
 
@@ -15,7 +15,7 @@ void Tridiagonal::normalise() {
   const auto largest = [](const Eigen::VectorXd& values) {
     return values.size() > 0 ? values.cwiseAbs().maxCoeff() : 0;
   };
-  scale_ = std::max(largest(diagonal) + (2 * largest(subdiagonal)), kLeast);
+  scale_ = std::max(largest(diagonal) + (2 * largest(subdiagonal)), kLeastNormal);
   diagonal /= scale_;
   subdiagonal /= scale_;
 }
@@ -26,7 +26,7 @@ FATRACK_FLATTEN Tridiagonal::Shifts Tridiagonal::count_above(const Shifts& shift
   Shifts count = Shifts::Zero();
   Shifts pivot = Shifts::Ones();
   for (Index row = 0; row < diagonal.size(); ++row) {
-    const double coupling = row > 0 ? std::max(square(subdiagonal[row - 1]), kLeast) : 0;
+    const double coupling = row > 0 ? std::max(square(subdiagonal[row - 1]), kLeastNormal) : 0;
     pivot = (diagonal[row] - shifts) - (coupling / pivot);
     for (Index lane = 0; lane < count.size(); ++lane) {
       count[lane] += std::copysign(0.5, pivot[lane]);
@@ -55,7 +55,7 @@ double Tridiagonal::smallest_eigenvalue() {
 
 Index Tridiagonal::find_positives() {
   normalise();
-  const auto count = static_cast<Index>(count_above(Shifts::Constant(kRounding))[0]);
+  const auto count = static_cast<Index>(count_above(Shifts::Constant(kEpsilon))[0]);
   positives_.clear();
   while (std::ssize(positives_) < count) {
     const Shifts found = bisect(std::ssize(positives_), 0);
@@ -88,7 +88,7 @@ double Tridiagonal::positive(Index k, Eigen::VectorXd& vector) {
 void Tridiagonal::find_vector(double eigenvalue, Eigen::VectorXd& vector) {
   const Index last = diagonal.size() - 1;
   const auto pivot = [&](Index row, double loss) {
-    const double tiny = square(kRounding);
+    const double tiny = square(kEpsilon);
     const double value = diagonal[row] - eigenvalue - loss;
     return std::abs(value) > tiny ? value : tiny;
   };

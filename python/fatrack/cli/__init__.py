@@ -61,8 +61,8 @@ def main() -> None:
     # Commands only draw to files. Matplotlib will not even import if this names a backend that it
     # lacks, such as the one that a notebook hands down.
     os.environ["MPLBACKEND"] = "agg"
-    # Importing pandas, SciPy and Matplotlib makes many objects and no garbage. Searching them for it,
-    # time and again and once more at the exit, would take a tenth of a short run.
+    # Importing pandas, SciPy and Matplotlib makes many objects and no garbage. Searching them for
+    # it, time and again and once more at the exit, would take over a tenth of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
