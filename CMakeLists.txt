@@ -37,6 +37,10 @@ foreach(folder IN ITEMS spectral signal text common bindings)
   add_unit(${folder} ${folder})
 endforeach()
 
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64")
+  set(is_x86 TRUE)
+endif()
+
 function(set_up target module)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ${FATRACK_UNITY} UNITY_BUILD_MODE GROUP
                                              POSITION_INDEPENDENT_CODE ON)
@@ -57,6 +61,10 @@ function(set_up target module)
   if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
     # Inputs are scaled to unit size, so complex products need no overflow rescue. NaN still spreads.
     target_compile_options(${target} PRIVATE -fcx-limited-range)
+    if(is_x86)
+      # GCC would clear and copy small structs with string instructions, which are slow to start.
+      target_compile_options(${target} PRIVATE -mstringop-strategy=libcall)
+    endif()
   endif()
   if(FATRACK_SANITIZE)
     target_compile_options(${target} PRIVATE -O1 -g1 -UNDEBUG -fno-omit-frame-pointer
@@ -85,7 +93,6 @@ function(add_core name)
 endfunction()
 
 add_core(_core_baseline)
-if(FATRACK_AVX2 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64"
-   AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64" AND NOT MSVC)
+if(FATRACK_AVX2 AND is_x86 AND NOT MSVC)
   add_core(_core_avx2 -mavx2 -mfma)
 endif()

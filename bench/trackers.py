@@ -4,6 +4,7 @@ import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 from timing import Row, agree, medians, timed
@@ -64,10 +65,13 @@ def association() -> Iterator[Row]:
         )
 
 
+def _made(*arguments: Any) -> fatrack.Tracks:
+    """With each `Track` made, which is otherwise left until it is asked for."""
+    return fatrack.track(*arguments)[:]
+
+
 def tracking(run: Simulation, method: str, threads: int = 1) -> partial[fatrack.Tracks]:
-    return partial(
-        fatrack.track, run.detections, run.scene.config(method, threads=threads), run.initial
-    )
+    return partial(_made, run.detections, run.scene.config(method, threads=threads), run.initial)
 
 
 def _apart(ours: fatrack.Tracks, theirs: list) -> float:
@@ -115,7 +119,7 @@ def btrack() -> Iterator[Row]:
 
     run = wide_scene(300, clutter=1)
     settings = peer_btrack.best_settings(wide_scene(60, clutter=1, seed=1))
-    rounds = [(timed(tracking(run, "jpda"), 3), peer_btrack.track(run, settings)) for _ in range(3)]
+    rounds = [(timed(tracking(run, "jpda"), 3), peer_btrack.track(run, settings)) for _ in range(7)]
     ours, theirs = medians((own[0], other[0]) for own, other in rounds)
     scores = [fatrack.evaluate(side[1], run.truth, 5, vibration_hz=[]) for side in rounds[0]]
     note = (

@@ -81,6 +81,7 @@ class Scan {
       }
     };
     const double reach = half_width(0);
+    const double second_reach = strips_.empty() ? 0 : half_width(1);
     if (first_wraps_ && !(std::abs(centre[0]) + reach < kPi)) {
       offer(0, size());
       return;
@@ -94,8 +95,8 @@ class Scan {
       offer(begin, end);
       return;
     }
-    const double low = centre[1] - half_width(1);
-    const double high = centre[1] + half_width(1);
+    const double low = centre[1] - second_reach;
+    const double high = centre[1] + second_reach;
     const bool is_split = second_wraps_ && (low < -kPi || high >= kPi);
     for (Index k = std::max<Index>(begin - 1, 0); k < end; ++k) {
       const Strip& strip = strips_[k];

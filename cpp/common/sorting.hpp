@@ -13,12 +13,17 @@ namespace fatrack {
 // std::lower_bound's branches are unpredictable, and cost more than all the rest of a gate.
 template <class Value>
 Index count_below(std::span<const Value> sorted, Value limit) {
+  constexpr Index kAtOnce = 16;  // comparisons that need not wait for each other
   Index first = 0;
   Index length = std::ssize(sorted);
-  for (; length > 1; length -= length / 2) {
+  for (; length > kAtOnce; length -= length / 2) {
     first += sorted[first + (length / 2) - 1] < limit ? length / 2 : 0;
   }
-  return first + (length == 1 && sorted[first] < limit ? 1 : 0);
+  Index count = first;
+  for (const Value value : sorted.subspan(first, length)) {
+    count += value < limit ? 1 : 0;
+  }
+  return count;
 }
 
 // Deals the items into buckets of equal width first, which sorts evenly spread keys in linear time.

@@ -211,16 +211,19 @@ void Initiator::gate_seed(const Cohort& cohort, Index k, const Displacement& dis
   if (!displacement.reach(least * background, context_->options.association.gate, reach)) {
     return;
   }
+  const Sensor& sensor = filter_->sensor();
   const MeasurementVector centre = cohort.model.centre(first_of(cohort, k));
   scan.search(centre, reach, 1, [&](std::span<const int> detections) {
     for (const int detection : detections) {
-      const MeasurementVector offset = cohort.model.offset(centre, scan.position(detection));
       double distance = 0;
-      for (int axis = 0; axis < filter_->sensor().size(); ++axis) {
-        distance += square(offset[axis]) / reach[axis];
+      for (int axis = 0; axis < sensor.size(); ++axis) {
+        distance += square(sensor.difference(axis, scan.position(detection)[axis], centre[axis])) /
+                    reach[axis];
       }
       if (distance <= 1) {
-        graph.edges.push_back({.detection = detection, .peak = displacement.density(offset)});
+        Edge& edge = graph.edges.emplace_back();
+        edge.detection = detection;
+        edge.peak = displacement.density(cohort.model.offset(centre, scan.position(detection)));
       }
     }
   });

@@ -341,6 +341,9 @@ bool ScanUpdate::update_track(Index m, bool is_new) {
   const Index number = number_;
   Track& track = *tracks_[m];
   Step& step = track.step(number);
+  if (is_new) {
+    track.prefetch_room();
+  }
   const double absence = step.presence.absence;
   double near = 0;
   if (!context_->store.has_known_tracks() && !scan_->is_silent) {

@@ -143,6 +143,15 @@ class alignas(64) Track {
     return is_unreported() ? first_ : last_detection(reported_from);
   }
 
+  // Asks for the room that its next scan will take, which was last used a window ago.
+  void prefetch_room() const {
+    if (length_ < capacity_) {
+      const Index next = wrapped(head_ + length_);
+      prefetch(&steps_[next]);
+      prefetch(&states_[next * shape_.length()], shape_.length());
+    }
+  }
+
   // What later scans say of its state; only while re-filtering.
   [[nodiscard]] bool has_messages() const { return !messages_.empty(); }
   [[nodiscard]] Gaussian message(Index scan) {
@@ -156,7 +165,9 @@ class alignas(64) Track {
   // The steps and the states are rings, so the window slides without moving any.
   [[nodiscard]] Index slot(Index scan) const {
     assert(spans(scan));
-    const Index place = head_ + (scan - first_);
+    return wrapped(head_ + (scan - first_));
+  }
+  [[nodiscard]] Index wrapped(Index place) const {
     return place < capacity_ ? place : place - capacity_;
   }
   [[nodiscard]] Index offset(Index scan) const { return slot(scan) * shape_.length(); }
