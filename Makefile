@@ -9,7 +9,7 @@ SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi' -o -name 'pa
 # Without build isolation the build folder is kept, so a change recompiles only what it touches.
 INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation
 WERROR ?= OFF
-THREADED := (thread or solve_many or large_plain_file or thousands_of_targets) and not fork
+THREADED := (thread or solve_many or large_plain_file or thousands_of_targets or large_streams) and not fork
 
 .PHONY: bench-logs bench-radar bench-profiles bench-rates demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
 

@@ -47,6 +47,7 @@ py::dict columns_of(const std::vector<const Piece*>& pieces, const tracking::Con
   constexpr Index kWorthAThread = 256;
   const tracking::MixtureShape shape = context.shape;
   std::vector<Index> first_rows;
+  first_rows.reserve(pieces.size());
   Index count = 0;
   for (const Piece* piece : pieces) {
     first_rows.push_back(std::exchange(count, count + std::ssize(piece->entries)));
