@@ -96,6 +96,7 @@ Follower::Follower(const Context& context, const Track& track, Index number)
       heard_(context.has_memory ? context.channels.size() : 0),
       cloud_(track.step(number).cloud) {
   std::ranges::copy(track.state(number).values(), state_.data());
+  last_seen_ = state_;
 }
 
 void Follower::resume(const Track& track) {
