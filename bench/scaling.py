@@ -88,15 +88,15 @@ def _sized(kind: str, size: int) -> partial:
 
 def tenfold() -> Iterator[Row]:
     for kind, size, scene in (
-        ("targets", 1000, f"{_SHORT} scans of"),
-        ("scans", 500, "100 targets over"),
-        ("bins", 500, "2,000 range profiles of"),
+        ("targets", 1000, f"fa-jpda, {_SHORT} scans of"),
+        ("scans", 500, "fa-jpda, 100 targets over"),
+        ("bins", 500, "all cores, 2,000 range profiles of"),
     ):
         large, much, small, little = medians(
             (*_alone(kind, 10 * size), *_alone(kind, size)) for _ in range(3)
         )
         yield Row(
-            f"fa-jpda, {scene} {10 * size:,} {kind}",
+            f"{scene} {10 * size:,} {kind}",
             f"{size:,} {kind}",
             large,
             small,

@@ -98,7 +98,7 @@ def admm() -> Iterator[Row]:
         same = {"solver": "admm", "rho": 0.1, "tol": 1e-12, "max_iterations": 100}
         calls = [partial(side.solve, *problem, **same) for side in (fatrack, reference)]
         ours, theirs = medians(tuple(timed(call)[0] / 100 for call in calls) for _ in range(9))
-        yield Row("one of its first 100 iterations, both at ρ = 0.1", "NumPy twin", ours, theirs)
+        yield Row(f"an ADMM iteration, N = {size}", "NumPy twin", ours, theirs)
 
 
 def cvxpy() -> Iterator[Row]:

@@ -1,5 +1,6 @@
 """Ratios of times, taken within one run."""
 
+import ctypes
 import resource
 import statistics
 import time
@@ -72,5 +73,7 @@ def peak_megabytes(*, reset: bool = False) -> float:
     if not status.exists():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     if reset:
+        # Or memory that has been freed would be used again, unseen. Only glibc has this call.
+        getattr(ctypes.CDLL(None), "malloc_trim", bool)(0)
         Path("/proc/self/clear_refs").write_text("5")
     return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <utility>
 
 #include "estimation/kalman.hpp"
 
@@ -26,8 +27,11 @@ class Tails {
   [[nodiscard]] double factor(double distance) const { return 1 - share_ + wide(distance); }
   // The probability that an innovation of this size came from the wide part.
   [[nodiscard]] double posterior(double distance) const {
+    return factor_and_posterior(distance).second;
+  }
+  [[nodiscard]] std::pair<double, double> factor_and_posterior(double distance) const {
     const double part = wide(distance);
-    return part / (1 - share_ + part);
+    return {1 - share_ + part, part / (1 - share_ + part)};
   }
   // Its expected precision, over the plain Gaussian's, given that probability.
   static double precision(double posterior) {

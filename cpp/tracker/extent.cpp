@@ -105,8 +105,9 @@ void BodyView::weigh(const Offset4& offset, const Spread4& doubt, std::span<Edge
     const Offset4 apart = (own.offset - offset).cwiseProduct(scale);
     // Beyond this, even the tails' density is 0 to within rounding.
     edges[k].distance = std::min(apart.dot(precision * apart), Tails::kFarthest);
-    edges[k].peak = peak * scale.prod() * tails_.factor(edges[k].distance);
-    own.tail = tails_.posterior(edges[k].distance);
+    const auto [factor, tail] = tails_.factor_and_posterior(edges[k].distance);
+    edges[k].peak = peak * scale.prod() * factor;
+    own.tail = tail;
   }
 }
 

@@ -161,14 +161,16 @@ class Judge {
       }
       const Radial& direct = radials_[source];
       const double share = clouds_[m].cloud.rate() / clouds_[source].cloud.rate();
-      const double thin = 1 / (1 + std::pow(share / kThin, 6));
-      const double nearer = (direct.range - echo.range) / std::sqrt(direct.depth + echo.depth);
-      const double behind = std::erfc((nearer - 2) / std::numbers::sqrt2) / 2;
+      const double thin = 1 / (1 + (square(share / kThin) * square(square(share / kThin))));
       const double doubt = echo.rate_variance + direct.rate_variance + (direct.squared_speed / 4);
       const double along =
           bell(echo.rate - direct.rate, doubt) /
           bell(echo.rate, doubt + std::max(direct.squared_speed, echo.squared_speed));
-      best = std::max(best, thin * behind * along);
+      if (thin * along > best) {
+        const double nearer = (direct.range - echo.range) / std::sqrt(direct.depth + echo.depth);
+        const double behind = std::erfc((nearer - 2) / std::numbers::sqrt2) / 2;
+        best = std::max(best, thin * behind * along);
+      }
     }
     return std::log(std::lerp(kLastsAlone, kLastsWithSource, best));
   }
