@@ -16,15 +16,6 @@ constexpr double kLeastGain = 1;
 // The factor is assumed. It saves work, and may cost a move but never makes one.
 constexpr double kPatience = 0.8;
 
-// A trial is given up once its gain is this far below that bar, in nats.
-struct Leeway {
-  double lag = kHopeless;
-  double bar = 0;
-};
-// One scan's swap soon fades from the states, so later scans cannot add much to its gain. More than
-// this changed nothing measurable, on the paper's scene or where four targets meet.
-constexpr double kLagOfASwap = 2;
-
 class MoveSearch {
  public:
   MoveSearch(const Context& context, Index own, double least_gain)
@@ -44,7 +35,7 @@ class MoveSearch {
       Change one{own_, path(own_)};
       Change two{other, path(other)};
       std::swap(one.path.take(number), two.path.take(number));
-      consider("give", number, std::move(one), std::move(two), {kLagOfASwap, best_.gain});
+      consider("give", number, std::move(one), std::move(two));
     }
   }
 
@@ -188,15 +179,15 @@ class MoveSearch {
   }
 
   // A list in braces would copy both paths.
-  void consider(const char* name, Index from, Change one, Change other, Leeway leeway = {}) {
+  void consider(const char* name, Index from, Change one, Change other) {
     std::vector<Change> changes(2);
     changes[0] = std::move(one);
     changes[1] = std::move(other);
-    consider(name, from, std::move(changes), leeway);
+    consider(name, from, std::move(changes));
   }
 
   // `from` is the first scan at which a detection differs.
-  void consider(const char* name, Index from, std::vector<Change> changes, Leeway leeway = {}) {
+  void consider(const char* name, Index from, std::vector<Change> changes) {
     followers_.clear();
     for (const Change& change : changes) {
       if (!is_allowed(change.path)) {
@@ -207,7 +198,7 @@ class MoveSearch {
       }
     }
     double gain = 0;
-    double patience = leeway.lag;
+    double patience = kHopeless;
     const double waning = std::pow(kPatience, 1.0 / static_cast<double>(followers_.size()));
     for (Index number = from; number < context_->store.end_scan(); ++number) {
       gain = 0;
@@ -222,7 +213,7 @@ class MoveSearch {
       for (const Change& change : changes) {
         gain -= change.track >= 0 ? account(change.track).score(number) : 0;
       }
-      if (!(gain > leeway.bar - patience)) {
+      if (!(gain > -patience)) {
         return;
       }
     }
