@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 PIP := $(BIN)/python -m pip install --quiet
 BUILD_TOOLS := scikit-build-core pybind11 cmeel-eigen==3.4.1 cmake ninja
 CPP := $(shell find cpp -name '*.cpp' -o -name '*.hpp')
-SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi' -o -name 'page.*') CMakeLists.txt pyproject.toml
+SOURCES := $(CPP) $(shell find python -name '*.py' -o -name '*.pyi' -o -path '*/web/*') CMakeLists.txt pyproject.toml
 # Without build isolation the build folder is kept, so a change recompiles only what it touches.
 INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation
 WERROR ?= OFF

@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from contextlib import contextmanager
 
 from selenium import webdriver
 from selenium.webdriver.support.wait import WebDriverWait
@@ -30,6 +31,16 @@ def start():
     # `make sanitize` preloads its runtime for our core, and the driver cannot start with it.
     env = {name: value for name, value in os.environ.items() if name != "LD_PRELOAD"}
     return webdriver.Chrome(options, webdriver.ChromeService(driver, env=env))
+
+
+@contextmanager
+def resize(browser, width):
+    size = {"width": width, "height": 768, "deviceScaleFactor": 1, "mobile": False}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+    try:
+        yield
+    finally:
+        browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
 def wait_for(browser, expression):

@@ -1,5 +1,6 @@
 import errno
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -40,8 +41,15 @@ def test_version_says_which_build_runs():
 
 
 def test_demo(cli):
-    assert "fa-jpda" in cli("demo --runs 2")
-    assert_pictures("out-demo", 2)
+    printed = cli("demo --runs 2")
+    assert "fa-jpda" in printed
+    assert_pictures("out-demo", 3)
+    true, found = (
+        sorted(list(map(float, row.split())) for row in re.findall(rf"{word} \d (.*)", printed))
+        for word in ("target", "track")
+    )
+    assert len(true) == 2
+    np.testing.assert_allclose(found, true, atol=0.03)
 
 
 @pytest.mark.parametrize(

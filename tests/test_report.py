@@ -1,13 +1,15 @@
 """The report, in a real browser."""
 
 import os
+import re
+from itertools import combinations
 from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import complaints, show, start, wait_for
+from browser import complaints, resize, show, start, wait_for
 from selenium.webdriver.common.keys import Keys
-from support import config
+from support import config, noise
 
 import fatrack
 
@@ -26,6 +28,19 @@ def browser():
 def trace(browser, name, plot="scene"):
     script = f"return document.getElementById('{plot}').data.find(t => t.name === arguments[0])"
     return browser.execute_script(script, name)
+
+
+def panel(browser, title):
+    script = "return detail.data.find(t => t.meta.startsWith(arguments[0]))"
+    return browser.execute_script(script, title)
+
+
+def darkest(browser, plot, name):
+    """A picture's times, and the height of its strongest cell at each."""
+    script = """const {x, y, z} = document.getElementById(arguments[0]).data
+        .find(t => t.type === 'heatmap' && t.name === arguments[1]);
+      return [x, x.map((_, k) => y[z.reduce((top, row, n) => row[k] > z[top][k] ? n : top, 0)])]"""
+    return map(np.array, browser.execute_script(script, plot, name))
 
 
 def cells(browser, selector):
@@ -58,8 +73,11 @@ def test_the_slider_the_table_and_the_choice_of_a_track(browser, tmp_path, scene
     row.click()
     chosen = tracks[int(row.text.split()[0])]
     assert browser.find_element("id", "chosen").text == f"Track {chosen.id}"
-    speed = np.linalg.norm(chosen.mean[:, chosen.position.shape[1] :], axis=1)
-    assert trace(browser, "", "detail")["y"] == pytest.approx(speed, abs=0.01)
+    if scene == "paper":
+        assert panel(browser, "range rate")["y"] == pytest.approx(chosen.mean[:, 1], abs=0.01)
+    else:
+        speed = np.linalg.norm(chosen.mean[:, 2:], axis=1)
+        assert panel(browser, "speed")["y"] == pytest.approx(speed, abs=0.01)
     assert "Doppler (Hz)" in browser.find_element("id", "detail").text
 
     browser.find_element("id", "play").click()
@@ -76,7 +94,7 @@ def test_users_text_stays_text(browser, tmp_path):
     fatrack.track(found, settings).report(found, title=HOSTILE).save(tmp_path / "report.html")
     show(browser, tmp_path / "report.html")
     assert browser.find_element("id", "title").text == HOSTILE
-    assert HOSTILE in cells(browser, "#scene text")
+    assert f"{HOSTILE[:23]}…" in cells(browser, ".labels span")
     assert f"sensor {HOSTILE}" in cells(browser, "#settings td")
     assert not browser.execute_script("return window.broken")
     assert complaints(browser) == []
@@ -93,6 +111,14 @@ def test_the_command_reports_estimates_and_warnings(browser, cli):
     assert complaints(browser) == []
 
 
+def test_the_trackers_own_warnings_are_there_too(browser, cli):
+    Path("two.csv").write_text("time,sensor,x\n0,radar,1\n0,camera,2\n1,radar,1\n")
+    Path("one.toml").write_text("motion.accel_std = 1\nsensor.radar.std = 1")
+    cli("track two.csv --config one.toml")
+    show(browser, Path("out/report.html"))
+    assert "'camera'" in browser.find_element("id", "warnings").text
+
+
 @pytest.mark.filterwarnings("ignore::fatrack.TrackingWarning")
 def test_a_million_detections_are_thinned(browser, tmp_path):
     random = np.random.default_rng(0)
@@ -102,9 +128,125 @@ def test_a_million_detections_are_thinned(browser, tmp_path):
     )
     found = fatrack.Detections(np.repeat(np.arange(1000.0), 1000), position.reshape(-1, 2))
     fatrack.track(found, config("jpda", 1)).report(found).save(tmp_path / "report.html")
-    assert (tmp_path / "report.html").stat().st_size < 25e6
+    assert (tmp_path / "report.html").stat().st_size < 10e6
     show(browser, tmp_path / "report.html")
-    assert "150,000 of the 1,000,000 detections" in browser.find_element("id", "notes").text
+    assert "40,000 of the 1,000,000 detections" in browser.find_element("id", "notes").text
+    assert complaints(browser) == []
+
+
+def profiles(paths, sizes, bins=90):
+    """At 20 Hz and 5 mm, with a wall at 4 m."""
+    time, distance = np.arange(len(paths[0])) / 20, 0.5 + 0.05 * np.arange(bins)
+    iq = noise(np.random.default_rng(0), len(time), bins)
+    for path, size in zip([*paths, np.full(len(time), 4.0)], [*sizes, 100], strict=True):
+        shape = np.exp(-(((distance - path[:, None]) / 0.08) ** 2))
+        iq += size * shape * np.exp(4j * np.pi * path[:, None] / 0.005)
+    return fatrack.Profiles(iq, time, distance, wavelength=0.005)
+
+
+@pytest.mark.parametrize("method", ["fa-jpda", "nn-jpdaf"])
+def test_a_recording_lies_under_its_tracks(browser, cli, method):
+    """The second method takes single scans."""
+    time = np.arange(400) / 20
+    recording = profiles([1 + 0.11 * time], [20])
+    np.savez("walk.npz", iq=recording.iq, time=time, range=recording.range)
+    cli(f"track walk.npz --method {method}")
+    show(browser, Path("out/report.html"))
+    time, ridge = darkest(browser, "scene", "moving echoes")
+    assert ridge == pytest.approx(1 + 0.11 * time, abs=0.1)
+    static = trace(browser, "static echoes")
+    assert static["y"][np.argmax(static["x"])] == 4
+    assert "400 scans of 90 bins" in browser.find_element("id", "assumed").text
+    assert "--wavelength" in browser.find_element("id", "lacks").text
+    assert complaints(browser) == []
+
+
+def test_a_tracks_own_panels_and_its_muted_ghost(browser, tmp_path):
+    chest = 1.3 + 1e-3 * np.sin(2 * np.pi * 0.3 * np.arange(600) / 20)
+    fatrack.track(profiles([chest, 2 * chest], [30, 8])).report().save(tmp_path / "report.html")
+    show(browser, tmp_path / "report.html")
+    found = browser.find_element("id", "found").text
+    assert "1 target, 1 multipath ghost" in found and "(18.0 a minute)" in found
+    assert "follows" in browser.find_element("id", "check").text
+    body, ghost = trace(browser, "tracks"), trace(browser, "ghosts")
+    assert (body["y"][9], ghost["y"][9]) == pytest.approx((1.3, 2.6), abs=0.05)
+    assert ghost["opacity"] < body["opacity"] and len(cells(browser, "#tracks tr.muted")) == 1
+
+    moved = np.array(panel(browser, "displacement<br>(mm)")["y"], float)
+    assert np.nanmax(moved) - np.nanmin(moved) == pytest.approx(2, abs=0.2)
+    time, doppler = darkest(browser, "detail", "")
+    assert doppler == pytest.approx(2 * np.pi * 0.3 * 0.4 * np.cos(2 * np.pi * 0.3 * time), abs=0.5)
+    rates = trace(browser, "", "rates")
+    peak = np.argmax(rates["y"])
+    assert (rates["x"][peak], rates["y"][peak]) == pytest.approx((0.3, 1), rel=0.1)
+    assert complaints(browser) == []
+
+
+def test_a_capture_with_angles_has_both_views(browser, cli):
+    walker = fatrack.Target((2, 1.5), (0.2, 0.15), vibration_hz=1.5, vibration_amplitude=4e-4)
+    scene = fatrack.Scene([walker], [[0, 6], [-3, 3]], 200, 0.05, wavelength=0.0125)
+    fatrack.write_capture(".", scene)
+    cli("track capture.bin --radar radar.toml")
+    show(browser, Path("out/report.html"))
+    time, ridge = darkest(browser, "ranges", "moving echoes")
+    assert ridge == pytest.approx(2.5 + 0.25 * time, abs=0.12)
+    over = trace(browser, "tracks", "ranges")
+    assert over["y"][:-1] == pytest.approx(2.5 + 0.25 * np.array(over["x"][:-1]), abs=0.05)
+    sway = np.array(panel(browser, "vibration<br>(mm)")["y"], float)
+    assert np.nanstd(sway) * 2**0.5 == pytest.approx(0.4, rel=0.1)
+    assert complaints(browser) == []
+
+
+@pytest.mark.parametrize("width", [1366, 1280, 820, 375])
+def test_nothing_is_cut_off_or_overlaps(browser, tmp_path, width):
+    """Six targets meet at the sensors half way through, and a post stands by."""
+    random, time = np.random.default_rng(0), np.arange(61.0)[:, None]
+    places = np.c_[(time - 30) * np.exp(1j * np.arange(6)), np.full(61, 20)].ravel()
+    found = fatrack.Detections(
+        np.repeat(time, 7) + 1.7e9,
+        np.c_[places.real, places.imag] + random.normal(0, 0.03, (len(places), 2)),
+        (np.exp(2j * np.sin(time) + 0.3j * time) * np.r_[np.ones(6), np.nan]).ravel(),
+        category=["a_very_long_name_for_a_kind_of_target"] * len(places),
+        sensor=["radar"] * len(places),
+    )
+    sensor = fatrack.Cartesian(0.1 / 3, position=(0, 0))
+    sensors = {"radar": sensor, "lidar": sensor}
+    settings = fatrack.Config(fatrack.ConstantVelocity(0.1 / 7), sensors, wavelength=0.1 / 9)
+    fatrack.track(found, settings).report(found).save(tmp_path / "report.html")
+    with resize(browser, width):
+        show(browser, tmp_path / "report.html")
+        boxes, edges = (
+            browser.execute_script(
+                f"return [...document.querySelectorAll('{selector}')]"
+                ".map(e => e.getBoundingClientRect().toJSON())"
+            )
+            for selector in (".labels span", "html, table, td, th, dd")
+        )
+        assert browser.execute_script(
+            "return [...document.querySelectorAll('html, .scrolls')]"
+            ".every(e => e.scrollWidth <= e.clientWidth)"
+        )
+    assert max(box["right"] for box in edges) <= width
+    assert len(boxes) == 9
+    for one, other in combinations(boxes, 2):
+        sides = (("left", "right"), ("top", "bottom"))
+        assert any(max(one[a], other[a]) >= min(one[b], other[b]) for a, b in sides)
+    assert "6 targets, 1 still object" in browser.find_element("id", "found").text
+    shown = " ".join(cells(browser, "#settings td"))
+    assert "0.03333 m" in shown and not re.search(r"\d{7}", shown)
+    assert complaints(browser) == []
+
+
+def test_ten_minutes_of_a_busy_recording_fit_in_ten_megabytes(browser, tmp_path):
+    time = np.arange(12_000) / 20
+    paths = [5 + 1.1 * k + 1e-3 * np.sin((1 + k / 9) * time) for k in range(12)]
+    tracks = fatrack.track(profiles(paths, [20] * 12, bins=360))
+    tracks.report().save(tmp_path / "report.html")
+    assert (tmp_path / "report.html").stat().st_size < 10e6
+    show(browser, tmp_path / "report.html")
+    assert len(cells(browser, "#tracks tbody tr")) >= 12
+    moved = np.array(panel(browser, "displacement<br>(mm)")["y"], float)
+    assert np.ptp(np.nanquantile(moved, [0.02, 0.98])) == pytest.approx(2, abs=0.2)
     assert complaints(browser) == []
 
 

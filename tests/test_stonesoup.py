@@ -192,3 +192,23 @@ def test_linear_motion_steps_once_for_each_scan_of_a_gap():
         FeatureAidedTracker(scans, settings, fatrack.InitialTracks(0, [[0, 20]], np.eye(2)))
     )
     assert track[40].hypothesis.prediction.mean[0, 0] == pytest.approx(20 * 42)
+
+
+def test_a_target_that_returns_keeps_its_track_and_the_states_of_its_gap():
+    random, time = np.random.default_rng(0), np.arange(200.0)
+    places = np.stack([np.c_[time, np.full(200, y)] for y in (0, 500)], axis=1)
+    places += random.normal(0, 0.3, places.shape)
+    is_seen = np.c_[(time < 80) | (time >= 125), np.ones(200, bool)]
+    settings = fatrack.Config(fatrack.ConstantVelocity(0.005), fatrack.Cartesian(0.3), "jpda")
+    expected = fatrack.track(
+        fatrack.Detections(time[is_seen.nonzero()[0]], places[is_seen]), settings
+    )
+    assert list(map(len, expected)) == [200, 200]
+
+    stamps = [datetime.datetime(2020, 1, 1) + datetime.timedelta(seconds=k) for k in range(200)]
+    scans = [
+        (stamp, {Detection(place, timestamp=stamp) for place in own[seen]})
+        for stamp, own, seen in zip(stamps, places, is_seen, strict=True)
+    ]
+    tracks = all_tracks(FeatureAidedTracker(scans, settings))
+    assert [[state.timestamp for state in track] for track in tracks] == [stamps, stamps]

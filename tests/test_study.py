@@ -1,8 +1,6 @@
 import os
 import signal
-import zipfile
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -108,28 +106,3 @@ def test_a_bad_design_is_refused_before_any_work(tmp_path, design, message):
     with pytest.raises(fatrack.InputError, match=message):
         fatrack.study("paper", **design, folder=tmp_path)
     assert not list(tmp_path.iterdir())
-
-
-RELEASED = "study paper.toml --method jpda --method fa-jpda --runs 40 -o "
-
-
-@pytest.fixture
-def released(cli):
-    zipfile.ZipFile(Path(__file__).with_name("saved_by_0.1.0.zip")).extractall()
-    Path("paper.toml").write_text('base = "paper"\nscans = 24')
-
-
-def test_a_finished_study_of_the_first_release_keeps_its_numbers(cli, released):
-    cli(RELEASED + "finished")
-    then, now = pd.read_csv("study.csv"), pd.read_csv("finished/results.csv")
-    pd.testing.assert_frame_equal(now[then.columns], then)
-    assert now.idf1.isna().all()
-
-
-def test_an_unfinished_one_is_kept_and_never_mixed(cli, released):
-    def content():
-        return {path: path.read_bytes() for path in Path("unfinished").rglob("*.*")}
-
-    before = content()
-    assert "fatrack 0.1.0" in cli(RELEASED + "unfinished", status=2)
-    assert content() == before

@@ -13,12 +13,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fatrack._arrays import check_type
 from fatrack.data.config import Config
 from fatrack.data.detections import Detections, InitialTracks
 from fatrack.data.motion import Manoeuvring
 from fatrack.data.profiles import Profiles
+from fatrack.data.range_time import RangeTime
 from fatrack.data.sensors import named
 from fatrack.data.track import Reading
 from fatrack.data.tracks import Tracks
@@ -37,6 +39,7 @@ if TYPE_CHECKING:
     from fatrack.signal.recording import Recording
 
 Progress: TypeAlias = Callable[[int, int], None]
+Tell: TypeAlias = Callable[[str], object]
 Bar: TypeAlias = Callable[[str], AbstractContextManager[Progress]]
 
 
@@ -87,34 +90,43 @@ def track_file(
     initial: InitialTracks | None,
     radar: Path | None,
     reading: dict[str, Any],
-    tell: Callable[[str], object],
+    tell: Tell,
     bar: Bar,
 ) -> tuple[Tracks, Detections]:
     """`reading` holds the readers' keywords, and `tell` hears what each stage concluded."""
+    read_as: list[str] = []
+    is_sensor_open = "sensor" not in wanted.table  # a capture then measures its own noise
+
+    def note(text: str) -> None:
+        read_as.append(text)
+        tell(text)
+
     with noting_warnings() as noted:
         opened = _open(source, radar, reading, bar)
-        capture = raw = room = None
+        capture = raw = room = picture = None
         if not isinstance(opened, Path | Profiles):
-            capture, raw, room = _detect_capture(opened, wanted, initial, tell, bar)
+            capture, raw, room, picture = _detect_capture(opened, wanted, initial, note, bar)
         if isinstance(profiles := raw or opened, Profiles):
             wanted = wanted.told(None, profiles.wavelength)
             if not (names := wanted.for_single_scans + ["initial tracks"] * (initial is not None)):
-                tracks, detections = _track_profiles(profiles, wanted, tell, bar)
+                tracks, detections = _track_profiles(profiles, wanted, note, tell, bar)
                 _read_along(capture, tracks, bar)
-                tracks._origin.warnings = noted
+                tracks._origin.warnings, tracks._origin.read_as = noted, read_as
                 return tracks, detections
-            message = (
-                f"{', '.join(names)} must have single scans, so weak or crossing echoes suffer"
-            )
-            tell(message)
-        detections, wanted = _detections_in(raw or opened, wanted, radar, reading, tell, bar)
+            from fatrack.signal.integration import picture_of
+
+            note(f"{', '.join(names)} must have single scans, so weak or crossing echoes suffer")
+            picture = picture_of(profiles)
+        detections, wanted = _detections_in(raw or opened, wanted, radar, reading, note, bar)
         with bar("Choosing settings") as progress:
             config, estimated = settle(wanted, detections, progress)
     if estimated:
         tell_settings(config, detections, tell)
-    with bar("Tracking") as progress:
+    with noting_warnings() as later, bar("Tracking") as progress:
         tracks = _track_and_diagnose(detections, config, initial, estimated, progress)
-    tracks._origin.warnings = [*noted, *tracks._origin.warnings]
+    origin = tracks._origin
+    origin.warnings, origin.read_as, origin.range_time = [*noted, *later], read_as, picture
+    origin.estimated += ("sensor",) * (is_sensor_open and "sensor" not in estimated)
     _read_along(None if isinstance(opened, Path) else capture or opened, tracks, bar)
     if room is not None:
         _mark_multipath(tracks, detections, room)
@@ -128,31 +140,37 @@ def _detect_capture(
     capture: "Capture",
     wanted: "Wanted",
     initial: InitialTracks | None,
-    tell: Callable[[str], object],
+    tell: Tell,
     bar: Bar,
-) -> "tuple[Capture, Recording | Profiles, Reverberation]":
-    """The capture as it is to be read, what is to be tracked, and how the room echoes.
+) -> "tuple[Capture, Recording | Profiles, Reverberation, RangeTime]":
+    """The capture as it is to be read, what is to be tracked, how the room echoes, and a picture.
 
     Antennas that the echoes contradict are set aside, unless the user's settings count on them.
     """
     from fatrack.signal.array_check import without_angles
-    from fatrack.signal.maps import Reverberation
+    from fatrack.signal.maps import Reverberation, blank_picture
     from fatrack.signal.recording import checked_detections, detect_capture, first_channel
 
-    room = Reverberation(capture)
+    room, picture = Reverberation(capture), blank_picture(capture)
+
+    def watch(frame: int, power: NDArray[np.float32]) -> None:
+        room.add(frame, power)
+        picture.add(frame, power[None])
+
     with bar("Detecting") as progress:
-        if initial is not None or wanted.counts_on_angles:
-            return capture, detect_capture(capture, progress, room.add), room
-        raw, check = checked_detections(capture, progress, room.add)
-        if (finding := check.finding()) is None:
-            return capture, raw, room
+        raw, detector = checked_detections(capture, progress, watch)
+        picture.add_static(detector.static_power())
+        finding = detector.check.finding()
+        if finding is None or initial is not None or wanted.counts_on_angles:
+            detector.warn_of_angles()
+            return capture, raw, room, picture
         message = f"{finding}. Until then, range alone is tracked"
         warnings.warn(message, TrackingWarning, stacklevel=4)
         capture = replace(capture, radar=without_angles(capture.radar))
-        if not check.is_slow or wanted.for_single_scans:
-            return capture, detect_capture(capture, progress), room
+        if not detector.check.is_slow or wanted.for_single_scans:
+            return capture, detect_capture(capture, progress), room, picture
         tell(str(capture))
-        return capture, first_channel(capture, progress), room
+        return capture, first_channel(capture, progress), room, picture
 
 
 def _mark_multipath(tracks: Tracks, detections: Detections, room: "Reverberation") -> None:
@@ -180,9 +198,9 @@ def _read_along(source: "Profiles | Capture | None", tracks: Tracks, bar: Bar) -
 
 
 def _track_profiles(
-    profiles: Profiles, wanted: "Wanted", tell: Callable[[str], object], bar: Bar
+    profiles: Profiles, wanted: "Wanted", note: Tell, tell: Tell, bar: Bar
 ) -> tuple[Tracks, Detections]:
-    """The tracker's scans are blocks of the recording's."""
+    """The tracker's scans are blocks of the recording's. `note` hears what that held."""
     from fatrack.signal.along import along_profiles
     from fatrack.signal.bank import FilterBank
     from fatrack.signal.integration import integrate
@@ -193,10 +211,10 @@ def _track_profiles(
 
     with bar("Detecting") as progress:
         bank = FilterBank(profiles)
-        echoes = integrate(bank, progress)
+        echoes = integrate(bank, progress, picture := bank.blank_picture())
     config = physics.settings(wanted, echoes, bank)
     detections, echoes = physics.as_detections(echoes, bank, config)
-    tell(f"{describe(profiles)}; {len(detections)} detections, in blocks of {bank.block} scans")
+    note(f"{describe(profiles)}; {len(detections)} detections, in blocks of {bank.block} scans")
     estimated = tuple(name for name in ("motion", "sensor") if name not in wanted.table)
     if estimated:
         tell_settings(config, detections, tell)
@@ -208,6 +226,8 @@ def _track_profiles(
     origin = replace(
         blocks._origin, config=config, estimated=estimated, is_smoothed=True, multipath=ghosts
     )
+    origin.range_time = picture
+    origin.estimated += ("phase_sign",) * ("phase_sign" not in wanted.table)
     hertz, read = echoes.doppler / bank.period, partial(along_profiles, bank)
     origin.tracks = [
         at_each_scan(own, profiles.time, bank.half, hertz, read, origin) for own in blocks
@@ -218,7 +238,7 @@ def _track_profiles(
     return Tracks(origin.tracks, origin), detections
 
 
-def tell_settings(config: Config, detections: Detections, tell: Callable[[str], object]) -> None:
+def tell_settings(config: Config, detections: Detections, tell: Tell) -> None:
     tell(f"settings: {config}")
     site = detections.sensor_position
     for name, sensor in named(config.sensor).items():
@@ -232,7 +252,7 @@ def tell_settings(config: Config, detections: Detections, tell: Callable[[str], 
             tell(f"range rates{f' of {name}' if name else ''}: {kind} the sensor's own motion")
 
 
-def tell_biases(tracks: Tracks, tell: Callable[[str], object]) -> None:
+def tell_biases(tracks: Tracks, tell: Tell) -> None:
     for name, bias in tracks.biases.items() if len(tracks.biases) > 1 else ():
         tell(f"offsets of {name}: {bias.note}")
 
@@ -268,7 +288,7 @@ def _detections_in(
     wanted: "Wanted",
     cfg: Path | None,
     reading: dict[str, Any],
-    tell: Callable[[str], object],
+    tell: Tell,
     bar: Bar,
 ) -> "tuple[Detections, Wanted]":
     from fatrack.formats.detections import from_file, measured_by

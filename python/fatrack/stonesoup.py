@@ -5,7 +5,8 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 from stonesoup.base import Property
@@ -29,6 +30,9 @@ from fatrack.errors import InputError
 from fatrack.tracking.tracker import Tracker
 
 __all__ = ["FeatureAidedTracker"]
+
+# The tracker looks back this many scans for a track's start.
+_SCANS_KEPT = 1024
 
 
 def _feature(metadata: Mapping[str, Any], key: str) -> complex:
@@ -103,6 +107,12 @@ def _sources(reader: Any) -> list[Any]:
     return [reader, *itertools.chain(*map(_sources, inner))]
 
 
+class _Scan(NamedTuple):
+    stamp: datetime.datetime
+    first_row: int
+    detections: list[Any]
+
+
 class _Session:
     """One pass over a detector."""
 
@@ -111,8 +121,10 @@ class _Session:
         self.has_ended = False
         self._config, self._initial, self._feature_key = config, initial, feature_key
         self._scans: deque[tuple[float, datetime.datetime, list[Any]]] = deque()
-        self._rows: dict[float, tuple[int, list[Any]]] = {}
+        self._rows: dict[float, _Scan] = {}
         self._final: dict[float, list[tuple[Track, int, int]]] = {}
+        self._known: WeakValueDictionary[int, SoupTrack] = WeakValueDictionary()
+        """A track whose states are held back is missing from some scans, and then goes on."""
         self._unnamed: dict[int, int] = {}
         """For each track, the scans since its last state."""
 
@@ -131,7 +143,7 @@ class _Session:
         for stamp, detections, shown in itertools.chain(first, scans):
             seconds = (stamp - first[0][0]).total_seconds()
             self._scans.append((seconds, stamp, shown))
-            self._rows[seconds] = row, []
+            self._rows[seconds] = _Scan(stamp, row, [])
             groups: dict[str, list[tuple[View, Any]]] = (
                 {} if detections else {name: [] for name in fleet.names}
             )
@@ -164,7 +176,7 @@ class _Session:
         position, feature, views, detections = (
             map(list, zip(*rows, strict=True)) if rows else ([],) * 4
         )
-        self._rows[seconds][1].extend(detections)
+        self._rows[seconds].detections.extend(detections)
         own: dict[str, Any] = {}
         if views and views[0].site is not None:
             own |= {"sensor_position": views[0].site, "sensor_heading": views[0].heading}
@@ -187,23 +199,18 @@ class _Session:
     def _release(self, tracker: Tracker, *, is_last: bool) -> Iterator[datetime.datetime]:
         while self._scans and (is_last or self._scans[0][0] < tracker._final_until()):
             seconds, stamp, shown = self._scans.popleft()
-            first_row, detections = self._rows.pop(seconds)
             alive: dict[int, SoupTrack] = {}
-            for track, index, scans in self._final.pop(seconds, []):
-                target = (
-                    alive.get(track.id) or self.alive.get(track.id) or SoupTrack(id=str(track.id))
-                )
-                alive[track.id], taken = target, track.detection[index]
-                _append(
-                    target,
-                    track,
-                    index,
-                    stamp,
-                    detections[taken - first_row] if taken >= 0 else None,
-                    self._feature_key,
-                    scans,
-                )
+            # Earlier times are those of states that came late.
+            for time in sorted(time for time in self._final if time <= seconds):
+                scan = self._rows[time]
+                for track, index, scans in self._final.pop(time):
+                    target = self._known.setdefault(track.id, SoupTrack(id=str(track.id)))
+                    alive[track.id], taken = target, track.detection[index]
+                    detection = scan.detections[taken - scan.first_row] if taken >= 0 else None
+                    _append(target, track, index, scan.stamp, detection, self._feature_key, scans)
             self.alive = alive
+            while len(self._rows) > len(self._scans) + self._config.window + _SCANS_KEPT:
+                del self._rows[next(iter(self._rows))]
             for source, current in shown:
                 source.current = current
             yield stamp

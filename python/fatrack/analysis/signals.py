@@ -115,18 +115,21 @@ def draw_capture(maps: PowerMaps, detections: Detections) -> Figure:
     lower = "d" * (len(maps.doppler) > 1) + "p" * ("bearing" in values)
     panels = figure.subplot_mosaic(f"{'t' * len(lower)};{lower}" if lower else "t")
 
-    def draw(axes: Axes, x: RealArray, power: np.ndarray, marks: RealArray | None) -> None:
+    def draw(
+        axes: Axes, x: RealArray, y: RealArray, power: np.ndarray, marks: RealArray | None
+    ) -> None:
         if len(x) == 1:  # a lone frame would have no width
             x, power = x + np.array([-0.01, 0.01]), np.repeat(power, 2, axis=0)
-        _draw_levels(figure, axes, x, maps.range, decibels(power.astype(float)).T / 2, "Blues")
+        _draw_levels(figure, axes, x, y, decibels(power.astype(float)).T / 2, "Blues")
         if marks is not None:
             axes.plot(marks, values["range"], ".", color="orangered", ms=2)
         axes.set(ylabel="range (m)")
 
-    draw(panels["t"], maps.time, maps.range_time, detections.time[some])
+    over_time = maps.range_time
+    draw(panels["t"], over_time.time, over_time.range, over_time.moving, detections.time[some])
     panels["t"].set(xlabel="time (s)", title="Each range at its strongest Doppler")
     if "d" in panels:
-        draw(panels["d"], maps.doppler, maps.range_doppler, values.get("range_rate"))
+        draw(panels["d"], maps.doppler, maps.range, maps.range_doppler, values.get("range_rate"))
         label = "range rate (m/s)" if "range_rate" in values else "Doppler (turns a chirp)"
         panels["d"].set(xlabel=label, title="Each cell at its strongest")
     if "p" in panels:

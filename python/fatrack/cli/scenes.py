@@ -1,6 +1,7 @@
 """fatrack demo, fatrack simulate, fatrack evaluate"""
 
 import math
+import tempfile
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,18 +17,50 @@ _DEMO_METHODS = ("nn-jpdaf", "fa-nn-jpdaf", "jpda", "fa-jpda")
 _DEMO_MEASURES = ("continuity", "held", "rmse", "rmse_all", "right_associations")
 
 
+def _crossing_echoes(seed: int) -> dict[str, bytes]:
+    """The tracker gets a radar's raw samples, and no settings."""
+    from fatrack.analysis.overview import draw_overview
+    from fatrack.formats.results import png_bytes
+    from fatrack.formats.settings import Wanted
+    from fatrack.pipeline import track_file
+    from fatrack.simulation.crossing import crossing
+
+    scene = crossing()
+    with tempfile.TemporaryDirectory() as folder:
+        capture = fatrack.read_capture(*fatrack.write_capture(folder, scene, seed=seed))
+        tracks, found = track_file(
+            capture, Wanted({}, {}), None, None, {}, lambda _: None, progress_bar
+        )
+    say("Two vibrating targets cross in a radar's raw echoes, and are tracked with no settings:")
+    rows: list[tuple[object, ...]] = []
+    for index, target in enumerate(scene.targets):
+        ends = target.path(found.scan_time[[0, -1]])[0][:, 0].round(2)
+        rows.append(
+            (f"target {index}", *ends, target.vibration_hz, 1e3 * target.vibration_amplitude)
+        )
+    for own in tracks:
+        ends, millimetres = own.position[[0, -1], 0].round(2), 1e3 * own.spectrum.displacement
+        rows.append((f"track {own.id}", *ends, own.vibration_hz, round(millimetres, 2)))
+    show_table(("", "from (m)", "to (m)", "vibration (Hz)", "amplitude (mm)"), rows)
+    return {
+        "echoes.png": png_bytes(draw_overview(tracks, found, "crossing echoes")),
+        "echoes.html": tracks.report(found, title="Echoes that cross").html.encode(),
+    }
+
+
 def demo(
     output: flags.Folder = Path("out-demo"),
     scene: Annotated[str, typer.Option(help="A built-in scene, or a TOML file.")] = "paper",
     runs: Annotated[int, typer.Option(help="Random runs behind the table.")] = 100,
     seed: flags.Seed = 0,
 ) -> None:
-    """Simulate a scene, track it with each method, and score and draw the results."""
+    """Track simulated raw echoes that cross. Then compare the methods on a scene of detections."""
     from fatrack.analysis.overview import draw_comparison, draw_overview
     from fatrack.cli.studies import show_study
     from fatrack.formats.results import png_bytes
 
     chosen = fatrack.load_scene(scene)
+    files = _crossing_echoes(seed)
     with progress_bar("Tracking") as progress:
         result = fatrack.study(
             chosen, [*_DEMO_METHODS, "limit"], runs=runs, seed=seed, progress=progress
@@ -51,12 +84,12 @@ def demo(
         "methods.png": draw_comparison(panels, run.detections, run.truth),
         "overview.png": draw_overview(tracks, run.detections, method),
     }
-    files = {name: png_bytes(figure) for name, figure in pictures.items()}
+    files |= {name: png_bytes(figure) for name, figure in pictures.items()}
     files["report.html"] = tracks.report(
         run.detections, run.truth, title=f"The scene {scene}"
     ).html.encode(errors="replace")
     write_folder(output, files)
-    say(f"Open {output / 'report.html'} in a browser to explore the run.")
+    say(f"Open {output / 'echoes.html'} or {output / 'report.html'} in a browser.")
 
 
 def simulate(
@@ -71,7 +104,7 @@ def simulate(
         captures.simulate_capture(scene, capture or "dca1000", output, radar, seed)
         return
     from fatrack.analysis.drawing import new_figure
-    from fatrack.analysis.overview import draw_scene
+    from fatrack.analysis.scene import draw_scene
     from fatrack.formats.results import csv_bytes, detections_csv, initial_csv, png_bytes
     from fatrack.formats.settings import config_toml
 

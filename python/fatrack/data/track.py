@@ -15,6 +15,7 @@ from fatrack.data import attributes
 from fatrack.data.biases import Bias
 from fatrack.data.config import Config
 from fatrack.data.layout import Layout
+from fatrack.data.range_time import RangeTime
 from fatrack.data.windows import Window, WindowLog
 from fatrack.errors import InputError
 from fatrack.spectral import ruler
@@ -63,6 +64,10 @@ class Origin:
     """From a track's id to that of the one in whose reverberation it lies."""
     readings: Mapping[int, Reading] | None = None
     """By the tracks' ids, if they come from a recording of the signal."""
+    range_time: RangeTime | None = None
+    """Of that recording."""
+    read_as: Sequence[str] = ()
+    """What the file was taken to hold."""
 
     @cached_property
     def phase_sign(self) -> int:

@@ -15,6 +15,8 @@ from fatrack.data.truth import Truth
 from fatrack.errors import InputError
 from fatrack.report.content import report_content
 
+_PARTS = ("page.html", "page.css", "common.js", "labels.js", "scene.js", "detail.js", "main.js")
+
 
 @dataclass(frozen=True, repr=False)
 class Report:
@@ -51,10 +53,10 @@ def make_report(
         separators=(",", ":"),
         allow_nan=False,
     )
-    page, script = (
-        Path(__file__).with_name(name).read_text(encoding="utf-8")
-        for name in ("page.html", "page.js")
+    page, style, *scripts = (
+        (Path(__file__).with_name("web") / name).read_text(encoding="utf-8") for name in _PARTS
     )
     # Without a "<", no text of the user's can end the script that holds it.
     content = content.replace("<", "\\u003c")
-    return Report(Template(page).substitute(content=content, plotly=_plotly(), script=script))
+    parts = {"content": content, "plotly": _plotly(), "style": style, "script": "".join(scripts)}
+    return Report(Template(page).substitute(parts))

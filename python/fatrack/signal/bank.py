@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fatrack._arrays import BoolArray, ComplexArray, IntArray, RealArray, Samples
 from fatrack.data.profiles import Profiles
+from fatrack.data.range_time import RangeTime
 from fatrack.errors import InputError
 from fatrack.signal.background import BACKGROUND_SECONDS
 from fatrack.signal.cfar import Maps, check_bins
@@ -113,13 +114,17 @@ class FilterBank:
         segment = max(BACKGROUND_SECONDS / _SEGMENTS / self.period, _BLOCKS[0])
         self._segment = int(segment) if _SEGMENTS * segment <= scans else scans
 
+    def blank_picture(self) -> RangeTime:
+        middles = self.hop * np.arange(self.count) + self.block // 2
+        return RangeTime(self.profiles.time[middles], self.profiles.range)
+
     def _single(self, samples: ComplexArray) -> Samples:
         single = np.empty(samples.shape, np.complex64)
         return np.multiply(samples, self.gain, out=single, casting="same_kind")
 
-    def spectra(self, at_a_time: int) -> Iterator[Spectra]:
+    def spectra(self, at_a_time: int, picture: RangeTime | None = None) -> Iterator[Spectra]:
         """The static echoes are a running median, which a target that passes, comes or leaves
-        does not pull as it would a mean."""
+        does not pull as it would a mean. `picture` is filled in on the way."""
         iq, segment = self.profiles.iq, self._segment
         segments = len(iq) // segment
 
@@ -155,4 +160,8 @@ class FilterBank:
                     spectrum[:, row] -= leak[row] * static[part]
                 squares = np.square(spectrum.view(np.float32), out=spectrum.view(np.float32))
                 np.add(squares[..., ::2], squares[..., 1::2], out=power[part])
-            yield Spectra(middle, power, np.mean(np.abs(static) ** 2, axis=0))
+            static_power = np.mean(np.abs(static) ** 2, axis=0)
+            if picture is not None:
+                picture.add(begin, power)
+                picture.add_static(static_power)
+            yield Spectra(middle, power, static_power)

@@ -1,5 +1,6 @@
 """The echoes in range profiles, from blocks of scans and the paths through them."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain, pairwise
 from typing import NamedTuple
@@ -8,6 +9,8 @@ import numpy as np
 
 from fatrack._arrays import BoolArray, IntArray, RealArray
 from fatrack._native import core
+from fatrack.data.profiles import Profiles
+from fatrack.data.range_time import RangeTime
 from fatrack.signal.background import CANCELLATION_DB
 from fatrack.signal.bank import FilterBank
 from fatrack.signal.cfar import ROUNDING, Cfar, Maps, Peaks, threshold_factor, vertex
@@ -74,11 +77,11 @@ class _Stretch(NamedTuple):
     floor: RealArray
 
 
-def _stretches(bank: FilterBank) -> Iterator[_Stretch]:
+def _stretches(bank: FilterBank, picture: RangeTime | None) -> Iterator[_Stretch]:
     """The floor comes from each stretch and the one before."""
     leak = np.abs(np.fft.fft(bank.window))[:, None] ** 2
     before, weight = np.zeros(1), 0
-    for scan, power, static in bank.spectra(AT_A_TIME):
+    for scan, power, static in bank.spectra(AT_A_TIME, picture):
         logs = log_mean(power[:: bank.apart])
         own = own_level((weight * before + len(scan) * logs) / (weight + len(scan)), 1)
         before, weight = logs, len(scan)
@@ -215,13 +218,26 @@ class _Picker:
         return _Found._make(map(np.concatenate, zip(lines, broad, strict=True)))
 
 
-def integrate(bank: FilterBank, progress: Callable[[int, int], object] | None = None) -> Echoes:
-    """`progress` is told the scans done and their number."""
+def integrate(
+    bank: FilterBank,
+    progress: Callable[[int, int], object] | None = None,
+    picture: RangeTime | None = None,
+) -> Echoes:
+    """`progress` is told the scans done and their number. `picture` is filled in."""
     picker, paths, parts, scans = _Picker(bank), Paths(bank.cell), [], len(bank.profiles.time)
-    for stretch, ahead in pairwise(chain(_stretches(bank), [None])):
+    for stretch, ahead in pairwise(chain(_stretches(bank, picture), [None])):
         assert stretch is not None
         ratios = stretch.ratios if ahead is None else np.concatenate([stretch.ratios, ahead.ratios])
         parts.append(picker.echoes(stretch, paths.follow(ratios, len(stretch.ratios))))
         if progress is not None:
             progress(scans if ahead is None else int(ahead.scan[0]), scans)
     return Echoes._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+def picture_of(profiles: Profiles) -> RangeTime | None:
+    """For profiles that are not integrated. One scan makes none."""
+    if len(profiles.time) < 2:
+        return None
+    picture = (bank := FilterBank(profiles)).blank_picture()
+    deque(bank.spectra(AT_A_TIME, picture), maxlen=0)
+    return picture

@@ -7,12 +7,22 @@ from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from fatrack._arrays import RealArray
+from fatrack.data.radar import Radar
+from fatrack.data.range_time import RangeTime
 from fatrack.formats.capture import Capture
 
-_MOST_TIMES = 1000
 _FRAMES_JUDGED = 64
 # As many range bins as give the detector its level of clutter.
 _BINS_JUDGED = 21
+
+
+def _ranges(radar: Radar) -> RealArray:
+    return np.asarray(np.arange(radar.bins) * radar.bin_size - radar.range_bias)
+
+
+def blank_picture(capture: Capture) -> RangeTime:
+    radar = capture.radar
+    return RangeTime(np.arange(len(capture)) * radar.frame_period + radar.delay, _ranges(radar))
 
 
 class PowerMaps:
@@ -20,19 +30,15 @@ class PowerMaps:
 
     def __init__(self, capture: Capture) -> None:
         radar = capture.radar
-        self._step = math.ceil(len(capture) / _MOST_TIMES)
-        starts = np.arange(0, len(capture), self._step) + (self._step - 1) / 2
-        self.time: RealArray = starts * radar.frame_period + radar.delay
-        self.range: RealArray = np.arange(radar.bins) * radar.bin_size - radar.range_bias
+        self.range = _ranges(radar)
         fold = radar.max_range_rate
         self.doppler = np.fft.fftshift(np.fft.fftfreq(radar.loops)) * (2 * fold if fold else 1)
         """In m/s, or in turns from chirp to chirp if their period is not known."""
-        self.range_time = np.zeros((len(starts), radar.bins), np.float32)
+        self.range_time = blank_picture(capture)
         self._range_doppler = np.zeros((radar.loops, radar.bins), np.float32)
 
     def add(self, frame: int, power: NDArray[np.float32]) -> None:
-        row = self.range_time[frame // self._step]
-        np.maximum(row, power.max(axis=0), out=row)
+        self.range_time.add(frame, power[None])
         np.maximum(self._range_doppler, power, out=self._range_doppler)
 
     @property

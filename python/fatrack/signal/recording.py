@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fatrack._arrays import Samples
 from fatrack._files import PathLike, as_path
@@ -28,7 +29,7 @@ from fatrack.signal.detector import FrameDetector, Watcher
 from fatrack.signal.frame_peaks import EDGE
 from fatrack.signal.measure import Cells
 from fatrack.signal.scatter import scatter
-from fatrack.signal.transform import Axis, RangeDoppler
+from fatrack.signal.transform import Axis, RangeDoppler, total_power
 
 Progress = Callable[[int, int], object]
 _PROGRESS_STEPS = 200
@@ -113,14 +114,23 @@ def detect_capture(
     capture: Capture, progress: Progress | None = None, watch: Watcher | None = None, **options: Any
 ) -> Recording:
     """`options` are `FrameDetector`'s."""
-    recording, check = checked_detections(capture, progress, watch, **options)
-    if (finding := check.finding()) is not None:
-        warnings.warn(f"{finding}. Until then, the angles are wrong", TrackingWarning, stacklevel=2)
+    recording, detector = checked_detections(capture, progress, watch, **options)
+    detector.warn_of_angles()
     return recording
 
 
-class _CheckedDetector(FrameDetector):
+class CheckedDetector(FrameDetector):
     check: ArrayCheck
+
+    def warn_of_angles(self) -> None:
+        if (finding := self.check.finding()) is not None:
+            message = f"{finding}. Until then, the angles are wrong"
+            warnings.warn(message, TrackingWarning, stacklevel=3)
+
+    def static_power(self) -> NDArray[np.float32]:
+        """At each range, as last learnt."""
+        assert self._background is not None
+        return np.asarray(total_power(self._background.mean[None])[0])
 
     def _find(self, frame: Samples, watch: Watcher | None) -> Cells:
         self.check.add(cells := super()._find(frame, watch))
@@ -129,9 +139,9 @@ class _CheckedDetector(FrameDetector):
 
 def checked_detections(
     capture: Capture, progress: Progress | None = None, watch: Watcher | None = None, **options: Any
-) -> tuple[Recording, ArrayCheck]:
-    """The same, with the check of the antennas in place of its warning."""
-    detector = _CheckedDetector(capture.radar, **options)
+) -> tuple[Recording, CheckedDetector]:
+    """The same, with the detector in place of its warning about the antennas."""
+    detector = CheckedDetector(capture.radar, **options)
     detector.check = ArrayCheck(capture.radar)
     if len(capture) == 1 and options.get("background") != 0:
         message = "one frame cannot tell static echoes from slow ones; background 0 keeps both"
@@ -151,7 +161,7 @@ def checked_detections(
     sensor = detector.sensor(np.median(noise, axis=0) if len(noise) else None)
     description = f"{capture}; {len(found)} detections"
     recording = Recording(detections, capture.radar.wavelength, sensor, description, capture.files)
-    return recording, detector.check
+    return recording, detector
 
 
 def mean_chirps(capture: Capture, progress: Progress | None) -> Iterator[Samples]:

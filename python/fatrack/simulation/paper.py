@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from fatrack._arrays import ComplexArray
 from fatrack.analysis.drawing import new_figure
-from fatrack.analysis.overview import draw_scene
+from fatrack.analysis.scene import draw_scene
 from fatrack.simulation.plan import LIMIT
 from fatrack.simulation.simulate import complex_noise, simulate
 from fatrack.spectral.program import solve
