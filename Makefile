@@ -11,7 +11,7 @@ INSTALL := PATH="$(CURDIR)/$(BIN):$$PATH" $(PIP) --no-build-isolation
 WERROR ?= OFF
 THREADED := (thread or solve_many or large_plain_file or thousands_of_targets or large_streams) and not fork
 
-.PHONY: bench-logs bench-radar bench-profiles bench-rates demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
+.PHONY: front-page bench-logs bench-radar bench-profiles bench-rates demo test test-lowest lint tidy bench quality sanitize sanitize-threads install-check clean
 
 demo: $(VENV)/.installed
 	$(BIN)/fatrack demo
@@ -41,6 +41,9 @@ bench-profiles: $(VENV)/.extra-bench
 
 bench-rates: $(VENV)/.extra-bench
 	$(BIN)/python bench/rates.py $(ONLY)
+
+front-page: $(VENV)/.extra-bench
+	$(BIN)/python bench/front_page.py
 
 quality: $(VENV)/.extra-bench
 	$(BIN)/python bench/quality.py $(ONLY)

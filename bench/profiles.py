@@ -1,4 +1,4 @@
-"""Measures tracking from range profiles: everything, or the parts named. Writes docs/signals.md.
+"""Measures tracking from range profiles, or the parts named. Writes docs/results.md.
 
 The part `real` finds its recordings through FATRACK_DATA. FATRACK_SEED gives other draws.
 """

@@ -14,6 +14,7 @@ from pathlib import Path
 import ablation
 import echoes
 import numpy as np
+import paper_experiments
 import recordings
 import standard
 import walks
@@ -34,16 +35,17 @@ def _certify(seed: int) -> tuple[bool, bool]:
     return solution.converged, independent_gap(solution, problem) > solution.gap + 1e-8
 
 
-def certificates() -> None:
+def solvers() -> None:
     with ProcessPoolExecutor() as pool:
         converged, refuted = np.sum(
             list(pool.map(_certify, range(10_000 * SEED, 10_000 * (SEED + 1)), chunksize=50)),
             axis=0,
         )
-    print(
-        f"of 10,000 problems, {converged} reached a gap of "
-        f"1e-6; {refuted} claimed gaps were refuted"
-    )
+    with ProcessPoolExecutor() as pool:
+        kept = np.array(list(pool.map(_kept, range(100))))
+    header = ["gaps of 1e-6 reached", "gaps refuted", "tracks on which the solvers agree"]
+    agreed = f"{(kept[:, 0] == kept[:, 1]).sum()} of 400"
+    publish("solvers", header, [[f"{converged:,} of 10,000", refuted, agreed]])
 
 
 def _kept(seed: int) -> list[list[bool]]:
@@ -61,15 +63,6 @@ def _kept(seed: int) -> list[list[bool]]:
         ]
         for tracks in results
     ]
-
-
-def solvers() -> None:
-    with ProcessPoolExecutor() as pool:
-        kept = np.array(list(pool.map(_kept, range(100))))
-    print(
-        "newton and admm agree on whether a track is kept for "
-        f"{(kept[:, 0] == kept[:, 1]).sum()} of 400 tracks"
-    )
 
 
 def _held(seed: int) -> list[list[float]]:
@@ -241,7 +234,7 @@ def main(names: list[str]) -> None:
     parts = {
         part.__name__: part
         for part in (
-            certificates,
+            paper_experiments.experiments,
             solvers,
             headline,
             scenes,

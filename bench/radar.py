@@ -1,4 +1,4 @@
-"""Measures the processing of raw captures: everything, or the parts named. Writes docs/radar.md."""
+"""Measures the processing of raw captures, or the parts named. Writes docs/results.md."""
 
 import math
 import subprocess

@@ -1,4 +1,4 @@
-"""Measures the rates and the ghosts that come from a track's signal. Writes docs/spectra.md."""
+"""Measures the rates and ghosts from tracks' signals. Writes docs/results.md."""
 
 import math
 import os

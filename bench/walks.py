@@ -70,9 +70,8 @@ class _Filter:
         self.covariance = self.covariance - gain @ jacobian @ self.covariance
         self.hits, self.misses = self.hits + 1, 0
 
-    @property
-    def is_live(self) -> bool:
-        return self.misses <= (2 if self.hits < 10 else 15)
+    def is_live(self, coast: int) -> bool:
+        return self.misses <= (2 if self.hits < 10 else coast)
 
 
 def _clusters(points: np.ndarray) -> np.ndarray:
@@ -83,13 +82,15 @@ def _clusters(points: np.ndarray) -> np.ndarray:
     return np.array([points[labels == own].mean(axis=0) for own in large]).reshape(-1, 3)
 
 
-def textbook(table: pd.DataFrame, gate: float = 20) -> list[TruePath]:
+def textbook(
+    table: pd.DataFrame, gate: float = 20, period: float = PERIOD, coast: int = 15
+) -> list[TruePath]:
     """Single-linkage clusters, the best assignment, and a Kalman filter for each person."""
-    transition, noise = reference.constant_velocity(PERIOD, 2, 2)
+    transition, noise = reference.constant_velocity(period, 2, 2)
     filters: list[_Filter] = []
     for time, scan in table.groupby("time"):
         centres = _clusters(scan[["x", "y", "v"]].to_numpy())
-        live = [own for own in filters if own.is_live]
+        live = [own for own in filters if own.is_live(coast)]
         for own in live:
             own.mean, own.misses = transition @ own.mean, own.misses + 1
             own.covariance = transition @ own.covariance @ transition.T + noise

@@ -1,17 +1,12 @@
-"""Runs every example in the manual. A page's blocks share a namespace and a folder.
-
-A TOML block is written to the file that its first line names.
-"""
+"""The manual: its examples run, its links lead somewhere, and its reference is whole."""
 
 import dataclasses
-import os
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
 import typer
+from manual import run_examples
 
 import fatrack
 from fatrack.cli import app
@@ -23,23 +18,16 @@ TEXT = {name: path.read_text(encoding="utf-8") for name, path in PAGES.items()}
 
 @pytest.mark.parametrize("page", [name for name in PAGES if "```" in TEXT[name]])
 def test_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
-    namespace = {}
-    for language, code in re.findall(r"```(\w*)\n(.*?)```", TEXT[page], re.DOTALL):
-        assert language in ("python", "toml", "sh")
-        if language == "python":
-            exec(code, namespace)
-        elif language == "toml":
-            Path(code.split()[1]).write_text(code)
-        elif not code.startswith("make"):  # which is how these tests were started
-            subprocess.run(["bash", "-euo", "pipefail", "-c", code], check=True)
+    run_examples(TEXT[page], tmp_path, monkeypatch)
 
 
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#]+)", TEXT[page]):
-        assert (PAGES[page].parent / target).exists()
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", TEXT[page]):
+        assert (PAGES[page].parent / target).exists(), target
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", TEXT[Path(target).name or page].lower())
+            assert anchor in [re.sub(r"[^-\w]", "", own.replace(" ", "-")) for own in headings]
 
 
 def sections(page):

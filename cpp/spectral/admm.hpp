@@ -10,7 +10,7 @@
 namespace fatrack::spectral {
 
 // The paper's ADMM on the semidefinite form of the program. With a fixed rho it is the paper's
-// iteration, corrected; docs/method.md describes what the adaptive mode adds.
+// iteration, corrected; docs/paper.md describes what the adaptive mode adds.
 class AdmmSolver {
  public:
   void solve(const Program& program, const SolverOptions& options, Solution& solution);

@@ -1,4 +1,4 @@
-"""How good a set of tracks is. docs/studies.md defines each measure."""
+"""How good a set of tracks is. docs/paper.md defines each measure."""
 
 import math
 from collections.abc import Sequence

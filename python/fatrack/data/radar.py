@@ -35,7 +35,7 @@ _COUNTS = {
 
 @dataclass(frozen=True, kw_only=True)
 class Radar:
-    """In hertz, seconds and metres. docs/radar.md describes every field.
+    """In hertz, seconds and metres. docs/recordings.md describes every field.
 
     `slope` is in Hz/s. `samples` are those of a chirp, and `chirps` those of a frame.
 

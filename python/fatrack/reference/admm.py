@@ -1,4 +1,4 @@
-"""The paper's ADMM, with the corrections of docs/method.md."""
+"""The paper's ADMM, with the corrections of docs/paper.md."""
 
 from dataclasses import dataclass
 

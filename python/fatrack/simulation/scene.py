@@ -131,7 +131,7 @@ class Target:
 
 @dataclass(frozen=True, repr=False)
 class Scene:
-    """Targets in clutter, seen from the origin. docs/studies.md describes every field.
+    """Targets in clutter, seen from the origin. docs/paper.md describes every field.
 
     `region` is [low, high] in metres for each axis, and `clutter_density` is a scan and unit of it.
 
