@@ -1,5 +1,7 @@
 """The report, in a real browser."""
 
+import base64
+import json
 import os
 import re
 from itertools import combinations
@@ -107,7 +109,7 @@ def test_the_command_reports_estimates_and_warnings(browser, cli):
     cli("track clutter.csv")
     show(browser, Path("out/report.html"))
     assert "--position-std" in browser.find_element("id", "warnings").text
-    assert cells(browser, "#settings tbody tr:first-child td")[::2] == ["motion", "estimated"]
+    assert cells(browser, "#settings tbody tr:first-child td")[::2] == ["motion", "yes"]
     assert complaints(browser) == []
 
 
@@ -248,6 +250,46 @@ def test_ten_minutes_of_a_busy_recording_fit_in_ten_megabytes(browser, tmp_path)
     moved = np.array(panel(browser, "displacement<br>(mm)")["y"], float)
     assert np.ptp(np.nanquantile(moved, [0.02, 0.98])) == pytest.approx(2, abs=0.2)
     assert complaints(browser) == []
+
+
+def content(report):
+    return json.loads(re.search(r'application/json">(.*?)</script>', report.html)[1])
+
+
+def test_a_pause_in_a_recording_is_blank_and_spoils_no_rate():
+    whole = profiles([1.3 + 1e-3 * np.sin(np.pi * np.arange(800) / 20)], [20])
+    kept = np.r_[:200, 600:800]
+    page = content(
+        fatrack.track(fatrack.Profiles(whole.iq[kept], whole.time[kept], whole.range)).report()
+    )
+    picture = page["range_time"]
+    cells = np.frombuffer(base64.b64decode(picture["bytes"]), np.uint8).reshape(90, -1)
+    assert np.interp([5, 11, 20, 29, 35], picture["x"], cells[16] > 200).tolist() == [1, 0, 0, 0, 1]
+    for track in page["tracks"]:
+        rates = track.get("rates")
+        assert rates is None or rates["x"][np.argmax(rates["y"])] == pytest.approx(0.5, rel=0.1)
+
+
+def test_the_words_hold_for_initial_tracks_and_for_some_of_the_tracks():
+    time = np.arange(80) / 10
+    ranges = np.c_[10 + 2 * time, 100 + 20 * time] + np.random.default_rng(0).normal(
+        0, 0.1, (80, 2)
+    )
+    found = fatrack.Detections(np.repeat(time + 0.1, 2), ranges.ravel())
+    initial = fatrack.InitialTracks(0, [[10, 2], [100, 20]], 10 * np.eye(2))
+    tracks = fatrack.track(found, config("jpda", 0.1, max_misses=12), initial)
+    assert [track["muted"] for track in content(tracks.report())["tracks"]] == [None, None]
+    page = content(tracks[:1].report(found))
+    assert " 0% belong to no track" in page["check"][0]
+    assert ["max_misses", "12", False] in page["settings"]
+
+
+def test_bearings_alone_are_not_drawn_on_ranges(tmp_path):
+    scene = fatrack.Scene([fatrack.Target((2, 1), (0, 0.5))], [[0, 6], [-3, 3]], 40, 0.05)
+    capture = fatrack.read_capture(*fatrack.write_capture(tmp_path, scene))
+    settings = fatrack.Config(fatrack.ConstantVelocity(0.3), fatrack.Bearing(0.02))
+    page = content(fatrack.track(capture, settings).report())
+    assert page["range_time"] is None and page["settings"][0][1].endswith("0.3 rad/s²")
 
 
 def test_a_notebook_gets_a_frame_of_its_own():

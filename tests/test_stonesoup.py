@@ -1,3 +1,4 @@
+import collections
 import datetime
 import itertools
 
@@ -210,5 +211,5 @@ def test_a_target_that_returns_keeps_its_track_and_the_states_of_its_gap():
         (stamp, {Detection(place, timestamp=stamp) for place in own[seen]})
         for stamp, own, seen in zip(stamps, places, is_seen, strict=True)
     ]
-    tracks = all_tracks(FeatureAidedTracker(scans, settings))
+    ((_, tracks),) = collections.deque(FeatureAidedTracker(scans, settings), maxlen=1)
     assert [[state.timestamp for state in track] for track in tracks] == [stamps, stamps]

@@ -115,7 +115,7 @@ def track_file(
                 return tracks, detections
             from fatrack.signal.integration import picture_of
 
-            note(f"{', '.join(names)} must have single scans, so weak or crossing echoes suffer")
+            note(f"single scans are tracked for {', '.join(names)}; weak or crossing echoes suffer")
             picture = picture_of(profiles)
         detections, wanted = _detections_in(raw or opened, wanted, radar, reading, note, bar)
         with bar("Choosing settings") as progress:
@@ -125,7 +125,8 @@ def track_file(
     with noting_warnings() as later, bar("Tracking") as progress:
         tracks = _track_and_diagnose(detections, config, initial, estimated, progress)
     origin = tracks._origin
-    origin.warnings, origin.read_as, origin.range_time = [*noted, *later], read_as, picture
+    origin.warnings, origin.read_as = [*noted, *later], read_as
+    origin.range_time = picture if origin.layout.has_lengths else None
     origin.estimated += ("sensor",) * (is_sensor_open and "sensor" not in estimated)
     _read_along(None if isinstance(opened, Path) else capture or opened, tracks, bar)
     if room is not None:

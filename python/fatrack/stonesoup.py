@@ -6,7 +6,6 @@ import math
 from collections import deque
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
-from weakref import WeakValueDictionary
 
 import numpy as np
 from stonesoup.base import Property
@@ -123,8 +122,8 @@ class _Session:
         self._scans: deque[tuple[float, datetime.datetime, list[Any]]] = deque()
         self._rows: dict[float, _Scan] = {}
         self._final: dict[float, list[tuple[Track, int, int]]] = {}
-        self._known: WeakValueDictionary[int, SoupTrack] = WeakValueDictionary()
-        """A track whose states are held back is missing from some scans, and then goes on."""
+        self._known: dict[int, tuple[SoupTrack, float]] = {}
+        """Each with its last time. One whose states are held back misses scans, and goes on."""
         self._unnamed: dict[int, int] = {}
         """For each track, the scans since its last state."""
 
@@ -204,13 +203,15 @@ class _Session:
             for time in sorted(time for time in self._final if time <= seconds):
                 scan = self._rows[time]
                 for track, index, scans in self._final.pop(time):
-                    target = self._known.setdefault(track.id, SoupTrack(id=str(track.id)))
+                    target, _ = self._known.get(track.id) or (SoupTrack(id=str(track.id)), time)
+                    self._known[track.id] = target, time
                     alive[track.id], taken = target, track.detection[index]
                     detection = scan.detections[taken - scan.first_row] if taken >= 0 else None
                     _append(target, track, index, scan.stamp, detection, self._feature_key, scans)
             self.alive = alive
             while len(self._rows) > len(self._scans) + self._config.window + _SCANS_KEPT:
                 del self._rows[next(iter(self._rows))]
+            self._known = {key: own for key, own in self._known.items() if own[1] in self._rows}
             for source, current in shown:
                 source.current = current
             yield stamp

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from fatrack._arrays import ComplexArray
 from fatrack.analysis.drawing import (
     draw_labels,
     draw_periodogram,
@@ -20,6 +21,7 @@ from fatrack.data.detections import Detections
 from fatrack.data.track import Track
 from fatrack.data.truth import Truth
 from fatrack.spectral.spectrogram import decibels
+from fatrack.spectral.spectrum import Spectrum
 from fatrack.tracking.ghosts import find_ghosts
 
 _MOST_SPECTRA = 8
@@ -28,13 +30,20 @@ _LONG_TRACK = 256  # scans
 _SPECTRA_A_COLUMN = 4
 
 
+def _has_steady_lines(samples: ComplexArray, spectrum: Spectrum) -> bool:
+    """Whether the strongest keeps half its amplitude in the whole series' periodogram."""
+    turns = np.outer(spectrum.frequencies[:1], np.arange(len(samples))) / spectrum.sample_rate
+    seen = np.abs(np.nanmean(samples * np.exp(-2j * np.pi * turns), axis=1))
+    return bool((2 * seen >= np.abs(spectrum.amplitudes[:1])).all())
+
+
 def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> None:
-    """A long track's Doppler changes, so it gets a spectrogram."""
+    """A Doppler that changes, as a long track's does, gets a spectrogram."""
     spectrum, track = track.spectrum, track._echo
     samples = track._iq - spectrum.static_echo
     rates = ", ".join(f"{vibration.frequency_hz:.3g}" for vibration in spectrum.vibrations[:3])
     title = f"vibration {rates} Hz" if rates else "no vibration"
-    if len(track) < _LONG_TRACK and track.signal is None:
+    if len(track) < _LONG_TRACK and track.signal is None and _has_steady_lines(samples, spectrum):
         draw_periodogram(axes, samples, spectrum.sample_rate, colour_of(track))
         axes.plot(spectrum.frequencies, decibels(spectrum.amplitudes), "k.", ms=5)
         axes.set(xlabel="frequency (Hz); dots are fitted lines", ylabel="dB")
@@ -55,7 +64,7 @@ def _draw_spectrum(axes: Axes, track: Track, origin: float, time_label: str) -> 
         )
         if not track._has_chirps:
             axes.plot(track.time - origin, track.doppler, ".", ms=1.5, color=colour_of(track))
-        axes.set(xlabel=time_label, ylabel=f"Doppler ({unit})")
+        axes.set(xlabel=time_label, ylabel=f"Doppler{' in a frame' * track._has_chirps} ({unit})")
     axes.set_title(f"track {track.id}: {title}", fontsize="small", y=1)
     axes.locator_params(nbins=4)
 
@@ -112,7 +121,7 @@ def draw_overview(
     moving = [track for track in shown if np.isfinite(track.displacement).any()]
     # In one dimension, the scene itself is the picture of range and time.
     shared = getattr(tracks, "_origin", None)
-    picture = shared.range_time if shared and shared.layout.axes > 1 else None
+    picture = shared.range_time if tracks and shared and shared.layout.axes > 1 else None
     heights = [2] + [1.5] * (picture is not None) + [1] * bool(moving)
     parts = grid[0].subgridspec(len(heights), 1, height_ratios=heights, hspace=0.1 * len(heights))
     scene = figure.add_subplot(parts[0])

@@ -34,7 +34,7 @@ def start_of(tracks: Sequence[Track], detections: Detections | None) -> float:
 def draw_range_time(axes: Axes, picture: RangeTime, origin: float = 0) -> None:
     levels = picture.levels()
     shades: dict[str, Any] = {"cmap": "Greys", "vmin": 0, "vmax": levels.span / _DARKEST}
-    axes.pcolormesh(picture.time - origin, picture.range, levels.moving, **shades)
+    axes.pcolormesh(levels.time - origin, picture.range, levels.moving, **shades)
 
 
 def draw_path(axes: Axes, track: Track, x: np.ndarray, y: np.ndarray, role: str | None) -> Label:

@@ -268,7 +268,8 @@ def track(
 def _summarise(tracks: fatrack.Tracks, detections: fatrack.Detections, found_in_all: int) -> None:
     say(
         f"{len(tracks)} track(s) from {len(detections)} "
-        f"detections in {len(detections.scan_time)} scans"
+        f"detections in {len(detections.scan_time)} "
+        + ("overlapping blocks" if tracks._origin.is_smoothed else "scans")
     )
     if found_in_all > len(tracks):
         say(f"{found_in_all - len(tracks)} more never moved, and are left out.")

@@ -13,11 +13,14 @@ _MOST_TIMES, _MOST_RANGES = 1200, 360
 _NOISE, _STRONGEST = 0.3, 0.998
 # In dB. Over fewer, noise alone would fill the scale; over more, rounding would show.
 _LEAST_SPAN, _MOST_SPAN = 12, 50
+# In columns: the shortest that has room for two blank ones.
+_PAUSE = 3
 
 
 class Levels(NamedTuple):
     """In dB over the faintest level that is worth a shade."""
 
+    time: RealArray
     moving: RealArray
     """A row for each range, and a column for each time."""
     static: RealArray
@@ -27,7 +30,8 @@ class Levels(NamedTuple):
 
 def _middles(values: RealArray, step: int) -> RealArray:
     starts = np.arange(0, len(values), step)
-    return np.asarray(np.add.reduceat(values, starts) / np.diff(starts, append=len(values)))
+    sizes = np.diff(starts, append=len(values))
+    return np.asarray((values[starts + (sizes - 1) // 2] + values[starts + sizes // 2]) / 2)
 
 
 class RangeTime:
@@ -58,4 +62,13 @@ class RangeTime:
         noise, top = np.quantile(moving, [_NOISE, _STRONGEST]).tolist()
         floor = max(noise, top - _MOST_SPAN)
         span = max(top - floor, _LEAST_SPAN)
-        return Levels((moving.T - floor).clip(0, span), np.maximum(static - floor, 0), span)
+        # A blank column at each end of a pause keeps the echoes from being drawn across it.
+        gaps = np.diff(self.time)
+        step = np.median(gaps) if len(gaps) else 0
+        before = np.repeat(np.flatnonzero(gaps > _PAUSE * step), 2)
+        is_end = np.arange(len(before)) % 2
+        time = np.insert(
+            self.time, before + 1, self.time[before + is_end] + step * (1 - 2 * is_end)
+        )
+        moving = np.insert((moving - floor).clip(0, span), before + 1, 0, axis=0)
+        return Levels(time, moving.T, np.maximum(static - floor, 0), span)

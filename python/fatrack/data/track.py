@@ -241,11 +241,14 @@ class Track:
         """Lines and vibration over the whole track. It has none if the scans are irregular."""
         if (echo := self._echo) is not self:
             return echo.spectrum
-        gaps = np.diff(self.time)
-        period = float(gaps.mean()) if len(gaps) else 1.0
-        regular = not len(gaps) or np.mean(np.abs(gaps / period - 1) <= 0.3) >= 0.85
-        samples = self._iq if regular else np.full(len(self), math.nan)
+        period = float(np.diff(self.time).mean()) if len(self) > 1 else 1.0
+        samples = self._iq if self._is_regular else np.full(len(self), math.nan)
         return estimate_spectrum(samples, 1 / period, wavelength=self._origin.config.wavelength)
+
+    @property
+    def _is_regular(self) -> bool:
+        gaps = np.diff(self.time)
+        return not len(gaps) or bool(np.mean(np.abs(gaps / gaps.mean() - 1) <= 0.3) >= 0.85)
 
     @property
     def doppler_hz(self) -> float:
@@ -308,7 +311,8 @@ class Track:
     def is_moving(self) -> bool:
         """Whether its smoothed path spans more than six times a detection's scatter."""
         axes = self._origin.layout.axes
-        variance = np.trace(self.covariance[0, :axes, :axes]) / axes
+        first = np.argmax(self.detection >= 0)  # an initial track's own covariance may be any size
+        variance = np.trace(self.covariance[first, :axes, :axes]) / axes
         scatter = math.sqrt(variance + (self._origin.config.extent or 0) ** 2 / 4)
         return bool(np.linalg.norm(np.ptp(self._smoothed[0][:, :axes], axis=0)) > _MOVED * scatter)
 

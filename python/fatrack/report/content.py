@@ -42,8 +42,10 @@ class _Content:
             self.points.shape[1] > self.is_flat
         )
         self.is_free = self.has_place.copy()
-        if len(tracks.assignment) == len(self.is_free):
-            self.is_free &= tracks.assignment < 0
+        # A detection is not free because its track is left out of these.
+        taken = Tracks(tracks._origin.tracks or list(tracks), tracks._origin).assignment
+        if len(taken) == len(self.is_free):
+            self.is_free &= taken < 0
         spans = [self.time, *(track.time for track in tracks)]
         spans += [] if self.picture is None else [self.picture.time]
         ends = [float(time[end]) for time in spans if len(time) for end in (0, -1)]
@@ -68,7 +70,7 @@ class _Content:
         if self.picture is None:
             return None
         levels = self.picture.levels()
-        axes = {"x": self.times(self.picture.time), "y": rounded(self.picture.range)}
+        axes = {"x": self.times(levels.time), "y": rounded(self.picture.range)}
         return axes | shades(levels.moving, levels.span) | {"static": rounded(levels.static, 1000)}
 
     def detections(self) -> dict[str, Any]:
@@ -133,13 +135,14 @@ class _Content:
         if share < 1:
             self.notes.append(f"Thinned: a track is drawn from one state in {1 / share:.3g}.")
         shown = {track.id: self.track(track, share) for track in longest}
-        sampled = [track for track in longest if panels.has_echo(track)]
+        for track in longest:
+            shown[track.id]["lacks"] = panels.why_no_echo(track)
+        sampled = [track for track in longest if not shown[track.id]["lacks"]]
         for track in sampled[panels.MOST_TRACKS :]:
             shown[track.id]["lacks"] = f"Only the {panels.MOST_TRACKS} longest show their echo."
         for track in (sampled := sampled[: panels.MOST_TRACKS]):
             shown[track.id] |= panels.echo_panels(track, len(sampled), self.times)
-        lacking = {"lacks": "Without 16 I/Q samples, it has no spectrogram or displacement."}
-        return [own if "spectrogram" in own else lacking | own for _, own in sorted(shown.items())]
+        return [shown[key] for key in sorted(shown)]
 
 
 def report_content(

@@ -18,8 +18,12 @@ _MOST_COLUMNS, _ROWS, _SPAN_DB = 600, 80, 40
 _LEAST_SAMPLES = 16
 
 
-def has_echo(track: Track) -> bool:
-    return bool(np.isfinite(track._echo._iq).sum() >= _LEAST_SAMPLES)
+def why_no_echo(track: Track) -> str | None:
+    if np.isfinite(track._echo._iq).sum() < _LEAST_SAMPLES:
+        return "This track has too little I/Q, or none, for a spectrogram and a rate."
+    return (
+        None if track._echo._is_regular else "Its scans are too uneven for a spectrogram or rate."
+    )
 
 
 def echo_panels(
@@ -31,6 +35,7 @@ def echo_panels(
     level = picture.decibels
     panels: dict[str, Any] = {
         "spectrogram": {"x": times(picture.time), "y": rounded(picture.frequency_hz)}
+        | {"is_of_chirps": track._has_chirps}
         | shades(level - level.max() + _SPAN_DB, _SPAN_DB)
     }
     if not track._has_chirps and np.isfinite(echo.doppler).any():
@@ -45,10 +50,10 @@ def echo_panels(
     if (spectrum := phase_spectrum(track, min(points // 6, 400))) is not None:
         scale = wavelength / (4 * math.pi) if wavelength else 1
         panels["rates"] = {"x": rounded(spectrum[0]), "y": rounded(scale * spectrum[1])}
-    if "displacement" not in panels:
+    if "displacement" not in panels and track._origin.layout.has_lengths:
         panels["lacks"] = (
             "No displacement: the phase could not be followed from scan to scan."
             if wavelength
-            else "For its displacement, give --wavelength."
+            else "For its displacement, give the wavelength (--wavelength)."
         )
     return panels

@@ -61,12 +61,15 @@ def _model(model: Any) -> str:
 def settings(tracks: Tracks) -> list[tuple[str, str, bool]]:
     """Names and values, and whether each came from the data. Defaults are left out."""
     config, estimated = tracks.config, tracks._origin.estimated
-    rows = [("motion", _model(config.motion), "motion" in estimated)]
+    motion = _model(config.motion)
+    if not tracks._origin.layout.has_lengths:
+        motion = motion.replace(" m/s", " rad/s")
+    rows = [("motion", motion, "motion" in estimated)]
     rows += [
         (f"sensor {name}".strip(), _model(model), "sensor" in estimated)
         for name, model in named(config.sensor).items()
     ]
-    usual = {each.name: each.default for each in fields(Config)}
+    usual = {each.name: each.default for each in fields(Config)} | {"max_misses": None}
     rows += [
         (name, _with_unit(name, value), name in estimated)
         for name, value in config.to_dict().items()
@@ -83,7 +86,8 @@ def found(tracks: Tracks, roles: Mapping[int, str], detections: int, seconds: fl
     parts += [_count(kinds[kind], word) for kind, word in others if kinds[kind]]
     source = f" from {_count(detections, 'detection')}" * (detections > 0)
     split = f", taken as {', '.join(parts)}" * bool(roles)
-    lines = [f"{_count(len(tracks), 'track')}{source} in {_short(seconds)} s{split}."]
+    span = f" in {_short(seconds)} s" * bool(tracks or detections)
+    lines = [f"{_count(len(tracks), 'track')}{source}{span}{split}."]
     if rates := [
         f"track {track.id} at {hertz:.3g} Hz" + f" ({60 * hertz:.1f} a minute)" * (hertz < 4)
         for track in targets
@@ -103,6 +107,8 @@ def assumed(tracks: Tracks) -> list[str]:
         if config.extent
         else "A target gives at most one detection a scan."
     )
+    if origin.range_time is not None and not tracks:  # then it had nothing to estimate from
+        return lines
     noise, motion = (
         "estimated" if n in origin.estimated else "given" for n in ("sensor", "motion")
     )
@@ -113,19 +119,22 @@ def assumed(tracks: Tracks) -> list[str]:
 
 def _aliasing(tracks: Iterable[Track]) -> Iterator[str]:
     if rates := [own.spectrum.sample_rate for own in tracks if math.isfinite(own.doppler_hz)]:
-        yield f"In the table, a Doppler or vibration beyond ±{min(rates) / 2:.3g} Hz is an alias."
+        yield f"The table folds frequencies beyond ±{max(rates) / 2:.4g} Hz into that range."
 
 
 def to_check(tracks: Tracks, ghosts: Mapping[int, int], is_free: BoolArray) -> list[str]:
     """Beside the warnings. `is_free` marks the detections that no track took, of those drawn."""
     lines = []
     if tracks._origin.range_time is not None:
-        lines.append("Each track should lie on a dark trace, and each trace should have a track.")
+        lines.append(
+            "Each track should lie on a dark trace. A trace with no track is a missed target, "
+            "multipath, or the sensor's leakage near 0 m."
+        )
     elif len(is_free):
         lines.append(
             f"Of the detections drawn, {is_free.mean():.0%} belong to no track. A grey trail with "
             "no track on it is a missed target, and a track on no trail is false."
         )
-    if pairs := [f"{ghost} follows {source}" for ghost, source in sorted(ghosts.items())]:
-        lines.append(f"A ghost may be a second target that moves alike: {_some(pairs)}.")
+    if pairs := [f"track {ghost} follows {source}" for ghost, source in sorted(ghosts.items())]:
+        lines.append(f"These look like multipath, but could be real targets: {_some(pairs)}.")
     return [*lines, *_aliasing(tracks)]

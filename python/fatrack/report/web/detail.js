@@ -13,7 +13,7 @@ function panelsOf(track) {
   const curve = (points) => [{ ...points, mode: "lines", line: { color: colourOf(track), width: 1.3 } }];
   const [name, unit] = data.ordinate, panels = [];
   if (track.spectrogram) {
-    panels.push(["Doppler (Hz)", [
+    panels.push([track.spectrogram.is_of_chirps ? "Doppler in a<br>frame (Hz)" : "Doppler (Hz)", [
       { ...heatmap(track.spectrogram, "Cividis"), hovertemplate: "%{y} Hz: %{z:.0f} dB<extra></extra>" },
       { ...track.doppler, mode: "lines", line: { color: "#fff", width: 0.7 } }]]);
   }
@@ -35,7 +35,7 @@ function plotIn(id, height, traces, layout) {
 // The phase's own spectrum, under the rates that were found in it.
 function drawRates(track) {
   const millimetres = (metres) => metres && 1e3 * metres;
-  fill(byId("vibrations"), ["vibration (Hz)", "a minute", "amplitude (mm)", "phase depth (rad)"],
+  fill(byId("vibrations"), ["vibration (Hz)", "per minute", "amplitude (mm)", "in phase (rad)"],
        track.vibrations.map(([hertz, metres, depth]) => [hertz, 60 * hertz, millimetres(metres), depth]));
   byId("rates").hidden = true;
   if (!track.rates) return null;
@@ -45,14 +45,14 @@ function drawRates(track) {
   const text = marks.length ? "rate (Hz); those found are dotted" : "rate (Hz); none stands out";
   return plotIn("rates", 160, [{ name: "", x, y: data.has_wavelength ? y.map(millimetres) : y, mode: "lines", line: { color: colourOf(track), width: 1.3 } }], {
     shapes: marks, xaxis: { type: "log", tickvals: RATE_TICKS, title: { text, standoff: 4 } },
-    yaxis: { type: "log", dtick: 1, exponentformat: "power", title: { text: `amplitude<br>(${data.has_wavelength ? "mm" : "rad"})` } } });
+    yaxis: { type: "log", dtick: 1, exponentformat: "power", title: { text: `amplitude<br>(${data.has_wavelength ? "mm" : "rad"})`, standoff: 6 }, automargin: true } });
 }
 
 function drawDetail(track) {
   const panels = panelsOf(track);
   const layout = { grid: { rows: panels.length, columns: 1, ygap: 0.15 }, xaxis: { title: { text: data.time_label, standoff: 4 }, zeroline: false } };
   const traces = panels.flatMap(([text, parts], k) => {
-    layout[`yaxis${k ? k + 1 : ""}`] = { title: { text }, zeroline: false, range: text === "existence" ? [-0.05, 1.05] : undefined };
+    layout[`yaxis${k ? k + 1 : ""}`] = { title: { text, standoff: 6 }, automargin: true, zeroline: false, range: text === "existence" ? [-0.05, 1.05] : undefined };
     return parts.map((part) => ({ name: "", meta: text, ...part, yaxis: `y${k + 1}` }));
   });
   byId("chosen").textContent = `Track ${track.id}${{ ghost: ", a likely ghost", still: ", which never moves" }[track.muted] ?? ""}`;

@@ -3,7 +3,7 @@
 
 const HEADINGS = {
   start: "start (s)", end: "end (s)", doppler_hz: "Doppler (Hz)", vibration_hz: "vibration (Hz)",
-  displacement: "amplitude (m)", feature_used: "I/Q used", distance: "travelled (m)", ghost_of: "ghost of",
+  displacement: "amplitude (m)", feature_used: "share with I/Q", distance: "travelled (m)", ghost_of: "ghost of",
 };
 const [first, last] = data.time;
 const steps = Math.min(data.scans - 1, 1000);
@@ -65,8 +65,8 @@ document.title = byId("title").textContent = data.title;
 for (const part of ["found", "assumed", "check"]) byId(part).textContent = data[part].join(" ");
 data.warnings.forEach((text) => add(byId("warnings"), "p", `Warning: ${text}`));
 data.notes.forEach((text) => add(byId("notes"), "p", text));
-fill(byId("settings"), ["setting", "value", "from"],
-     data.settings.map(([name, value, isEstimated]) => [name, value, isEstimated ? "estimated" : "given, or from the file"]));
+fill(byId("settings"), ["setting", "value", "estimated"],
+     data.settings.map(([name, value, isEstimated]) => [name, value, isEstimated ? "yes" : "no"]));
 byId("scene").classList.toggle("flat", data.flat);
 byId("ranges").parentElement.hidden = !views.includes(RANGES);
 
