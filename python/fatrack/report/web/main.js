@@ -3,7 +3,7 @@
 
 const HEADINGS = {
   start: "start (s)", end: "end (s)", doppler_hz: "Doppler (Hz)", vibration_hz: "vibration (Hz)",
-  displacement: "amplitude (m)", feature_used: "share with I/Q", distance: "travelled (m)", ghost_of: "ghost of",
+  displacement: "amplitude (m)", feature_used: "I/Q used (share)", distance: "travelled (m)", ghost_of: "ghost of",
 };
 const [first, last] = data.time;
 const steps = Math.min(data.scans - 1, 1000);
